@@ -1,0 +1,1 @@
+"""The backbone, its families of heads, pretraining and the file format."""

@@ -1,0 +1,99 @@
+"""The shared network: its weights, and one forward pass for NumPy and PyTorch arrays."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+ACTIVATIONS = ("sin", "tanh", "linear")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backbone:
+    """A pretrained network whose last layer is the latent vector H.
+
+    Get one from `load_backbone` or `pretrain`, and pass it to `solve` as `backbone`.
+    """
+
+    recipe: str  # "tuned" or "paper"
+    domain: tuple[float, ...]  # (span,) for inputs t, or (length, span) for inputs (x, t)
+    activations: tuple[str, ...]
+    weights: tuple[np.ndarray, ...]  # matrix and bias of each layer, in turn
+    frequencies: np.ndarray  # of the Fourier features
+    layer: float = 0.0  # width of the initial layer behind the extra input log(1 + t / layer)
+    readout: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # tuned: ranks features
+    history: np.ndarray = field(default_factory=lambda: np.zeros(0))  # loss at each step
+    settings: Mapping[str, Any] = field(default_factory=dict)  # what it was trained with
+
+    @property
+    def width(self) -> int:
+        """Length of the latent vector."""
+        return len(self.weights[-1])
+
+    def features(self, *points: np.ndarray, derivatives: int = 0) -> np.ndarray:
+        """H at the points t, or (x, t), with its derivatives: see `forward` for the layout."""
+        return forward(np, self.encode(*points, derivatives=derivatives), self.weights, self)
+
+    def encode(self, *points: np.ndarray, derivatives: int = 0) -> np.ndarray:
+        """The network's inputs and their derivatives, laid out as in `forward`."""
+        t = np.asarray(points[-1], dtype=float)[:, None]
+        one, zero = np.ones_like(t), np.zeros_like(t)
+        slope = 2 / self.domain[-1]
+        columns = [np.stack([slope * t - 1, slope * one, zero])]
+        if self.layer:
+            scale, s = 2 / math.log1p(self.domain[-1] / self.layer), t + self.layer
+            columns.append(np.stack([scale * np.log(s / self.layer) - 1, scale / s, -scale / s**2]))
+        w = np.tile(self.frequencies, 2)
+        phase = w * t + np.repeat([0, np.pi / 2], len(self.frequencies))
+        columns.append(np.stack([np.sin(phase), w * np.cos(phase), -(w**2) * np.sin(phase)]))
+        jet = np.concatenate(columns, axis=2)[: derivatives + 1]
+        if len(self.domain) == 1:
+            return jet
+        jet = np.concatenate([jet, np.zeros_like(jet[1:])])
+        x = np.zeros((len(jet), len(t), 1))
+        x[0, :, 0] = 2 * np.asarray(points[0]) / self.domain[0] - 1
+        x[derivatives + 1 : derivatives + 2] = 2 / self.domain[0]
+        return np.concatenate([x, jet], axis=2)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-describing file, atomically."""
+        from .files import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        inputs = "t" if len(self.domain) == 1 else "(x, t)"
+        return (
+            f"Backbone({self.recipe} recipe, input {inputs}, {self.width} features, "
+            f"{len(self.history)} training steps)"
+        )
+
+
+def forward(xp: ModuleType, jet: Any, weights: Sequence[Any], backbone: Backbone) -> Any:
+    """Carry values and derivatives through the layers, with `xp` either numpy or torch.
+
+    `jet` has shape (rows, points, inputs). Row 0 holds values, the next rows hold the first and
+    perhaps the second derivative in t, and a network of (x, t) then has as many again in x.
+    """
+    derivatives = (len(jet) - 1) // len(backbone.domain)
+    for name, matrix, bias in zip(backbone.activations, weights[::2], weights[1::2], strict=True):
+        z, *slopes = jet @ matrix
+        z = z + bias
+        if name == "linear":
+            jet = xp.stack([z, *slopes])
+            continue
+        value = xp.sin(z) if name == "sin" else xp.tanh(z)
+        first = xp.cos(z) if name == "sin" else 1 - value * value
+        rows = [value] + [first * slope for slope in slopes]
+        if derivatives == 2:
+            second = -value if name == "sin" else -2 * value * first
+            for k in range(0, len(slopes), 2):
+                rows[k + 2] = rows[k + 2] + second * slopes[k] * slopes[k]
+        jet = xp.stack(rows)
+    return jet

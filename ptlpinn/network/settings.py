@@ -1,0 +1,128 @@
+"""What a pretraining run is told: one entry under `regimes` in params.yaml."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import checks
+from .backbone import ACTIVATIONS
+
+# For each equation, the entries that a head may set and their defaults.
+HEADS: dict[str, dict[str, Any]] = {
+    "oscillator": dict(
+        zeta=0, omega0=1, x0=0, v0=0, epsilon=0, frequencies=[], amplitudes=[], mu=[]
+    ),
+    "lotka_volterra": dict(alpha=0.2, x0=1, y0=1),
+    "heat": dict(diffusion=0.1, amplitude=0, epsilon=0, logistic=0, mode=0, rate=0),
+    "wave": dict(speed=1, amplitude=0, epsilon=0, logistic=0, mode=0, rate=0),
+}
+FAMILY = dict(omega0=[0, 8], zeta=[0, 1.5], frequency=[0, 15], decay=[-30, 30])
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `pretrain`, checked. docs/api.md describes each."""
+
+    recipe: str = "tuned"
+    equation: str = "oscillator"
+    layers: Sequence[int] = (64, 128)
+    activations: Sequence[str] = ("sin", "sin")
+    fourier: int = 8
+    band: float = 3.0
+    gain: float = 1.0
+    layer: float = 0.0
+    span: float = 10.0
+    length: float = 2.0
+    points: int = 224
+    steps: int = 1500
+    learning_rate: float = 1e-2
+    seed: int = 0
+    family: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    taper: float = 12.0
+    heads: Sequence[Mapping[str, Any]] = ()
+    loss_weights: Sequence[float] = (1.5, 1.0)
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Settings:
+        """Settings from keywords, with every default filled in."""
+        checks.known("setting", given, [f.name for f in dataclasses.fields(cls)])
+        s = cls(**given)
+        recipe = checks.choice("recipe", s.recipe, ("tuned", "paper"))
+        equation = checks.choice("equation", s.equation, HEADS)
+        layers = [checks.integer("layers", n, 2, 4096) for n in _list("layers", s.layers)]
+        activations = _list("activations", s.activations, len(layers))
+        if recipe == "tuned" and (equation != "oscillator" or s.heads):
+            raise ValueError("the tuned recipe takes a family, not heads or an equation")
+        if recipe == "paper" and (s.family or not s.heads or layers[-1] % 2):
+            raise ValueError("the paper recipe takes heads, no family, and an even last layer")
+        fewest = layers[-1] + 8 if recipe == "tuned" else 4
+        heads = _list("heads", s.heads) if s.heads else []
+        return cls(
+            recipe=recipe,
+            equation=equation,
+            layers=layers,
+            activations=[checks.choice("activations", a, ACTIVATIONS) for a in activations],
+            fourier=checks.integer("fourier", s.fourier, 0, 1024),
+            band=checks.scalar("band", s.band, 0),
+            gain=checks.scalar("gain", s.gain, 1e-3),
+            layer=checks.scalar("layer", s.layer, 0),
+            span=checks.scalar("span", s.span, 1e-12),
+            length=checks.scalar("length", s.length, 1e-12),
+            points=checks.integer("points", s.points, fewest, 100_000),
+            steps=checks.integer("steps", s.steps, 0, 10**7),
+            learning_rate=checks.scalar("learning_rate", s.learning_rate, 1e-12, 1),
+            seed=checks.integer("seed", s.seed, 0, 2**32),
+            family=_family(s.family) if recipe == "tuned" else {},
+            taper=checks.scalar("taper", s.taper, 0, 14),
+            heads=[_head(f"heads[{k}]", head, equation) for k, head in enumerate(heads)],
+            loss_weights=[
+                checks.scalar("loss_weights", w, 1e-12)
+                for w in _list("loss_weights", s.loss_weights, 2)
+            ],
+        )
+
+    @property
+    def is_pde(self) -> bool:
+        """Whether the network takes (x, t) rather than t."""
+        return self.equation in ("heat", "wave")
+
+
+def _list(name: str, value: Any, size: int | None = None) -> list[Any]:
+    if not isinstance(value, list | tuple) or not value or len(value) != (size or len(value)):
+        raise ValueError(f"{name} must be a list of {size or 'one or more'} entries; got {value!r}")
+    return list(value)
+
+
+def _filled(name: str, given: Any, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"{name} must map names to values; got {given!r}")
+    checks.known(f"key of {name}", given, defaults)
+    return {**defaults, **given}
+
+
+def _family(given: Any) -> dict[str, list[float]]:
+    family = {}
+    for key, value in _filled("family", given, FAMILY).items():
+        low, high = (checks.scalar(f"family.{key}", v) for v in _list(f"family.{key}", value, 2))
+        if low > high or (low < 0 and key != "decay") or (key == "omega0" and high == 0):
+            raise ValueError(f"family.{key} must be a range [low, high] above 0; got {value!r}")
+        family[key] = [low, high]
+    return family
+
+
+def _head(name: str, given: Any, equation: str) -> dict[str, Any]:
+    head = _filled(name, given, HEADS[equation])
+    for key, value in head.items():
+        if isinstance(HEADS[equation][key], list):
+            head[key] = checks.reals(f"{name}.{key}", value).ravel().tolist()
+        else:
+            head[key] = checks.scalar(f"{name}.{key}", value)
+    if equation == "oscillator":
+        if len(head["amplitudes"]) not in (0, len(head["frequencies"])):
+            raise ValueError(f"{name}.amplitudes must have one entry for each frequency")
+        if head["mu"] and (len(head["mu"]) != 4 or head["zeta"] < 1):
+            raise ValueError(f"{name}.mu needs four entries and zeta >= 1; got {head['mu']}")
+    return head

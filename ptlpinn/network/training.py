@@ -1,0 +1,111 @@
+"""Pretraining: one Adam loop, with the loss of either recipe."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .. import checks
+from .backbone import Backbone, forward
+from .family import Draw, rank_features, training_points
+from .settings import Settings
+
+
+def pretrain(*, progress: bool = True, **settings: Any) -> Backbone:
+    """Pretrain a backbone. The keywords are those of a regime in params.yaml; see docs/api.md.
+
+    A seed gives the same weights on one machine, since training uses one thread.
+    `steps=0` gives the untrained network.
+    """
+    s = Settings.parse(settings)
+    torch = checks.optional("torch", "train")
+    tqdm = checks.optional("tqdm", "train").tqdm
+    rng = np.random.default_rng(s.seed)
+    backbone = _initial(s, rng)
+    weights = [torch.tensor(w, requires_grad=True) for w in backbone.weights]
+    step_loss, heads = (_projected_loss if s.recipe == "tuned" else _table_loss)(backbone, s, rng)
+    optimiser = torch.optim.Adam(weights + heads, s.learning_rate)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max(s.steps, 1))
+    history = np.zeros(s.steps)
+    with threadpool_limits(1):
+        for step in tqdm(range(s.steps), "pretraining", disable=not progress):
+            optimiser.zero_grad()
+            loss, history[step] = step_loss(weights)
+            if not np.isfinite(history[step]):
+                raise ValueError(f"the loss is not finite at step {step}; lower learning_rate")
+            loss.backward()
+            torch.nn.utils.clip_grad_norm_(weights + heads, 1.0)
+            optimiser.step()
+            schedule.step()
+        trained = tuple(w.detach().numpy() for w in weights)
+        backbone = dataclasses.replace(backbone, weights=trained, history=history)
+        readout = heads[0].detach().numpy() if heads else rank_features(backbone, s)
+    return dataclasses.replace(backbone, readout=readout)
+
+
+def _initial(s: Settings, rng: np.random.Generator) -> Backbone:
+    sizes = [1 + s.is_pde + (s.layer > 0) + 2 * s.fourier, *s.layers]
+    weights = []
+    for k, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
+        spread = (s.gain if k == 0 else 1) / np.sqrt(inputs)
+        weights += [spread * rng.standard_normal((inputs, outputs)), rng.uniform(-1, 1, outputs)]
+    return Backbone(
+        recipe=s.recipe,
+        domain=(s.length, s.span) if s.is_pde else (s.span,),
+        activations=tuple(s.activations),
+        weights=tuple(weights),
+        frequencies=np.linspace(0, s.band, s.fourier + 1)[1:],
+        layer=s.layer,
+        settings=dataclasses.asdict(s),
+    )
+
+
+def _projected_loss(backbone: Backbone, s: Settings, rng: np.random.Generator) -> tuple[Any, list]:
+    """Variable projection: solve the heads without gradient, then descend the log residual."""
+    import torch
+
+    t = training_points(s)
+    inputs = torch.asarray(backbone.encode(t, derivatives=2))
+
+    def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
+        jet = forward(torch, inputs, weights, backbone)
+        surrogates, logs = [], []
+        for _ in range(2):
+            matrix, target = Draw.sample(s, rng).system(torch, jet, t)
+            with torch.no_grad():
+                q, r = torch.linalg.qr(matrix)
+                heads = torch.linalg.solve_triangular(r, q.T @ target, upper=True)
+                residual = q @ (q.T @ target) - target
+                # Project twice. Rounding left inside the span of the features is multiplied by
+                # the large head weights, and would swamp the gradient below a residual of 1e-8.
+                residual -= q @ (q.T @ residual)
+                size = residual.square().sum(0)
+            surrogates.append((residual / size * (matrix @ heads)).sum(0))  # gradient of log |r|
+            logs.append(size.log())
+        return torch.cat(surrogates).mean(), float(torch.cat(logs).mean().exp())
+
+    return step_loss, []
+
+
+def _table_loss(backbone: Backbone, s: Settings, rng: np.random.Generator) -> tuple[Any, list]:
+    """The paper's loss: Adam moves the heads of a fixed table together with the backbone."""
+    import torch
+
+    from .heads import Heads
+
+    table = Heads(s)
+    width = backbone.width // (1 if s.is_pde else 2)
+    start = 0.1 * rng.standard_normal((width + 1, table.count)) / np.sqrt(width)
+    heads = torch.tensor(start, requires_grad=True)
+
+    def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
+        points = table.points(rng)
+        inputs = torch.asarray(backbone.encode(*points, derivatives=table.derivatives))
+        loss = table.loss(table.outputs(forward(torch, inputs, weights, backbone), heads), *points)
+        return loss, loss.item()
+
+    return step_loss, [heads]

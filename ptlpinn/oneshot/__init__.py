@@ -1,0 +1,1 @@
+"""The linear solve on a frozen basis. Nothing here knows of ε."""

@@ -1,0 +1,1 @@
+"""From a nonlinear problem to linear solves. Nothing here knows of networks."""

@@ -1,0 +1,318 @@
+"""`solve` and `Solver`: where problems, backbones and methods meet."""
+
+from __future__ import annotations
+
+import functools
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import batch, checks
+from .network.backbone import Backbone
+from .network.files import load_backbone, shipped
+from .oneshot.features import Features, PaperFeatures, features_of
+from .oneshot.plan import Plan, Size
+from .perturbation import methods, series
+from .perturbation.outcome import Options, Outcome
+from .perturbation.sensitivity import tangent_load
+from .problems import LotkaVolterra, Oscillator, Problem
+from .problems.base import ONE_MEMBER
+from .problems.terms import Polynomial, Terms
+from .solution import Blocks, ConvergenceWarning, Solution
+
+MAX_ORDER = 200
+SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
+KEPT_MEMBERS = 256  # larger batches keep only their output
+
+
+class _Default(float):
+    """Tells tol left alone from tol=1e-6, which holds a fixed order to it as well."""
+
+
+DEFAULT_TOL = _Default(1e-6)
+
+
+class _Route(NamedTuple):
+    """How to solve with one operator."""
+
+    plan: Plan
+    method: methods.Method
+    sizes: tuple[Size, ...]
+
+
+class Solver:
+    """A problem factorised once, to be solved many times. It takes the arguments of `solve`.
+
+    One Solver can be shared between threads, and pickled for workers.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        t: Any,
+        x: Any = None,
+        *,
+        method: str = "auto",
+        order: int | None = None,
+        tol: float = DEFAULT_TOL,
+        backbone: str | os.PathLike[str] | Backbone | None = None,
+        **options: Any,
+    ) -> None:
+        self._prepare(problem, t, x, method, order, tol, backbone, options)
+        if self._route.sizes:  # find the narrowest basis that serves, and start there from now on
+            first = problem._take(0) if problem._batched else problem
+            load = self._load(first, ONE_MEMBER, self._terms(first, problem._batched))
+            plan, method_, sizes = self._route
+            outcome, size = methods.on_one_window(plan, load, method_, sizes, self._options)
+            if outcome.status is None or not outcome.status[0]:
+                self._least = size
+                self._route = _Route(plan, method_, sizes[sizes.index(size) :])
+
+    def _prepare(
+        self,
+        problem: Problem,
+        t: Any,
+        x: Any,
+        method: str,
+        order: int | None,
+        tol: float,
+        backbone: Any,
+        extra: dict[str, Any],
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(
+                "problem must be an Oscillator, LotkaVolterra, ODESystem, FisherKPP or Wave; got "
+                f"{problem!r}. ODESystem.from_rhs takes a function written for SciPy"
+            )
+        self.problem, self.t, self.x = problem, checks.grid("t", t), _places(problem, x)
+        self._options = _options(method, order, tol, extra)
+        self._workers = checks.integer("workers", extra.get("workers", batch.cores()), 1, 4096)
+        if not isinstance(backbone, Backbone | Features | None):
+            backbone = load_backbone(backbone)
+        self._arguments = dict(method=method, order=order, tol=tol, backbone=backbone, **extra)
+        self._features = _features(problem, backbone)
+        self._least, self._recent = Size(0), (b"", None)
+        first = problem._take(0) if problem._batched else problem
+        self._shape = first._shape()
+        self._scaled = self._shape.scaled(first._strength())
+        self._key, self._route = _key(first), self._new_route(first)
+
+    def _new_route(self, problem: Problem) -> _Route:
+        plan = Plan(problem._operator(), self.t, self.x, problem._ORIGIN, self._features)
+        return self._routed(plan, problem, self._options)
+
+    def _routed(self, plan: Plan, problem: Problem, options: Options) -> _Route:
+        periodic = isinstance(problem, LotkaVolterra) or (
+            isinstance(problem, Oscillator) and problem.zeta == 0 and problem.omega0 > 0
+        )
+        method = methods.select(options, periodic, getattr(problem, "forcing", None) is not None)
+        return _Route(plan, method, methods.ladder(plan, method, options, self._least))
+
+    def _route_for(self, problem: Problem, changed: Iterable[str]) -> _Route:
+        """The route of a problem with one operator. Factorisations are kept for two operators."""
+        route: Any = self._route
+        if not problem._OPERATOR.isdisjoint(changed) and (key := _key(problem)) != self._key:
+            recent, route = self._recent
+            if recent != key:
+                _places(problem, self.x)
+                route = self._new_route(problem)
+                self._recent = key, route
+        return self._routed(route.plan, problem, self._options) if "forcing" in changed else route
+
+    def _terms(self, problem: Problem, changed: Any) -> Terms:
+        if not problem._SHAPE.isdisjoint(changed):
+            return problem._shape().scaled(problem._strength())
+        return self._shape.scaled(problem._strength()) if "epsilon" in changed else self._scaled
+
+    def _load(self, problem: Problem, members: np.ndarray, terms: Terms) -> Any:
+        if self._route.method is not methods.iterate and not isinstance(terms, Polynomial):
+            raise ValueError(
+                "a series (method='standard', 'lindstedt' or 'pade', or any order) needs a "
+                "nonlinearity that is a polynomial in the state alone; use method='iterate', or "
+                "'auto' with no order"
+            )
+        load = problem._load(members, terms, self._route.plan.t0)
+        return load._replace(epsilon=problem.epsilon) if self._options.uniform else load
+
+    def solve(self, **fields: Any) -> Solution:
+        """Solve with these fields of the problem replaced. Arrays add a leading batch axis."""
+        return self._solve(fields)
+
+    def _solve(self, fields: dict[str, Any]) -> Solution:
+        problem = self.problem._replace(fields) if fields else self.problem
+        changed = {*fields, *self.problem._batched} if self.problem._batched else fields
+        blocks: Any
+        if problem._batched:
+            keep = next(iter(problem._batched.values())) <= KEPT_MEMBERS
+            outcome, blocks = self._batch(problem, changed, keep)
+            blocks = blocks if keep else functools.partial(self._pieces, problem, changed)
+        else:
+            outcome = self._run(problem, changed, self._route_for(problem, changed), ONE_MEMBER)
+            blocks = [(ONE_MEMBER, outcome.pieces)]
+        solution = Solution(problem, self.t, self.x, outcome, blocks)
+        if outcome.status is not None and outcome.status.any():
+            warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)
+        return solution
+
+    def _run(self, problem: Problem, changed: Any, route: _Route, members: np.ndarray) -> Outcome:
+        load = self._load(problem, members, self._terms(problem, changed))
+        return methods.run(route.plan, load, route.method, route.sizes, self._options)
+
+    def _batch(self, problem: Problem, changed: Any, keep: bool) -> tuple[Outcome, Blocks]:
+        count = next(iter(problem._batched.values()))
+        rows = len(self._route.plan.origin if self.x is None else self.x)
+
+        def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Outcome]]]:
+            for members, group in batch.groups(problem):
+                route = self._route_for(group, changed)
+                size = min(256 if self.x is None else 16, 2**20 // (rows * len(self.t)) + 1)
+                if route.method is not methods.iterate:
+                    forced = route.method is series.lindstedt and vars(group).get("forcing") is not None
+                    size = 1 if forced else min(size, 32)
+                for first in range(0, len(members), size):
+                    index = members[first : first + size]
+                    arguments = group._take(index), changed, route, np.arange(len(index))
+                    yield index, functools.partial(self._run, *arguments)
+
+        return batch.gather(tasks(), (count, rows, len(self.t)), min(self._workers, count), keep)
+
+    def _pieces(self, problem: Problem, changed: Any) -> Blocks:
+        return self._batch(problem, changed, True)[1]
+
+    def jacobian(self, names: str | Iterable[str], **fields: Any) -> dict[str, np.ndarray]:
+        """Map each name to ∂y/∂name, with these fields replaced.
+
+        Each has the shape of `y`, then that of the field. They are the sensitivities of the
+        equation's solution, to `tol`, whatever the method. A failure warns and leaves NaN.
+        """
+        names = [names] if isinstance(names, str) else list(names)
+        checks.known("name for jacobian", names, self.problem._SENSITIVE)
+        problem, changed = self.problem._replace(fields), {*fields, *self.problem._batched}
+        if not problem._batched:
+            return self._jacobian(problem, changed, names) if names else {}
+        count = next(iter(problem._batched.values()))
+        each = [self._jacobian(problem._take(k), changed, names) for k in range(count)]
+        return {name: np.array([found[name] for found in each]) for name in names}
+
+    def _jacobian(self, problem: Problem, changed: Any, names: list[str]) -> dict[str, np.ndarray]:
+        options = self._options._replace(method="iterate", order=None, limit=self._options.tol)
+        route = self._routed(self._route_for(problem, changed).plan, problem, options)
+        shape = self._shape if problem._SHAPE.isdisjoint(changed) else problem._shape()
+        load = problem._load(ONE_MEMBER, shape.scaled(problem._strength()), route.plan.t0)
+        outcome = methods.run(route.plan, load, route.method, route.sizes, options)
+        if outcome.status is None or not outcome.status[0]:
+            load = tangent_load(route.plan, problem, shape, outcome, names)
+            outcome = methods.run(route.plan.centred(), load, route.method, route.sizes, options)
+        else:
+            outcome.y[:] = np.nan
+        if outcome.status is not None and outcome.status.any():
+            outcome.y[outcome.status > 0] = np.nan
+            message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        shapes = [np.shape(getattr(problem, name)) for name in names]
+        ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
+        y = np.moveaxis(np.broadcast_to(outcome.y, (ends[-1], *outcome.y.shape[1:])), 0, -1)
+        parts = zip(names, np.split(y, ends[:-1], axis=-1), shapes, strict=True)
+        return {name: part.reshape(part.shape[:2] + shape).copy() for name, part, shape in parts}
+
+    def __reduce__(self) -> Any:
+        return functools.partial(Solver, **self._arguments), (self.problem, self.t, self.x)
+
+    def __repr__(self) -> str:
+        o = self._options
+        return f"Solver({self.problem!r}, method={o.method!r}, order={o.order}, tol={o.tol:g})"
+
+
+def solve(
+    problem: Problem,
+    t: Any,
+    x: Any = None,
+    *,
+    method: str = "auto",
+    order: int | None = None,
+    tol: float = DEFAULT_TOL,
+    backbone: str | os.PathLike[str] | Backbone | None = None,
+    **options: Any,
+) -> Solution:
+    """Solve a problem at the times `t`, from its initial state at t[0], and for a PDE at `x`.
+
+    method: "auto" meets `tol` or, given an order, takes the paper's choice of series.
+        The others are "standard", "lindstedt", "pade" and "iterate".
+    order: the highest power of ε in a series. Left open, it is as high as `tol` needs.
+    tol: the largest error, relative to each state's peak. A fixed order is held to it only if
+        it is given, and otherwise succeeds with an error up to 0.05.
+    backbone: a shipped name, a path or a Backbone.
+    options: initial_conditions ("leading" or "uniform"), passes (of forced Lindstedt–Poincaré,
+        2), max_windows (100,000) and workers (threads for a batch, all cores).
+    """
+    solver = Solver.__new__(Solver)
+    solver._prepare(problem, t, x, method, order, tol, backbone, options)
+    return solver._solve({})
+
+
+def _key(problem: Problem) -> bytes:
+    return np.asarray(problem._operator(), dtype=float).tobytes()
+
+
+def _options(method: str, order: Any, tol: Any, extra: dict[str, Any]) -> Options:
+    checks.known("option", extra, ("initial_conditions", "passes", "max_windows", "workers"))
+    method = checks.choice("method", method, methods.METHODS)
+    if order is not None:
+        order = checks.integer("order", order, 0, MAX_ORDER)
+        if method == "iterate":
+            raise ValueError(f"order is for a series; got order={order} with method='iterate'")
+    start = extra.get("initial_conditions", "leading")
+    uniform = checks.choice("initial_conditions", start, ("leading", "uniform")) == "uniform"
+    if uniform and (order is None or method not in ("auto", "standard")):
+        raise ValueError("initial_conditions='uniform' needs method='standard' and an order")
+    loose = order is not None and isinstance(tol, _Default)
+    tol = checks.scalar("tol", tol, 1e-11, 0.1)
+    return Options(
+        method=method,
+        order=order,
+        tol=tol,
+        limit=SERIES_LIMIT if loose else tol,
+        uniform=uniform,
+        passes=checks.integer("passes", extra.get("passes", 2), 1, 100),
+        max_windows=checks.integer("max_windows", extra.get("max_windows", 100_000), 1, 10**8),
+    )
+
+
+def _places(problem: Problem, x: Any) -> np.ndarray | None:
+    length = getattr(problem, "length", None)
+    if length is None:
+        if x is not None:
+            raise ValueError(f"x is for PDEs only; leave it out for {type(problem).__name__}")
+        return None
+    if x is None:
+        raise ValueError(f"x is needed for a PDE; pass points such as np.linspace(0, {length:g}, 50)")
+    x = checks.grid("x", x)
+    if x[0] < 0 or x[-1] > length * (1 + 1e-7):
+        raise ValueError(f"x must lie from 0 to length = {length:g}; got {x[0]:g} to {x[-1]:g}")
+    return x
+
+
+def _features(problem: Problem, backbone: Any) -> Callable[[bool], Features | PaperFeatures]:
+    """For a plain or a stiff window, the functions to solve on."""
+    if backbone is None:
+        return lambda graded: features_of(shipped("stiff" if graded else "smooth"))
+    if isinstance(backbone, Features):
+        return lambda graded: backbone
+    is_pde = hasattr(problem, "length")
+    if backbone.recipe == "paper":
+        fits = len(backbone.domain) == 2 if is_pde else len(backbone.domain) == 1
+        if not fits or not (is_pde or np.shape(problem._take(0)._operator()) == (2, 2)):
+            kind = "PDEs" if len(backbone.domain) == 2 else "ODEs with two states"
+            raise ValueError(
+                f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
+                "The default backbone serves every problem"
+            )
+    elif is_pde and backbone.layer:
+        raise ValueError(
+            "backbone must have no initial layer to serve a PDE in x as well as t; "
+            "use 'smooth' or the default"
+        )
+    return lambda graded: features_of(backbone)

@@ -1,0 +1,1 @@
+"""References, baselines, timing and plot style. Only notebooks and tests import this."""
