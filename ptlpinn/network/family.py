@@ -85,21 +85,22 @@ def training_points(settings: Settings) -> np.ndarray:
 
 
 def rank_features(backbone: Backbone, settings: Settings) -> np.ndarray:
-    """Combinations of features (bias last), in the order in which the family needs them.
+    """Combinations of features, in the order in which the family needs them.
 
-    These are the principal components of the family's solutions and their slopes, with hard
-    heads weighted down by up to `taper` decades. A solve keeps only as many as it needs.
+    These are the principal components of the slopes of the family's solutions, with hard heads
+    weighted down by up to `taper` decades. A solve keeps only as many as it needs.
     """
     rng = np.random.default_rng([settings.seed, 1])
     t = training_points(settings)
     jet = backbone.features(t, derivatives=2)
-    values, slopes = (np.column_stack([jet[k], np.full(len(t), 1.0 - k)]) for k in (0, 1))
-    left, singular, right = np.linalg.svd(values, full_matrices=False)
-    rank = int(np.sum(singular > 1e-12 * singular[0]))
+    slopes = jet[1] * np.sqrt(np.gradient(t))[:, None]
+    left, singular, right = np.linalg.svd(slopes, full_matrices=False)
+    rank = int(np.sum(singular > 1e-13 * singular[0]))
     snapshots = []
-    for ease in np.linspace(0.01, 1, 100):
-        heads = Draw.sample(settings, rng, ease).heads(jet, t)
-        columns = left[:, :rank].T @ np.hstack([values @ heads, slopes @ heads])
-        snapshots.append(columns / np.linalg.norm(columns, axis=0) * 10 ** (-settings.taper * ease))
+    for ease in np.linspace(0.05, 1, 150) ** 2:
+        heads = Draw.sample(settings, rng, ease).heads(jet, t)[:-1]
+        columns = left[:, :rank].T @ (slopes @ heads)
+        weight = 10 ** (-settings.taper * ease**0.9)
+        snapshots.append(weight * columns / np.linalg.norm(columns, axis=0))
     order = np.linalg.svd(np.hstack(snapshots), full_matrices=False)[0]
     return (right[:rank].T / singular[:rank]) @ order

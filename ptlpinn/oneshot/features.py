@@ -91,5 +91,5 @@ def features_of(backbone: Backbone) -> Features | PaperFeatures:
     span = backbone.domain[0]
     layer = backbone.layer / span
     latent = backbone.features(span * position(lobatto(DEGREE), layer))[0]
-    ranked = latent @ backbone.readout[:-1] + backbone.readout[-1]
+    ranked = (latent - latent.mean(axis=0)) @ backbone.readout
     return Features(ranked.T @ tabulation(DEGREE), layer)

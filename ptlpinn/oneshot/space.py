@@ -35,17 +35,18 @@ class Space:
         u, weights = gauss(degree)
         rows = polynomials(2 * u - 1, degree) * np.sqrt(weights)
         left, singular, _ = np.linalg.svd(clamped @ rows, full_matrices=False)
-        keep = singular > 1e-9 * singular[0]
+        keep = singular > 1e-7 * singular[0]
         modes = (left[:, keep] / singular[keep]).T @ clamped
         modes -= modes @ polynomials(np.array([-1.0, 1.0]), degree) @ lines
         slopes = chebyshev.chebder(modes, 1, 2, axis=1) @ rows[:-1]
         left, singular, _ = np.linalg.svd(slopes, full_matrices=False)
         modes = left.T[::-1] @ modes
-        nodes, weights = gauss(node_count(len(table)))
-        rows = polynomials(2 * nodes - 1, degree)
-        project = np.linalg.pinv((modes @ rows * np.sqrt(weights)).T) * np.sqrt(weights)
-        lift = project @ (lines @ rows).T
+        lift = (modes @ rows) @ (lines @ rows).T
         whole = np.vstack([modes, lines - lift.T @ modes])
+        # Fit with the boundary rows too: data that do not vanish at the ends would alias otherwise.
+        nodes, weights = gauss(node_count(len(table)))
+        sampled = whole @ polynomials(2 * nodes - 1, degree) * np.sqrt(weights)
+        project = np.linalg.pinv(sampled.T)[:-2] * np.sqrt(weights)
         return cls(whole, nodes, singular[::-1] ** 2, project, lift)
 
 

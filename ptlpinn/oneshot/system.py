@@ -23,13 +23,15 @@ class Schur:
     def __init__(self, matrix: np.ndarray) -> None:
         self.matrix = matrix
         balanced, _, _, scale, _ = lapack.dgebal(matrix, scale=1, permute=0)
-        self.triangle, _, real, imaginary, q, _, info = lapack.dgees(lambda *_: 0, balanced)
-        self.rates = real
+        *_, imaginary, q, _, info = lapack.dgees(lambda *_: 0, balanced)
         if imaginary.any():
-            self.triangle, _, self.rates, q, _, info = lapack.zgees(lambda _: 0, balanced)
+            *_, q, _, info = lapack.zgees(lambda _: 0, balanced)
         if info:
             raise ValueError("the linear operator has no Schur form in floating point; rescale it")
         self.outward, self.inward = scale[:, None] * q, q.conj().T / scale
+        # LAPACK's own T rounds a slow rate at the size of the fastest; this product does not.
+        self.triangle = self.inward @ matrix @ self.outward
+        self.rates = self.triangle.diagonal()
 
     def divided(self, divisor: float) -> Schur:
         """The same for B / divisor."""

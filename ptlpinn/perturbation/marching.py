@@ -24,7 +24,7 @@ SYSTEM_RUNS = tuple(Size(n) for n in (24, 32, 40, 48))
 FIELD_RUNS = tuple(Size(*n) for n in [(24, 32), (32, 48), (32, 64), (40, 88), (40, 112)])
 TIGHTEST = 1e-12
 SHORTEST = 1e-12  # a window's length over the time since t[0]
-STALLED = 8  # change of the Jacobian times window length, from which to linearise afresh
+STALLED = 4  # change of the Jacobian times window length, from which to linearise afresh
 REVIEW = 2000  # attempts between looks at whether the windows will last
 
 
@@ -188,7 +188,7 @@ def _compare(
     peak = np.where(chain.status[:, None, None] > 0, so_far, chain.peak[:, :, None])
     noise = chain.pieces[0].window.finishing[-1] @ peak if chain.pieces else 0
     gap = (np.abs(y - before).reshape(shape).max(axis=2) - noise) / np.maximum(peak, 1e-300)
-    gap[:, :, 0] = np.where(np.isnan(gap[:, :, 0]), np.inf, gap[:, :, 0] * (plan.x is None))
+    gap[:, :, 0] = np.where(np.isnan(gap[:, :, 0]), np.inf, 0)  # the start is given
     gap = np.nan_to_num(gap, nan=np.inf, posinf=np.inf).max(axis=1)
     agreed = np.logical_and.accumulate(gap <= tol, axis=1).sum(axis=1)
     trusted = np.append(-np.inf, elapsed)[agreed]

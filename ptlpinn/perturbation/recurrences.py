@@ -28,7 +28,9 @@ ERROR, TAIL, GOOD, PEAK = range(4)
 
 def runner(kernel: Any, window: Any, terms: Any) -> Any:
     """The kernel, compiled if its arguments allow."""
-    return kernel if window.compiled and isinstance(terms, tuple) else kernel.py_func
+    if window.compiled and isinstance(terms, tuple):
+        return kernel
+    return np.errstate(all="ignore")(kernel.py_func)  # overflow shows in the report
 
 
 @compiled
@@ -259,8 +261,10 @@ def lindstedt(
     """Lindstedt–Poincaré for (ω/ω0) du/dτ + B u = g/ω0, where B = `rotation` has a zero diagonal.
 
     Each frequency term makes the forcing orthogonal over one period to the adjoint null vector,
-    in both equations (eq:w_n_integral). `forced` is empty, or holds the outside forcing and the
-    free oscillation at the nodes. Returns as `standard`, then the terms of ω/ω0 and their sum.
+    in both equations (eq:w_n_integral). `forced` is empty, or holds at the nodes the outside
+    forcing, the free oscillation, and weights for a value at 2π less that at 0: nothing is periodic
+    then, and that end term makes the projection the paper's.
+    Returns as `standard`, then the terms of ω/ω0 and their sum.
     """
     terms = given[0], in_phase(given[1], rotation, omega0, np.ones(len(given[1])))
     u = apply(read, linear)
@@ -273,9 +277,12 @@ def lindstedt(
     _slope(rotation, forced[0] if len(forced) else forcings[0], u, slopes[0])
     _slope(rotation, forcings[0], forced[1] if len(forced) else u, adjoint)
     for b in range(members):
-        for i in range(2):
-            for j in range(points):
-                adjoint[b, i * points + j] *= weights[j] * abs(rotation[1 - i, i])
+        for j in range(points):
+            first, second = adjoint[b, j], adjoint[b, points + j]
+            adjoint[b, j] = weights[j] * abs(rotation[1, 0]) * first
+            adjoint[b, points + j] = weights[j] * abs(rotation[0, 1]) * second
+            if len(forced):
+                adjoint[b, j] += forced[2, b, j] * second
     n = 0
     for n in range(order + 1):
         if n:

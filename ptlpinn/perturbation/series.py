@@ -188,11 +188,12 @@ def _in_phase(
 
 def _forced_parts(window: Any, load: Load) -> tuple[np.ndarray, ...]:
     """The linear solution, the forcing and free oscillation, and weights for the first period."""
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import make_interp_spline
 
     assert load.forcing is not None
     start = load.start if load.start.any() else np.array([[1.0, 0.0]])
     free = apply(window.read, window.linear(load._replace(forcing=None), 0.0, start)[0])
-    forced = np.array([load.forcing(load.members, window.t, None).reshape(1, -1), free])
-    weights = CubicSpline(window.t, np.eye(len(window.t))).integrate(0, PERIOD)
-    return *window.linear(load, 0.0), forced, np.ascontiguousarray(weights)
+    spline = make_interp_spline(window.t, np.eye(len(window.t)), min(9, len(window.t) - 1))
+    ends = np.tile(spline(PERIOD) - spline(0), (1, 2))
+    forced = np.array([load.forcing(load.members, window.t, None).reshape(1, -1), free, ends])
+    return *window.linear(load, 0.0), forced, np.ascontiguousarray(spline.integrate(0, PERIOD))

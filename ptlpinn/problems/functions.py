@@ -40,8 +40,13 @@ def sample(
     with np.errstate(all="ignore"):
         spots = {k: at(k) for k in (count // 3, count - 1)}
         if not _fill(values, function, args, rows, spots):
-            for k in range(count):
-                values[:, k] = at(k)
+            columns = values.T
+            points = zip(*[a if a.ndim == 1 else a.T.copy() for a in args], strict=True)
+            for k, point in enumerate(points):
+                try:
+                    columns[k] = function(*point)
+                except (ArithmeticError, ValueError):
+                    columns[k] = at(k)
     if not trial and not np.isfinite(values).all():
         k = int(np.isfinite(values).all(axis=0).argmin())
         where = ", ".join(str(a[..., k]) for a in args)

@@ -58,29 +58,38 @@ def ode(p: Any) -> Classical:
     return Classical(lambda t, y: inverse @ (f(t) - p.linear @ y - eps * np.array(n(y))), p.y0)
 
 
-def chebyshev_grid(count: int, length: float) -> tuple[np.ndarray, np.ndarray]:
-    """Chebyshev points on [0, length], and the second-derivative matrix."""
-    x = length * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
+def _chebyshev(x: np.ndarray, length: float, count: int) -> tuple[Any, Any, Any]:
+    nodes = length * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
     weights = (-1.0) ** np.arange(count) * np.r_[0.5, np.ones(count - 2), 0.5]
-    first = weights / weights[:, None] / (x[:, None] - x + np.eye(count))
+    first = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(count))
     first -= np.diag(first.sum(axis=1))
-    return x, first @ first
+    return nodes, first @ first, BarycentricInterpolator(nodes, np.eye(count), wi=weights)(x)
+
+
+def _sine(x: np.ndarray, length: float, count: int) -> tuple[Any, Any, Any]:
+    """For boundary values of zero only."""
+    nodes, k = np.linspace(0, length, count), np.arange(1, count - 1) * np.pi / length
+    modes = np.sin(np.outer(nodes, k))
+    analyse = 2 / (count - 1) * modes.T
+    return nodes, -modes * k**2 @ analyse, np.sin(np.outer(x, k)) @ analyse
+
+
+def _differences(x: np.ndarray, length: float, count: int) -> tuple[Any, Any, Any]:
+    """On the output grid itself, which must be equispaced from end to end."""
+    stencil = np.eye(len(x), k=1) - 2 * np.eye(len(x)) + np.eye(len(x), k=-1)
+    return x, stencil / (x[1] - x[0]) ** 2, None
+
+
+# Each gives its nodes, its second-derivative matrix, and the matrix onto the output grid.
+SCHEMES = {"chebyshev": _chebyshev, "sine": _sine, "differences": _differences}
 
 
 class Lines:
-    """The method of lines for one PDE's operator, on the output grid x.
+    """The method of lines for one PDE's operator, with output on the grid x."""
 
-    With `points`, Chebyshev collocation; otherwise second-order differences on x itself.
-    """
-
-    def __init__(self, p: Any, x: np.ndarray, points: int = 0) -> None:
+    def __init__(self, p: Any, x: np.ndarray, points: int = 0, scheme: str = "chebyshev") -> None:
         self.is_wave = isinstance(p, Wave)
-        self.nodes, self.onto = x, None
-        if points:
-            self.nodes, second = chebyshev_grid(points, p.length)
-            self.onto = BarycentricInterpolator(self.nodes, np.eye(points), rng=0)(x)
-        else:
-            second = (np.eye(len(x), k=1) - 2 * np.eye(len(x)) + np.eye(len(x), k=-1)) / (x[1] - x[0]) ** 2
+        self.nodes, second, self.onto = SCHEMES[scheme](x, p.length, points)
         second = second[1:-1] * (p.speed**2 if self.is_wave else p.diffusion)
         self.inner, self.edges = np.ascontiguousarray(second[:, 1:-1]), second[:, [0, -1]]
         n = len(self.inner)
