@@ -87,7 +87,8 @@ def gather(
             if task is None:
                 return
             outcome = task()
-            whole.y[index] = outcome.y
+            first, last = index[0], index[-1] + 1
+            whole.y[slice(first, last) if last - first == len(index) else index] = outcome.y
             with lock:
                 whole.record(index, outcome)
                 if keep:

@@ -31,7 +31,7 @@ def reals(name: str, value: Any) -> np.ndarray:
 
 def number(name: str, value: Any) -> Any:
     """One float, or a one-dimensional array of them for a batch."""
-    if isinstance(value, float) and math.isfinite(value):
+    if (isinstance(value, float) or type(value) is int) and math.isfinite(value):
         return float(value)
     array = reals(name, value)
     if array.ndim > 1 or array.size == 0:

@@ -168,7 +168,7 @@ class Solver:
         def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Outcome]]]:
             for members, group in batch.groups(problem):
                 route = self._route_for(group, changed)
-                size = min(256 if self.x is None else 16, 2**20 // (rows * len(self.t)) + 1)
+                size = min(512 if self.x is None else 16, 2**20 // (rows * len(self.t)) + 1)
                 if route.method is not methods.iterate:
                     forced = route.method is series.lindstedt and vars(group).get("forcing") is not None
                     size = 1 if forced else min(size, 32)

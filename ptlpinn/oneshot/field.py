@@ -32,12 +32,12 @@ class FieldSolve:
             z = np.concatenate([z, 1j * omega * z[:, -1:]], axis=1)
             both = np.concatenate([z.imag / omega, z.real @ basis.at(np.ones(1))], axis=2)
             maps, start = both[:, :-1], both[:, [-1, -2]]
-        self._start = start
+        self._start = start.swapaxes(0, 1).copy()
         self._forced = np.pad(length * maps[:, :-1], [(0, 2), (0, 0), (0, 0)])
 
     def begin(self, profiles: np.ndarray) -> np.ndarray:
         """The start, from u (and u_t) at the nodes."""
-        return profiles @ self.space.project.T
+        return profiles.dot(self.space.project.T)
 
     def end(self, heads: np.ndarray) -> np.ndarray:
         """The start of the next window."""
@@ -51,7 +51,9 @@ class FieldSolve:
         The modes are those of the whole field, so the boundary enters without its derivatives.
         """
         heads = np.zeros((len(start), len(self._forced), self._forced.shape[2]))
-        np.einsum("brk,krm->bkm", start, self._start, out=heads[:, :-2])
+        np.multiply(start[:, 0, :, None], self._start[0], out=heads[:, :-2])
+        if self.extra:
+            heads[:, :-2] += start[:, 1, :, None] * self._start[1]
         modal: Any = 0 if forcing is None else self.space.project @ forcing
         if boundary is not None:
             modal = modal + self.stiffness[:, None] * (self.space.lift @ boundary)

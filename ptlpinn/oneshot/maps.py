@@ -19,7 +19,12 @@ from numba import njit, types
 from numba.extending import overload
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_FLAGS: dict[str, Any] = dict(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+)
+compiled = njit(**_FLAGS)
+# For loops that allocate nothing: without reference counts, taking a slice is free.
+in_place = njit(**_FLAGS, _nrt=False)
 
 Map = Any
 SKIP = np.zeros((0, 0))
@@ -34,9 +39,13 @@ def separable(before: np.ndarray, blocks: np.ndarray, after: np.ndarray) -> Map:
 @compiled
 def _dense(linear_map: np.ndarray, values: np.ndarray) -> np.ndarray:
     rows = values.reshape(-1, len(linear_map))
-    if len(rows) == 1:
-        return np.dot(rows[0], linear_map).reshape(1, -1)
-    return np.dot(rows, linear_map).reshape(len(values), -1)
+    result = np.empty((len(rows), linear_map.shape[1]))
+    if len(rows) > 2:
+        np.dot(rows, linear_map, result)
+    else:  # a matrix product would spend longer repacking the matrix than using it
+        for row in range(len(rows)):
+            np.dot(rows[row], linear_map, result[row])
+    return result.reshape(len(values), -1)
 
 
 @compiled
@@ -64,7 +73,7 @@ def _separable(linear_map: Any, values: np.ndarray) -> np.ndarray:
 def apply(linear_map: Map, values: np.ndarray) -> np.ndarray:
     """Apply a map to each row of `values`."""
     if isinstance(linear_map, np.ndarray):
-        return _dense(linear_map, values)
+        return np.dot(values.reshape(-1, len(linear_map)), linear_map).reshape(len(values), -1)
     return _separable(linear_map, values) if isinstance(linear_map, tuple) else linear_map(values)
 
 

@@ -29,7 +29,9 @@ class Size(NamedTuple):
 
 
 SYSTEM_SIZES = tuple(Size(n) for n in (24, 32, 40, 48, 64, 96))
-FIELD_SIZES = tuple(Size(*n) for n in [(24, 16), (24, 24), (40, 24), (40, 40), (48, 64), (64, 96)])
+FIELD_SIZES = tuple(
+    Size(*n) for n in [(24, 16), (32, 16), (32, 24), (40, 24), (40, 40), (48, 64), (64, 96)]
+)
 
 
 class Plan:

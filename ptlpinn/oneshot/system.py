@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import copy
+import functools
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from .basis import Basis
@@ -17,25 +18,38 @@ FOLD_LIMIT = 400  # states times points, above which a stored matrix is slower t
 class Schur:
     """B = Q T Q⁻¹ with T triangular, so that a system of any size is a chain of scalar ones.
 
-    Unlike eigenvectors, this form exists at critical damping too.
+    Where the eigenvectors are well apart they serve as Q, and T is diagonal. Elsewhere, as at
+    critical damping, this is the Schur form.
     """
 
     def __init__(self, matrix: np.ndarray) -> None:
         self.matrix = matrix
         balanced, _, _, scale, _ = lapack.dgebal(matrix, scale=1, permute=0)
-        *_, imaginary, q, _, info = lapack.dgees(lambda *_: 0, balanced)
-        if imaginary.any():
-            *_, q, _, info = lapack.zgees(lambda _: 0, balanced)
-        if info:
-            raise ValueError("the linear operator has no Schur form in floating point; rescale it")
-        self.outward, self.inward = scale[:, None] * q, q.conj().T / scale
+        _, imaginary, _, q, failed = lapack.dgeev(balanced, compute_vl=0)
+        for k in np.flatnonzero(imaginary > 0):  # LAPACK packs a conjugate pair in two columns
+            q = q.astype(complex, copy=False)
+            q[:, k] += 1j * q[:, k + 1]
+            q[:, k + 1] = q[:, k].conj()
+        factors, pivots, singular = lapack.zgetrf(q)
+        inverse = lapack.zgetri(factors, pivots)[0]
+        self.diagonal = not (failed or singular) and np.abs(inverse).max() < 20
+        if not self.diagonal:
+            form, q = linalg.schur(balanced)
+            if np.diagonal(form, -1).any():
+                q = linalg.schur(balanced, "complex")[1]
+            inverse = q.conj().T
+        self.outward = scale[:, None] * q
+        self.inward = (inverse if np.iscomplexobj(q) else inverse.real) / scale
         # LAPACK's own T rounds a slow rate at the size of the fastest; this product does not.
         self.triangle = self.inward @ matrix @ self.outward
         self.rates = self.triangle.diagonal()
+        if self.diagonal:
+            self.rates = np.where(imaginary, self.rates, self.rates.real)
 
     def divided(self, divisor: float) -> Schur:
         """The same for B / divisor."""
-        new = copy.copy(self)
+        new = object.__new__(Schur)
+        new.__dict__.update(self.__dict__)
         new.matrix, new.triangle = self.matrix / divisor, self.triangle / divisor
         new.rates = self.rates / divisor
         return new
@@ -77,21 +91,46 @@ class SystemSolve:
         return respond
 
 
+def _scalar(basis: Basis, rate: complex) -> np.ndarray:
+    """The factorised z' + rate·z = f. Conjugate rates share one, and so do all periods in τ."""
+    rounded = complex(float(f"{rate.real:.13e}"), float(f"{abs(rate.imag):.13e}"))
+    if abs(rate.real) < 1e-14 * abs(rate.imag):
+        rounded = complex(0, rounded.imag)
+    found = _factorised(basis, rounded if rounded.imag else rounded.real)
+    return found.conj() if rate.imag < 0 else found
+
+
+@functools.lru_cache(maxsize=128)
+def _factorised(basis: Basis, rate: complex) -> np.ndarray:
+    return basis.respond(np.array([rate]))[0]
+
+
 class TriangularSolve(SystemSolve):
     """The tuned recipe: every state uses every feature, one Schur mode after another."""
 
     def __init__(self, schur: Schur, length: float, basis: Basis) -> None:
         super().__init__(len(schur.rates), length, basis)
         self.schur = schur
-        rates = schur.rates * length
-        # The eigenvalues of a real matrix come in conjugate pairs, which share one factorisation.
-        keys = [f"{r.real + 2 * abs(r):.13e} {abs(r.imag):.13e}" for r in rates.tolist()]
-        distinct = dict(zip(keys, rates.tolist(), strict=True))
-        maps = dict(zip(distinct, basis.respond(np.array(list(distinct.values()))), strict=True))
-        self.maps = [
-            maps[key] if rate.imag * distinct[key].imag >= 0 else maps[key].conj()
-            for key, rate in zip(keys, rates.tolist(), strict=True)
-        ]
+        self.maps = [_scalar(basis, rate * length) for rate in schur.rates.tolist()]
+
+    def fold(self, outputs: tuple[int, ...]) -> tuple[Any, Any]:
+        """With independent modes, each matrix is a weighted sum of theirs."""
+        schur, d = self.schur, self.states
+        if not schur.diagonal:
+            return super().fold(outputs)
+        shares, parts = [], []
+        for k, rate in enumerate(schur.rates.tolist()):
+            share = schur.inward[k, :, None] * schur.outward[:, k]  # (from state, to state)
+            if rate.imag > 0:  # stands for its conjugate as well
+                shares += [2 * share.real, -2 * share.imag]
+                parts += [self.maps[k].real, self.maps[k].imag]
+            elif rate.imag == 0:
+                shares.append(share.real)
+                parts.append(self.maps[k])
+        weights, maps = np.array(shares).transpose(1, 2, 0).copy(), np.array(parts)
+        free = weights @ maps[:, -1]
+        forced = (self.length * weights)[list(outputs), None] @ maps[:, :-1].swapaxes(0, 1)
+        return free, forced.reshape(-1, d, len(self.basis))
 
     def heads(self, start: np.ndarray, forcing: np.ndarray) -> np.ndarray:
         """Back substitution: each mode is forced by those after it."""
@@ -101,7 +140,7 @@ class TriangularSolve(SystemSolve):
         modes = (schur.inward @ data.reshape(d, -1)).reshape(data.shape)
         heads = np.empty((d, len(start), len(self.basis)), modes.dtype)
         for k in reversed(range(d)):
-            if (coupling := schur.triangle[k, k + 1 :]).any():
+            if not schur.diagonal and (coupling := schur.triangle[k, k + 1 :]).any():
                 later = (self.length * coupling @ heads[k + 1 :].reshape(d - k - 1, -1))
                 modes[k, :, :-1] -= later.reshape(len(start), -1) @ self.basis.values
             heads[k] = modes[k] @ self.maps[k]

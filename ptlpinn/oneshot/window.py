@@ -92,7 +92,8 @@ class SystemWindow(Window):
         if self.compiled:
             (free, forced), (check_free, check_forced) = solve.fold(outputs), check.fold(outputs)
             self._free = free.reshape(d, -1), _times(check_free, seen)
-            self.heads, self.green = forced.reshape(len(forced), -1), _times(forced[:, rows], values)
+            self.heads = forced.reshape(len(forced), -1)
+            self.green = _times(forced if len(rows) == d else forced[:, rows], values)
             check_green = _times(check_forced, seen)
         else:
             self.heads = solve.unfolded(outputs, slice(None), np.eye(width))

@@ -36,9 +36,9 @@ def ladder(plan: Plan, method: Method, options: Options, least: Size) -> tuple[S
     if len(plan.sizes) == 1:
         return plan.sizes
     if method is series.lindstedt:
-        needed = 40.0
+        needed = 32.0
     else:
-        needed = plan.frequency * plan.span / 2 + (12 if method is iterate else 20)
+        needed = plan.frequency * plan.span / 2 + (12 if method is iterate else 16)
     if options.method == "pade":  # resummation amplifies any error of the basis
         needed = max(needed, 64)
     sizes = tuple(s for s in plan.sizes if s.time >= needed and s >= least)

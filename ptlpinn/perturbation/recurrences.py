@@ -15,7 +15,8 @@ import numpy as np
 from numba import njit
 from numba.extending import overload
 
-from ..oneshot.maps import Map, apply, compiled
+from ..oneshot.maps import Map, apply, compiled, in_place
+from ..oneshot.window import ROUNDING
 
 # Columns of a progress array, one row a member.
 GAIN = 0  # how much the nonlinearity amplifies a defect
@@ -40,14 +41,14 @@ def _workspace(terms: Any, orders: int, values: np.ndarray) -> np.ndarray:
     return np.empty((orders, slots, values.size // program[0, 0]))
 
 
-@compiled
-def _cauchy(terms: Any, slots: np.ndarray, n: int, values: np.ndarray) -> np.ndarray:
-    """Term n of a polynomial of a series, given the series' term n. Earlier ones are in `slots`.
+@in_place
+def _cauchy(terms: Any, slots: np.ndarray, n: int, values: np.ndarray, g: np.ndarray) -> None:
+    """Set g to term n of a polynomial of a series, from its term n and those kept in `slots`.
 
     This is the multinomial sum of eq:perturbative_system, as running Cauchy products.
     """
     program, coefficients = terms
-    inputs, outputs = program[0, 0], program[0, 1]
+    inputs = program[0, 0]
     members, points = len(values), values.shape[1] // inputs
     products = slots.shape[1] - inputs
     for b in range(members):
@@ -65,7 +66,9 @@ def _cauchy(terms: Any, slots: np.ndarray, n: int, values: np.ndarray) -> np.nda
             else:
                 for j in range(len(target)):
                     target[j] += left[j] * right[j]
-    g = np.zeros((members, outputs * points))
+    flat = g.flat
+    for j in range(g.size):
+        flat[j] = 0
     for term in range(coefficients.shape[1]):
         row, slot = program[1 + products + term, 0], program[1 + products + term, 1]
         for b in range(members):
@@ -74,15 +77,16 @@ def _cauchy(terms: Any, slots: np.ndarray, n: int, values: np.ndarray) -> np.nda
             if slot >= 0 and c != 0:
                 for j in range(points):
                     target[j] += c * source[j]
-            elif n == 0:
+            elif n == 0 and c != 0:
                 for j in range(points):
                     target[j] += c
-    return g
 
 
 @compiled
 def _polynomial(terms: Any, values: np.ndarray) -> np.ndarray:
-    return _cauchy(terms, _workspace(terms, 1, values), np.int64(0), values)
+    g = np.empty((len(values), values.shape[1] // terms[0][0, 0] * terms[0][0, 1]))
+    _cauchy(terms, _workspace(terms, 1, values), np.int64(0), values, g)
+    return g
 
 
 def evaluate(terms: Any, values: np.ndarray) -> np.ndarray:
@@ -100,26 +104,27 @@ def _evaluate(terms: Any, values: Any) -> Any:
 
 def directional(terms: Any, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """g'(values) · direction for a polynomial: the first-order term of a series."""
-    slots = _workspace(terms, 2, values)
-    _cauchy(terms, slots, 0, values)
-    return _cauchy(terms, slots, 1, direction)
+    slots, g = _workspace(terms, 2, values), _polynomial(terms, values)
+    for n, term in enumerate((values, direction)):
+        _cauchy(terms, slots, n, term, g)
+    return g
 
 
-@compiled
+@in_place
 def _store(target: np.ndarray, source: np.ndarray) -> None:
-    flat, given = target.reshape(-1), source.reshape(-1)
-    for j in range(len(flat)):
+    flat, given = target.flat, source.flat
+    for j in range(target.size):
         flat[j] = given[j]
 
 
-@compiled
+@in_place
 def _accumulate(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    flat, given = target.reshape(-1), source.reshape(-1)
-    for j in range(len(flat)):
+    flat, given = target.flat, source.flat
+    for j in range(target.size):
         flat[j] += factor * given[j]
 
 
-@compiled
+@in_place
 def _dot(left: np.ndarray, right: np.ndarray) -> float:
     total = 0.0
     for j in range(len(left)):
@@ -127,7 +132,7 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
     return total
 
 
-@compiled
+@in_place
 def _measure(values: np.ndarray, n: int, sizes: np.ndarray, target: float) -> bool:
     """Record the size of term n in each state. True when every member can stop."""
     finished = n >= 2 and target > 0
@@ -207,7 +212,7 @@ def standard(
     n = 0
     for n in range(order + 1):
         if n:
-            _store(forcings[n], _cauchy(terms, slots, n - 1, u))
+            _cauchy(terms, slots, n - 1, u, forcings[n])
             u = apply(green, forcings[n])
         if n < len(added):
             _accumulate(u, 1.0, added[n])
@@ -218,7 +223,7 @@ def standard(
     return total, progress, forcings[: n + 1], values[: n + 1]
 
 
-@compiled
+@in_place
 def _slope(rotation: np.ndarray, g: np.ndarray, u: np.ndarray, slope: np.ndarray) -> None:
     """du/dτ = g - B u, from the equation just solved."""
     points = u.shape[1] // 2
@@ -228,6 +233,20 @@ def _slope(rotation: np.ndarray, g: np.ndarray, u: np.ndarray, slope: np.ndarray
             coupling = rotation[i, 1 - i]
             for j in range(points):
                 target[j] = given[j] - coupling * other[j]
+
+
+@in_place
+def _remove_secular(
+    g: np.ndarray, n: int, slopes: np.ndarray, adjoint: np.ndarray, rates: np.ndarray
+) -> None:
+    """Subtract Σ ωₖ du/dτ of order n - k from g, choosing ωₙ so that no resonant part is left."""
+    for b in range(len(g)):
+        for k in range(1, n):
+            _accumulate(g[b], -rates[k, b], slopes[n - k, b])
+        norm = _dot(adjoint[b], slopes[0, b])
+        if norm != 0:
+            rates[n, b] = _dot(adjoint[b], g[b]) / norm
+        _accumulate(g[b], -rates[n, b], slopes[0, b])
 
 
 @compiled
@@ -286,16 +305,10 @@ def lindstedt(
     n = 0
     for n in range(order + 1):
         if n:
-            g = _cauchy(terms, slots, n - 1, u)
-            for b in range(members):
-                for k in range(1, n):
-                    _accumulate(g[b], -rates[k, b], slopes[n - k, b])
-                norm = _dot(adjoint[b], slopes[0, b])
-                if norm != 0:
-                    rates[n, b] = _dot(adjoint[b], g[b]) / norm
-                _accumulate(g[b], -rates[n, b], slopes[0, b])
+            g = forcings[n]
+            _cauchy(terms, slots, n - 1, u, g)
+            _remove_secular(g, n, slopes, adjoint, rates)
             u = apply(green, g)
-            _store(forcings[n], g)
             _slope(rotation, g, u, slopes[n])
         _store(values[n], u)
         if _measure(u, n, sizes, target):
@@ -335,7 +348,7 @@ def in_time(
     return y
 
 
-@compiled
+@in_place
 def _advance(
     u: np.ndarray,
     response: np.ndarray,
@@ -407,7 +420,7 @@ def iterate(
     return kept, progress
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True, _nrt=False)
 def _largest(values: np.ndarray, offset: float) -> float:
     """For finite values only: that is what lets it vectorise."""
     largest = 0.0
@@ -417,8 +430,9 @@ def _largest(values: np.ndarray, offset: float) -> float:
     return largest
 
 
-@compiled
+@in_place
 def _judge(
+    report: np.ndarray,
     heads: np.ndarray,
     own: np.ndarray,
     defect: np.ndarray,
@@ -429,10 +443,10 @@ def _judge(
     prior: np.ndarray,
     tol: float,
     limit: float,
-) -> tuple[np.ndarray, int]:
+) -> int:
     states, points = len(origin), own.shape[1] // len(origin)
     width = heads.shape[1] // states
-    report, pending = np.zeros((len(own), PEAK + states)), 0
+    pending = 0
     for b in range(len(own)):
         total = progress[b, GAIN]
         for j in range(own.shape[1]):
@@ -454,11 +468,11 @@ def _judge(
             for j in tail:
                 last = max(last, abs(heads[b, i * width + j]))
             unresolved = max(unresolved, (last - noise) / peak)
-        error = max(error * progress[b, GAIN], spread[0, 0] if spread[0, 0] < tol else 0)
+        error = max(error * progress[b, GAIN], min(ROUNDING, tol))
         good = error <= tol or (error <= limit and not progress[b, DIVERGED])
         report[b, ERROR], report[b, TAIL], report[b, GOOD] = error, unresolved, good
         pending += not good or (error > tol and unresolved > max(tol, 0.01 * error))
-    return report, pending
+    return pending
 
 
 @compiled
@@ -488,5 +502,6 @@ def finish(
     defect = apply(check_green, evaluate(terms, apply(to_inputs, heads)))
     _accumulate(defect, 1.0, check)
     _accumulate(defect, -1.0, own)
-    report, pending = _judge(heads, own, defect, progress, tail, spread, origin, prior, tol, limit)
+    report = np.zeros((len(heads), PEAK + len(origin)))
+    pending = _judge(report, heads, own, defect, progress, tail, spread, origin, prior, tol, limit)
     return heads, apply(output, heads), report, pending

@@ -84,13 +84,14 @@ class _Field(Problem):
             values[:, :1] = sample_each("initial", self.initial, members, x)
             wanted = 0.0 if clamped else boundary(members, np.array([t0]))[:, :, 0]
             ends = values[:, 0, :2]
-            gap = np.abs(ends - wanted).max(axis=1)
-            if (wrong := gap > 1e-6 * np.abs(values[:, 0]).max(axis=1) + 1e-14).any():
-                k = wrong.argmax()
-                raise ValueError(
-                    "initial and boundary must agree at x = 0 and x = length; initial gives "
-                    f"{ends[k]} and boundary gives {np.broadcast_to(wanted, ends.shape)[k]}"
-                )
+            gap = np.abs(ends - wanted)
+            if gap.max() > 1e-14:
+                wrong = gap.max(axis=1) > 1e-6 * np.abs(values[:, 0]).max(axis=1) + 1e-14
+                for k in np.flatnonzero(wrong)[:1]:
+                    raise ValueError(
+                        "initial and boundary must agree at x = 0 and x = length; initial gives "
+                        f"{ends[k]} and boundary gives {np.broadcast_to(wanted, ends.shape)[k]}"
+                    )
             if (velocity := getattr(self, "velocity", None)) is not None:
                 values[:, 1:] = sample_each("velocity", velocity, members, x)
             return values[:, :, 2:]

@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 
 
 def race(
-    contenders: Mapping[Any, Callable[[float], Any]], rounds: int = 15, turn: float = 0.004
+    contenders: Mapping[Any, Callable[[float], Any]], rounds: int = 15, turn: float = 0.02
 ) -> dict[Any, Timing]:
     """Time contenders in turn, round after round, on one thread.
 
