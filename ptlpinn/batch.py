@@ -83,7 +83,7 @@ def gather(
     def work() -> None:
         while not stop.is_set():
             with lock:
-                index, task = next(tasks, (np.zeros(0), None))
+                index, task = next(tasks, (np.zeros(0, int), None))
             if task is None:
                 return
             outcome = task()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -40,10 +41,15 @@ class Solution:
         t: np.ndarray,
         x: np.ndarray | None,
         outcome: Outcome,
-        blocks: Blocks | Callable[[], Blocks],
+        blocks: Blocks | None,
+        again: Callable[[Problem, Any], tuple[Outcome, Blocks]],
+        changed: Any,
     ) -> None:
         self.t, self.x = t, x
-        self._problem, self._outcome, self._source = problem, outcome, blocks
+        self._problem, self._outcome, self._kept = problem, outcome, blocks
+        self._again, self._changed = again, changed
+        if blocks is None:
+            self._sample = _sample(outcome)
         status, frequency = outcome.status, outcome.frequency
         if problem._batched:
             self.y, self.error, self.frequency = outcome.y, outcome.error, frequency
@@ -53,10 +59,16 @@ class Solution:
             self.success = status is None or not status[0]
             self.frequency = None if frequency is None else frequency.item()
 
-    @functools.cached_property
+    @property
     def _blocks(self) -> Blocks:
-        """A large batch keeps only its output, and is solved again if more is asked of it."""
-        return self._source() if callable(self._source) else self._source
+        """A large batch or a pickled solution keeps only its output, and is solved again."""
+        if self._kept is None:
+            outcome, blocks = self._again(self._problem, self._changed)
+            slack = 1e-6 + 2 * outcome.error[[0, -1]].max()
+            if np.abs(_sample(outcome) - self._sample).max() > slack * np.abs(self._sample).max():
+                raise ValueError("a function in the problem has changed since this was solved")
+            self._kept = blocks
+        return self._kept
 
     @property
     def message(self) -> str:
@@ -65,9 +77,13 @@ class Solution:
             return self._explain(0)
         failed = np.flatnonzero(~self.success)
         if not failed.size:
-            return f"All {len(self.y)} members solved; largest estimated error {self.error.max():.1e}."
+            return (
+                f"All {len(self.y)} members solved; largest estimated error {self.error.max():.1e}."
+            )
         first = failed[0]
-        return f"{failed.size} of {len(self.y)} members failed. Member {first}: {self._explain(first)}"
+        return (
+            f"{failed.size} of {len(self.y)} members failed. Member {first}: {self._explain(first)}"
+        )
 
     def _explain(self, k: int) -> str:
         o = self._outcome
@@ -141,7 +157,9 @@ class Solution:
             if piece.series is None or piece.series.frequencies is None:
                 return None
             omega0, rates = piece.series.frequencies
-            return np.where(np.arange(len(rates)) <= piece.series.orders[:, None], omega0 * rates.T, 0)
+            return np.where(
+                np.arange(len(rates)) <= piece.series.orders[:, None], omega0 * rates.T, 0
+            )
 
         return self._gather(part)
 
@@ -174,10 +192,11 @@ class Solution:
         return draw(self._outcome.y, self.t, self.x, self._problem._STATES, ax)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in self.__dict__.items() if key != "y"}
+        outcome = dataclasses.replace(self._outcome, pieces=[])
+        return vars(self) | dict(y=None, _kept=None, _outcome=outcome)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"_sample": _sample(state["_outcome"])} | state)
         self.y = self._outcome.y if self._problem._batched else self._outcome.y[0]
 
     def __repr__(self) -> str:
@@ -186,6 +205,11 @@ class Solution:
             f"  {self.message}\n"
             f"  y has shape {self.y.shape}, for t from {self.t[0]:g} to {self.t[-1]:g}"
         )
+
+
+def _sample(outcome: Outcome) -> np.ndarray:
+    """The first and last members, by which to recognise a solve that was repeated."""
+    return np.nan_to_num(outcome.y[[0, -1]], posinf=0, neginf=0)
 
 
 def _inside(name: str, value: Any, low: float, high: float) -> np.ndarray:

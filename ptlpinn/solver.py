@@ -49,6 +49,8 @@ class Solver:
     One Solver can be shared between threads, and pickled for workers.
     """
 
+    _route: _Route
+
     def __init__(
         self,
         problem: Problem,
@@ -144,15 +146,10 @@ class Solver:
     def _solve(self, fields: dict[str, Any]) -> Solution:
         problem = self.problem._replace(fields) if fields else self.problem
         changed = {*fields, *self.problem._batched} if self.problem._batched else fields
-        blocks: Any
-        if problem._batched:
-            keep = next(iter(problem._batched.values())) <= KEPT_MEMBERS
-            outcome, blocks = self._batch(problem, changed, keep)
-            blocks = blocks if keep else functools.partial(self._pieces, problem, changed)
-        else:
-            outcome = self._run(problem, changed, self._route_for(problem, changed), ONE_MEMBER)
-            blocks = [(ONE_MEMBER, outcome.pieces)]
-        solution = Solution(problem, self.t, self.x, outcome, blocks)
+        keep = not problem._batched or next(iter(problem._batched.values())) <= KEPT_MEMBERS
+        outcome, blocks = self._blocks(problem, changed, keep)
+        kept = blocks if keep else None
+        solution = Solution(problem, self.t, self.x, outcome, kept, self._blocks, changed)
         if outcome.status is not None and outcome.status.any():
             warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)
         return solution
@@ -160,6 +157,12 @@ class Solver:
     def _run(self, problem: Problem, changed: Any, route: _Route, members: np.ndarray) -> Outcome:
         load = self._load(problem, members, self._terms(problem, changed))
         return methods.run(route.plan, load, route.method, route.sizes, self._options)
+
+    def _blocks(self, problem: Problem, changed: Any, keep: bool = True) -> tuple[Outcome, Blocks]:
+        if problem._batched:
+            return self._batch(problem, changed, keep)
+        outcome = self._run(problem, changed, self._route_for(problem, changed), ONE_MEMBER)
+        return outcome, [(ONE_MEMBER, outcome.pieces)]
 
     def _batch(self, problem: Problem, changed: Any, keep: bool) -> tuple[Outcome, Blocks]:
         count = next(iter(problem._batched.values()))
@@ -170,7 +173,9 @@ class Solver:
                 route = self._route_for(group, changed)
                 size = min(512 if self.x is None else 16, 2**20 // (rows * len(self.t)) + 1)
                 if route.method is not methods.iterate:
-                    forced = route.method is series.lindstedt and vars(group).get("forcing") is not None
+                    forced = (
+                        route.method is series.lindstedt and vars(group).get("forcing") is not None
+                    )
                     size = 1 if forced else min(size, 32)
                 for first in range(0, len(members), size):
                     index = members[first : first + size]
@@ -178,9 +183,6 @@ class Solver:
                     yield index, functools.partial(self._run, *arguments)
 
         return batch.gather(tasks(), (count, rows, len(self.t)), min(self._workers, count), keep)
-
-    def _pieces(self, problem: Problem, changed: Any) -> Blocks:
-        return self._batch(problem, changed, True)[1]
 
     def jacobian(self, names: str | Iterable[str], **fields: Any) -> dict[str, np.ndarray]:
         """Map each name to ∂y/∂name, with these fields replaced.
@@ -288,7 +290,9 @@ def _places(problem: Problem, x: Any) -> np.ndarray | None:
             raise ValueError(f"x is for PDEs only; leave it out for {type(problem).__name__}")
         return None
     if x is None:
-        raise ValueError(f"x is needed for a PDE; pass points such as np.linspace(0, {length:g}, 50)")
+        raise ValueError(
+            f"x is needed for a PDE; pass points such as np.linspace(0, {length:g}, 50)"
+        )
     x = checks.grid("x", x)
     if x[0] < 0 or x[-1] > length * (1 + 1e-7):
         raise ValueError(f"x must lie from 0 to length = {length:g}; got {x[0]:g} to {x[-1]:g}")

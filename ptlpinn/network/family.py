@@ -71,7 +71,7 @@ class Draw:
         roots = np.roots([1, 2 * self.zeta * self.omega0, self.omega0**2]).astype(complex)
         gain = self.scale * np.exp(self.shift) / np.prod(self.rate - roots[:, None], axis=0)
         start = self.start * [[1], [1 + self.omega0]] - np.real([gain, gain * self.rate])
-        free = np.exp(np.outer(t, roots)) @ np.linalg.solve([[1, 1], roots], start)
+        free = np.exp(np.outer(t, roots)) @ np.linalg.solve(np.array([[1, 1], roots]), start)
         return (free + gain * np.exp(np.outer(t, self.rate))).real
 
 

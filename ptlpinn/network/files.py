@@ -82,7 +82,7 @@ def _read(path: Path) -> Backbone:
         raise foreign
     try:
         archive = np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False)
-        if archive.zip.testzip():
+        if zipfile.ZipFile(io.BytesIO(content)).testzip():
             raise damaged
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError):
         raise damaged from None

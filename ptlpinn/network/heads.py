@@ -61,7 +61,9 @@ class Heads:
                 slow, fast = head["omega0"] * (-zeta + np.array([1, -1]) * np.sqrt(zeta**2 - 1))
                 rates = np.array([mu[0] * slow, mu[1] * slow + mu[2] * fast, mu[3] * fast])
                 envelope = np.exp(t * rates).sum(axis=1)
-            forcing[:, j] = envelope * (np.cos(t * shift * head["frequencies"]) @ self.amplitudes[j])
+            forcing[:, j] = envelope * (
+                np.cos(t * shift * head["frequencies"]) @ self.amplitudes[j]
+            )
         return forcing
 
     def outputs(self, jet: Any, heads: Any) -> Any:

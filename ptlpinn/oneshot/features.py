@@ -46,9 +46,10 @@ class PaperFeatures:
         """The linear solve on equispaced points: `shape` counts them in t, or in x and t."""
         size = (operator.length, length) if isinstance(operator, FieldOperator) else (length,)
         if any(a > b * (1 + 1e-9) for a, b in zip(size, self.backbone.domain, strict=True)):
+            needed = tuple(float(f"{s:.4g}") for s in size)
             raise ValueError(
                 f"backbone was trained on a domain of size {self.backbone.domain} and this solve "
-                f"needs {tuple(float(f'{s:.4g}') for s in size)}; use a shorter t or the default backbone"
+                f"needs {needed}; use a shorter t or the default backbone"
             )
         weights = self.backbone.settings["loss_weights"]
         if isinstance(operator, Schur):

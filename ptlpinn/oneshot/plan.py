@@ -52,12 +52,16 @@ class Plan:
         self.t0, self.span = float(t[0]), float(t[-1] - t[0])
         self.elapsed = t - t[0]
         self.operator: Any
+        self.frequency: float
+        self.compared_x: Any
         if isinstance(operator, FieldOperator):
             assert x is not None
             self.operator, self.origin = operator, np.zeros(1)
             rate = operator.coefficient * (4 * np.pi / operator.length) ** 2  # of the fourth mode
             self.decay, self.frequency = (np.inf, 0.0) if operator.order == 1 else (0.0, rate**0.5)
-            self.compared_x = x if len(x) > 16 else np.union1d(x, np.linspace(0, operator.length, 18))
+            self.compared_x = (
+                x if len(x) > 16 else np.union1d(x, np.linspace(0, operator.length, 18))
+            )
         else:
             self.operator, self.origin = Schur(operator), np.full(len(operator), origin)
             rates = self.operator.rates.tolist()
@@ -66,7 +70,11 @@ class Plan:
         self.rescalable = isinstance(features(False), Features)
         self.sizes = SYSTEM_SIZES if x is None else FIELD_SIZES
         if not self.rescalable:  # the paper solves on as many points as it returns
-            self.sizes = (Size(min(len(t), 1000)),) if x is None else (Size(min(len(t), 64), min(len(x), 64)),)
+            self.sizes = (
+                (Size(min(len(t), 1000)),)
+                if x is None
+                else (Size(min(len(t), 64), min(len(x), 64)),)
+            )
         self._windows: dict[Any, Any] = {}
 
     def _kept(self, key: Any, build: Callable[[], Any]) -> Any:

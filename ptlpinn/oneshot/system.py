@@ -141,7 +141,7 @@ class TriangularSolve(SystemSolve):
         heads = np.empty((d, len(start), len(self.basis)), modes.dtype)
         for k in reversed(range(d)):
             if not schur.diagonal and (coupling := schur.triangle[k, k + 1 :]).any():
-                later = (self.length * coupling @ heads[k + 1 :].reshape(d - k - 1, -1))
+                later = self.length * coupling @ heads[k + 1 :].reshape(d - k - 1, -1)
                 modes[k, :, :-1] -= later.reshape(len(start), -1) @ self.basis.values
             heads[k] = modes[k] @ self.maps[k]
         states = (schur.outward @ heads.reshape(d, -1)).real.reshape(heads.shape)

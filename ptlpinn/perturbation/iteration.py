@@ -67,7 +67,7 @@ def overlooked(
         signals.append(load.boundary(load.members, t) * known)
     if load.terms.timed:
         frozen = window.values(heads, np.array([0.37]), None).repeat(len(t), axis=2)
-        g = load.terms.bind(0.0, t, None)(frozen).reshape(frozen.shape)
+        g = r.evaluate(load.terms.bind(0.0, t, None), frozen).reshape(frozen.shape)
         signals.append(np.nan_to_num(g) * window.length)
     worst = np.zeros(count)
     with np.errstate(all="ignore"):

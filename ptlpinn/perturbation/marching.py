@@ -81,7 +81,9 @@ class Chain:
         )
         error, peak = report[:, r.ERROR], report[:, r.PEAK :]
         if (load.timed or load.terms.timed) and (error <= self.tol).any():
-            error = np.maximum(error, overlooked(self.plan, window, load, begin * span, heads, peak))
+            error = np.maximum(
+                error, overlooked(self.plan, window, load, begin * span, heads, peak)
+            )
         good = error <= self.tol
         if good.any():
             done = group[good]
@@ -100,7 +102,10 @@ class Chain:
             self.glimpsed[group[rough]] = np.maximum(self.glimpsed[group[rough]], peak[rough])
             stalled = group[~good & (progress[:, r.DIVERGED] > 0)]
             if not (stalled.size and self._linearise(stalled[:1], begin, window.length)):
-                self.step[failed], self.streak[failed] = 0.5 ** np.ceil(1 - np.log2(end - begin) - 1e-9), 0
+                self.step[failed], self.streak[failed] = (
+                    0.5 ** np.ceil(1 - np.log2(end - begin) - 1e-9),
+                    0,
+                )
                 if end - begin < SHORTEST * max(begin, 1e-12):
                     self.status[failed] = Status.SINGULAR
 

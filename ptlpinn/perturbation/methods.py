@@ -24,8 +24,8 @@ def select(options: Options, periodic: bool, forced: bool) -> Method:
         return iterate
     if options.method == "lindstedt" and not periodic:
         raise ValueError(
-            "method='lindstedt' needs a LotkaVolterra, or an Oscillator with zeta=0 and omega0 > 0; "
-            "use method='standard' or 'auto'"
+            "method='lindstedt' needs a LotkaVolterra, or an Oscillator with zeta=0 and "
+            "omega0 > 0; use method='standard' or 'auto'"
         )
     plain = options.method == "standard" or options.uniform or (options.method == "pade" and forced)
     return series.lindstedt if periodic and not plain else series.standard
@@ -83,7 +83,9 @@ def _or_none(index: np.ndarray | None) -> np.ndarray:
     return np.zeros(0, int) if index is None else index
 
 
-def run(plan: Plan, load: Load, method: Method, sizes: tuple[Size, ...], options: Options) -> Outcome:
+def run(
+    plan: Plan, load: Load, method: Method, sizes: tuple[Size, ...], options: Options
+) -> Outcome:
     """Solve a block. Members that iteration cannot solve on one window get a chain of them."""
     if not sizes:
         if plan.frequency * plan.span > 100 * options.max_windows:
@@ -94,6 +96,7 @@ def run(plan: Plan, load: Load, method: Method, sizes: tuple[Size, ...], options
         return march(plan, load, options)
     outcome = on_one_window(plan, load, method, sizes, options)[0]
     if outcome.status is not None and method is iterate and plan.rescalable:
-        if (index := np.flatnonzero(outcome.status)).size:
+        index = np.flatnonzero(outcome.status)
+        if index.size:
             outcome.update(index, march(plan, load.take(index), options))
     return outcome

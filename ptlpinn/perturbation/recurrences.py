@@ -196,7 +196,13 @@ def _sum_series(
 
 @compiled
 def standard(
-    read: Map, green: Map, terms: Any, linear: np.ndarray, added: np.ndarray, order: int, target: float
+    read: Map,
+    green: Map,
+    terms: Any,
+    linear: np.ndarray,
+    added: np.ndarray,
+    order: int,
+    target: float,
 ) -> Any:
     """The hierarchy of eq:general_linear_system: term n is the response to term n - 1 of g.
 
@@ -229,7 +235,11 @@ def _slope(rotation: np.ndarray, g: np.ndarray, u: np.ndarray, slope: np.ndarray
     points = u.shape[1] // 2
     for b in range(len(u)):
         for i in range(2):
-            target, given, other = slope[b, i * points :], g[b, i * points :], u[b, (1 - i) * points :]
+            target, given, other = (
+                slope[b, i * points :],
+                g[b, i * points :],
+                u[b, (1 - i) * points :],
+            )
             coupling = rotation[i, 1 - i]
             for j in range(points):
                 target[j] = given[j] - coupling * other[j]
@@ -368,7 +378,11 @@ def _advance(
             continue
         change = 0.0
         for i in range(inputs):
-            state, forced, base = u[b, i * points :], response[b, i * points :], free[b, i * points :]
+            state, forced, base = (
+                u[b, i * points :],
+                response[b, i * points :],
+                free[b, i * points :],
+            )
             first, moved, varied = forced[0] + base[0], 0.0, 0.0
             for j in range(points):
                 new = forced[j] + base[j]
@@ -463,7 +477,9 @@ def _judge(
             noise, peak = 0.0, max(report[b, PEAK + i], 1e-300)
             for j in range(states):
                 noise += spread[i, j] * report[b, PEAK + j]
-            error = max(error, (_largest(defect[b, i * points : (i + 1) * points], 0.0) - noise) / peak)
+            error = max(
+                error, (_largest(defect[b, i * points : (i + 1) * points], 0.0) - noise) / peak
+            )
             last = 0.0
             for j in tail:
                 last = max(last, abs(heads[b, i * width + j]))

@@ -126,17 +126,18 @@ class Problem:
 
     def __repr__(self) -> str:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        shown = (f"{f.name}={_show(getattr(self, f.name))}" for f in fields)
+        shown = (f"{f.name}={show(getattr(self, f.name))}" for f in fields)
         return f"{type(self).__name__}({', '.join(s for s in shown if not s.endswith('=None'))})"
 
 
-def _show(value: Any) -> str:
+def show(value: Any) -> str:
+    """A field, in short."""
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     if isinstance(value, tuple):
-        return f"({', '.join(map(_show, value))})"
+        return f"({', '.join(map(show, value))}{',' * (len(value) == 1)})"
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{k}: {_show(v)}" for k, v in value.items()) + "}"
+        return "{" + ", ".join(f"{k}: {show(v)}" for k, v in value.items()) + "}"
     if isinstance(value, np.ndarray):
         small = value.size <= 9 and value.dtype != object
         return str(value.tolist()) if small else f"<array {value.shape}>"
@@ -216,7 +217,9 @@ def scalar_shape(given: Any, row: int, near: float) -> Terms:
         powers = {len(monomial): c for (_, monomial), c in found.items()}
     powers = powers or {1: 0.0}
     coefficients = np.column_stack(np.broadcast_arrays(*powers.values()))
-    return Polynomial.of(tuple((row, (0,) * p) for p in powers), np.negative(coefficients, order="C"))
+    return Polynomial.of(
+        tuple((row, (0,) * p) for p in powers), np.negative(coefficients, order="C")
+    )
 
 
 def varies(*values: Any) -> bool:

@@ -72,7 +72,7 @@ def _fill(values: np.ndarray, function: Any, args: Any, rows: int, spots: dict[i
 def sample_each(
     name: str, value: Any, members: np.ndarray, *args: np.ndarray, rows: int = 0
 ) -> np.ndarray:
-    """A field that is a constant, a function or a batch of either, as (members or 1, rows, points)."""
+    """A constant, a function or a batch of either, as (members or 1, rows, points)."""
     if callable(value):
         return sample(name, value, *args, rows=rows)[None]
     if isinstance(value, np.ndarray) and value.dtype == object:

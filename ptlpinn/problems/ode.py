@@ -209,6 +209,12 @@ class ODESystem(Problem):
                 linear[row, monomial[0]] = -c
         return cls(linear, RightHandSide(fun, tuple(args), linear), y0)
 
+    def __repr__(self) -> str:
+        if not isinstance(rhs := self.nonlinear, RightHandSide):
+            return super().__repr__()
+        fun, y0, args = map(base.show, (rhs.fun, self.y0, rhs.args))
+        return f"ODESystem.from_rhs({fun}, y0={y0}, args={args})"
+
     def _assign(self, fields: Mapping[str, Any]) -> None:
         if "args" in fields and isinstance(rhs := self.nonlinear, RightHandSide):
             fields = dict(fields)

@@ -45,7 +45,7 @@ def _boundary(name: str, value: Any) -> tuple[Any, Any]:
     return base.signal(name, value[0]), base.signal(name, value[1])
 
 
-_SHARED = dict(
+_SHARED: dict[str, Any] = dict(
     epsilon=checks.number,
     initial=_profile,
     length=checks.positive,
@@ -98,7 +98,9 @@ class _Field(Problem):
 
         def forcing(members: np.ndarray, t: np.ndarray, x: np.ndarray) -> np.ndarray:
             points = np.repeat(x, len(t)), np.tile(t, len(x))
-            return sample_each("forcing", self.forcing, members, *points).reshape(-1, len(x), len(t))
+            return sample_each("forcing", self.forcing, members, *points).reshape(
+                -1, len(x), len(t)
+            )
 
         return Load(
             members,

@@ -40,9 +40,9 @@ class Case:
         return hasattr(self.problem, "length")
 
     @property
-    def grid(self) -> tuple[np.ndarray, ...]:
-        """(t,) or (t, x)."""
-        return (T_PDE, X_PDE) if self.is_pde else (T_ODE,)
+    def grid(self) -> tuple[np.ndarray, Any]:
+        """(t, x), with x None for an ODE."""
+        return (T_PDE, X_PDE) if self.is_pde else (T_ODE, None)
 
     def options(self, recipe: str) -> dict[str, Any]:
         """Arguments of `solve` for the recipe "paper" or "tuned"."""
@@ -68,7 +68,9 @@ class Case:
 
     def new_operator(self, scale: float) -> dict[str, Any]:
         """Fields that scale one parameter of the linear operator."""
-        name = next(n for n in ("omega0", "alpha", "diffusion", "speed") if hasattr(self.problem, n))
+        name = next(
+            n for n in ("omega0", "alpha", "diffusion", "speed") if hasattr(self.problem, n)
+        )
         return {name: scale * getattr(self.problem, name)}
 
 

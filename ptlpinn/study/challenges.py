@@ -104,7 +104,10 @@ def named() -> dict[str, Challenge]:
     }
     return (
         {name: Challenge(case.problem, *case.grid) for name, case in paper.items()}
-        | {name: Challenge(Oscillator(**{"epsilon": 0.5, **f}), T_ODE) for name, f in oscillators.items()}
+        | {
+            name: Challenge(Oscillator(**{"epsilon": 0.5, **f}), T_ODE)
+            for name, f in oscillators.items()
+        }
         | others
     )
 
@@ -125,7 +128,9 @@ def random_challenge(seed: int, index: int) -> tuple[str, Challenge]:
 
     t = np.linspace(0, log(2, 50), 120)
     amplitude, omega = u(0, 2), log(0.3, 8)
-    fields: dict[str, Any] = dict(zeta=log(1e-3, 2), epsilon=log(0.01, 10), x0=u(-2, 2), v0=u(-2, 2))
+    fields: dict[str, Any] = dict(
+        zeta=log(1e-3, 2), epsilon=log(0.01, 10), x0=u(-2, 2), v0=u(-2, 2)
+    )
     fields["forcing"] = lambda t: amplitude * np.cos(omega * t)
     problem: Any
     match family:

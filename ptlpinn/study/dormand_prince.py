@@ -44,7 +44,12 @@ def _wave(y: Any, p: Any, matrix: Any, out: Any, s: int) -> None:
         out[s, i], out[s, n + i] = y[n + i], total
 
 
-EQUATIONS = {"Oscillator": _oscillator, "LotkaVolterra": _lotka_volterra, "FisherKPP": _kpp, "Wave": _wave}
+EQUATIONS = {
+    "Oscillator": _oscillator,
+    "LotkaVolterra": _lotka_volterra,
+    "FisherKPP": _kpp,
+    "Wave": _wave,
+}
 
 
 @functools.cache
@@ -93,7 +98,9 @@ def integrator(equation: str) -> Any:
                                 q2, q3 = q2 + k[j, i] * P[j, 2], q3 + k[j, i] * P[j, 3]
                             for m in range(done, stop):
                                 u = (t[m] - now) / h
-                                result[member, i, m] = y[i] + h * u * (q0 + u * (q1 + u * (q2 + u * q3)))
+                                result[member, i, m] = y[i] + h * u * (
+                                    q0 + u * (q1 + u * (q2 + u * q3))
+                                )
                         y[i], k[0, i] = new[i], k[6, i]
                     now, done = now + h, stop
                 h *= min(10.0, max(0.2, 0.9 * (error + 1e-30) ** -0.1))

@@ -93,7 +93,11 @@ class Lines:
         second = second[1:-1] * (p.speed**2 if self.is_wave else p.diffusion)
         self.inner, self.edges = np.ascontiguousarray(second[:, 1:-1]), second[:, [0, -1]]
         n = len(self.inner)
-        self.linear = np.block([[0 * self.inner, np.eye(n)], [self.inner, 0 * self.inner]]) if self.is_wave else self.inner
+        self.linear = (
+            np.block([[0 * self.inner, np.eye(n)], [self.inner, 0 * self.inner]])
+            if self.is_wave
+            else self.inner
+        )
 
     def __call__(self, p: Any, sparse_jacobian: bool = False) -> Classical:
         """The semi-discrete problem, with its Jacobian."""
@@ -120,7 +124,9 @@ class Lines:
             return field if self.onto is None else self.onto @ field
 
         profiles = [p.initial, p.velocity] if self.is_wave else [p.initial]
-        return Classical(fun, np.concatenate([_function(u)(x) + 0 * x for u in profiles]), output, jacobian)
+        return Classical(
+            fun, np.concatenate([_function(u)(x) + 0 * x for u in profiles]), output, jacobian
+        )
 
 
 def integrate(

@@ -1,0 +1,111 @@
+"""Pretraining, and the backbone file."""
+
+import io
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ptlpinn as ptl
+
+DATA = Path(__file__).parent / "data"
+SMALL = dict(layers=[16, 24], fourier=2, band=1, points=48, progress=False)
+FAMILY = dict(omega0=[0, 2], zeta=[0, 1], frequency=[0, 2], decay=[0, 1])
+
+
+def test_format_1_still_opens():
+    """Never regenerate these two files: every release must read them as they are."""
+    backbone = ptl.load_backbone(DATA / "backbone_v1.npz")
+    t, *expected = np.loadtxt(DATA / "backbone_v1_solution.csv", delimiter=",", skiprows=1).T
+    problem = ptl.Oscillator(zeta=0.4, epsilon=0.5)
+    sol = ptl.solve(problem, t, method="standard", order=5, backbone=backbone)
+    np.testing.assert_allclose(sol.y, expected, atol=1e-6)
+    assert (backbone.width, len(backbone.history), backbone.settings["seed"]) == (32, 300, 1)
+
+
+@pytest.mark.parametrize(
+    "settings", [dict(family=FAMILY), dict(recipe="paper", heads=[dict(x0=1, zeta=0.5)])]
+)
+def test_training_is_seeded_and_lowers_the_loss(settings):
+    first, again, other = (ptl.pretrain(steps=150, seed=s, **SMALL, **settings) for s in (0, 0, 1))
+    np.testing.assert_array_equal(first.weights[0], again.weights[0])
+    assert not np.array_equal(first.weights[0], other.weights[0])
+    assert np.median(first.history[-20:]) < 0.1 * np.median(first.history[:10])
+
+
+@pytest.mark.parametrize("name", ["smooth", "stiff", "paper_overdamped", "paper_wave"])
+def test_derivatives_match_differences(name):
+    backbone, step = ptl.load_backbone(name), 1e-4
+    points = np.random.default_rng(0).uniform(0.5, 1.5, (len(backbone.domain), 7))
+    jet = backbone.features(*points, derivatives=2)
+    for k, shift in enumerate(step * np.eye(len(points))[::-1, :, None]):
+        up, down = (backbone.features(*p)[0] for p in (points + shift, points - shift))
+        np.testing.assert_allclose(jet[1 + 2 * k], (up - down) / (2 * step), atol=1e-4)
+        np.testing.assert_allclose(jet[2 + 2 * k], (up - 2 * jet[0] + down) / step**2, atol=1e-3)
+
+
+def test_a_saved_backbone_solves_alike(tmp_path):
+    path = tmp_path / "a folder" / "mine.weights"
+    ptl.load_backbone("smooth").save(path)
+    problem, t = ptl.Oscillator(0.4, 0.5), np.linspace(0, 10, 9)
+    np.testing.assert_array_equal(ptl.solve(problem, t, backbone=path).y, ptl.solve(problem, t).y)
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "kept.npz"
+    path.write_bytes(b"old")
+
+    def full(_):
+        raise OSError("disk full")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="disk full"):
+        ptl.load_backbone("smooth").save(path)
+    assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+
+
+def archive(**arrays):
+    file = io.BytesIO()
+    np.savez(file, **arrays)
+    return file.getvalue()
+
+
+def newer(content):
+    arrays = dict(np.load(io.BytesIO(content)))
+    header = json.loads(arrays["header"].tobytes()) | {"version": 99}
+    return archive(**arrays | {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)})
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        (lambda content: content[:-100], "truncated"),
+        (lambda content: b"", "truncated"),
+        (lambda content: content[:5000] + b"damage" + content[5006:], "damaged"),
+        (lambda content: b"some text", "not a ptlpinn backbone"),
+        (lambda content: archive(a=np.ones(3)), "not a ptlpinn backbone"),
+        (lambda content: archive(header=np.array([print])), "not a ptlpinn backbone"),
+        (newer, "newer format version 99"),
+    ],
+)
+def test_a_bad_file_is_diagnosed(change, message, tmp_path):
+    path = tmp_path / "bad.npz"
+    path.write_bytes(change((DATA / "backbone_v1.npz").read_bytes()))
+    with pytest.raises(ValueError, match=message):
+        ptl.load_backbone(path)
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        (dict(stpes=3), "did you mean 'steps'"),
+        (dict(steps=-1), "steps must be"),
+        (dict(family=dict(zeta=[2, 1])), "family.zeta"),
+        (dict(recipe="paper", heads=[dict(zetta=1)]), r"heads\[0\] 'zetta'"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(ValueError, match=message):
+        ptl.pretrain(**settings)

@@ -1,0 +1,63 @@
+"""Sensitivities against central differences of a converged reference."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+import ptlpinn as ptl
+from ptlpinn.study.cases import ROWS, T_ODE
+from ptlpinn.study.challenges import pendulum, van_der_pol
+from ptlpinn.study.reference import reference
+
+OSCILLATOR = ["x0", "v0", "epsilon", "zeta", "omega0"]
+SYSTEM = ptl.ODESystem(
+    [[1, -1], [2, 0.3]], lambda y: [y[0] * y[1], y[0] ** 3], [1, 0.2], 0.3, mass=[[1, 0.2], [0, 2]]
+)
+CASES = {
+    "undamped": (ROWS["undamped"].problem, OSCILLATOR),
+    "damped": (ROWS["zeta_0.4"].problem, OSCILLATOR),
+    "stiff": (ROWS["zeta_30"].problem, OSCILLATOR),
+    "strong": (ptl.Oscillator(0.05, 5, forcing=np.cos), OSCILLATOR),
+    "sine": (ptl.Oscillator(0.1, 1, nonlinearity=np.sin), OSCILLATOR),
+    "predators": (ROWS["lotka_volterra"].problem, ["x0", "y0", "alpha", "epsilon"]),
+    "system": (SYSTEM, ["y0", "epsilon", "linear"]),
+    "van der Pol": (ptl.ODESystem.from_rhs(van_der_pol, [2, 0], (1,)), ["y0"]),
+    "pendulum": (ptl.ODESystem.from_rhs(pendulum, [2, 0], (0.2, 0.5)), ["y0"]),
+    "kpp": (ROWS["kpp"].problem, ["epsilon", "diffusion"]),
+    "wave": (ROWS["wave"].problem, ["epsilon", "speed"]),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_against_differences(case):
+    problem, names = CASES[case]
+    grid = ROWS[case].grid if case in ("kpp", "wave") else (T_ODE,)
+    for name, found in ptl.Solver(problem, *grid).jacobian(names).items():
+        value = np.array(getattr(problem, name))
+        for index in np.ndindex(value.shape):
+            step = np.zeros(value.shape)
+            step[index] = 1e-5
+            up, down = (
+                reference(dataclasses.replace(problem, **{name: v}), *grid, points=32)
+                for v in (value + step, value - step)
+            )
+            wanted = (up - down) / 2e-5
+            assert np.abs(found[(..., *index)] - wanted).max() <= 1e-4 * np.abs(wanted).max(), name
+
+
+def test_fields_and_batches():
+    solver = ptl.Solver(ptl.Oscillator(), T_ODE)
+    found = solver.jacobian("x0", omega0=[1, 2])["x0"]
+    np.testing.assert_allclose(found[:, 0], np.cos(np.outer([1, 2], T_ODE)), atol=1e-6)
+
+
+def test_a_failure_leaves_nan():
+    solver = ptl.Solver(ptl.Oscillator(epsilon=-1, x0=3), T_ODE)
+    with pytest.warns(ptl.ConvergenceWarning):
+        assert np.isnan(solver.jacobian(["x0", "zeta"])["zeta"]).all()
+
+
+def test_an_unknown_name():
+    with pytest.raises(ValueError, match="did you mean 'zeta'"):
+        ptl.Solver(ptl.Oscillator(), T_ODE).jacobian("zetta")
