@@ -68,12 +68,15 @@ def groups(problem: Problem) -> Iterator[tuple[np.ndarray, Problem]]:
 
 
 def gather(
-    tasks: Iterator[tuple[np.ndarray, Callable[[], Outcome]]],
+    tasks: Iterator[tuple[np.ndarray, Callable[[Any], Outcome]]],
     shape: tuple[int, ...],
     workers: int,
     keep: bool,
 ) -> tuple[Outcome, Blocks]:
-    """Run each task, and write its outcome to its members. With `keep`, also return the pieces."""
+    """Run each task, and write its outcome to its members. With `keep`, also return the pieces.
+
+    A task is given its part of the output, or None if its members are scattered.
+    """
     count = shape[0]
     whole = Outcome(np.empty(shape), np.empty(count), [], "", np.empty(count, np.int32))
     whole.status = np.zeros(count, np.int8)
@@ -86,9 +89,10 @@ def gather(
                 index, task = next(tasks, (np.zeros(0, int), None))
             if task is None:
                 return
-            outcome = task()
             first, last = index[0], index[-1] + 1
-            whole.y[slice(first, last) if last - first == len(index) else index] = outcome.y
+            together = last - first == len(index)
+            outcome = task(whole.y[first:last] if together else None)
+            whole.y[slice(first, last) if together else index] = outcome.y  # free, if already there
             with lock:
                 whole.record(index, outcome)
                 if keep:

@@ -45,10 +45,14 @@ def number(name: str, value: Any) -> Any:
 def positive(name: str, value: Any) -> Any:
     """As `number`, and above zero."""
     value = number(name, value)
-    least = value if isinstance(value, float) else value.min()
-    if least <= 0:
-        raise ValueError(f"{name} must be positive; got {least:g}")
+    if least(value) <= 0:
+        raise ValueError(f"{name} must be positive; got {least(value):g}")
     return value
+
+
+def least(value: Any) -> float:
+    """The smallest of what `number` returns."""
+    return value if isinstance(value, float) else value.min()
 
 
 def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

@@ -209,7 +209,8 @@ class Solution:
 
 def _sample(outcome: Outcome) -> np.ndarray:
     """The first and last members, by which to recognise a solve that was repeated."""
-    return np.nan_to_num(outcome.y[[0, -1]], posinf=0, neginf=0)
+    ends = outcome.y[[0, -1]]
+    return np.where(np.isfinite(ends), ends, 0)
 
 
 def _inside(name: str, value: Any, low: float, high: float) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -25,6 +26,8 @@ from .solution import Blocks, ConvergenceWarning, Solution
 
 MAX_ORDER = 200
 SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
+LATTICE = 1.0  # spacing of the rates that iteration factorises, times the span
+KEPT_ROUTES = 4
 KEPT_MEMBERS = 256  # larger batches keep only their output
 
 
@@ -41,6 +44,7 @@ class _Route(NamedTuple):
     plan: Plan
     method: methods.Method
     sizes: tuple[Size, ...]
+    periodic: bool  # whether Lindstedt–Poincaré applies to the operator
 
 
 class Solver:
@@ -67,11 +71,11 @@ class Solver:
         if self._route.sizes:  # find the narrowest basis that serves, and start there from now on
             first = problem._take(0) if problem._batched else problem
             load = self._load(first, ONE_MEMBER, self._terms(first, problem._batched))
-            plan, method_, sizes = self._route
+            plan, method_, sizes, _ = self._route
             outcome, size = methods.on_one_window(plan, load, method_, sizes, self._options)
             if outcome.status is None or not outcome.status[0]:
                 self._least = size
-                self._route = _Route(plan, method_, sizes[sizes.index(size) :])
+                self._route = self._route._replace(sizes=sizes[sizes.index(size) :])
 
     def _prepare(
         self,
@@ -96,9 +100,10 @@ class Solver:
             backbone = load_backbone(backbone)
         self._arguments = dict(method=method, order=order, tol=tol, backbone=backbone, **extra)
         self._features = _features(problem, backbone)
-        self._least, self._recent = Size(0), (b"", None)
+        self._least = Size(0)
+        self._recent: dict[bytes, _Route] = {}
         first = problem._take(0) if problem._batched else problem
-        self._shape = first._shape()
+        self._first, self._shape = first, first._shape()
         self._scaled = self._shape.scaled(first._strength())
         self._key, self._route = _key(first), self._new_route(first)
 
@@ -111,23 +116,36 @@ class Solver:
             isinstance(problem, Oscillator) and problem.zeta == 0 and problem.omega0 > 0
         )
         method = methods.select(options, periodic, getattr(problem, "forcing", None) is not None)
-        return _Route(plan, method, methods.ladder(plan, method, options, self._least))
+        return _Route(plan, method, methods.ladder(plan, method, options, self._least), periodic)
 
     def _route_for(self, problem: Problem, changed: Iterable[str]) -> _Route:
-        """The route of a problem with one operator. Factorisations are kept for two operators."""
+        """The route of a problem with one operator. The last few are kept."""
         route: Any = self._route
         if not problem._OPERATOR.isdisjoint(changed) and (key := _key(problem)) != self._key:
-            recent, route = self._recent
-            if recent != key:
+            route = self._recent.get(key)
+            if route is None:
                 _places(problem, self.x)
                 route = self._new_route(problem)
-                self._recent = key, route
+                self._recent = dict([*self._recent.items(), (key, route)][-KEPT_ROUTES:])
         return self._routed(route.plan, problem, self._options) if "forcing" in changed else route
 
+    def _anchored(self, problem: Problem, changed: Any) -> Problem:
+        """Iteration can take a small change of operator as part of g, with no factorisation."""
+        if problem._OPERATOR.isdisjoint(changed) or not problem._REST:
+            return problem
+        plan, method = self._route[:2]
+        fixed = "nonlinearity" not in changed and isinstance(self._shape, Polynomial)
+        if not (fixed and method is methods.iterate and plan.rescalable):
+            return problem
+        return problem._anchored(self._first, LATTICE / plan.span)
+
     def _terms(self, problem: Problem, changed: Any) -> Terms:
+        terms: Any = self._scaled
         if not problem._SHAPE.isdisjoint(changed):
-            return problem._shape().scaled(problem._strength())
-        return self._shape.scaled(problem._strength()) if "epsilon" in changed else self._scaled
+            terms = problem._shape().scaled(problem._strength())
+        elif "epsilon" in changed:
+            terms = self._shape.scaled(problem._strength())
+        return terms if problem._rest is None else terms.joined(problem._REST, problem._rest)
 
     def _load(self, problem: Problem, members: np.ndarray, terms: Terms) -> Any:
         if self._route.method is not methods.iterate and not isinstance(terms, Polynomial):
@@ -154,11 +172,17 @@ class Solver:
             warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)
         return solution
 
-    def _run(self, problem: Problem, changed: Any, route: _Route, members: np.ndarray) -> Outcome:
+    def _run(
+        self, problem: Problem, changed: Any, route: _Route, members: np.ndarray, out: Any = None
+    ) -> Outcome:
         load = self._load(problem, members, self._terms(problem, changed))
-        return methods.run(route.plan, load, route.method, route.sizes, self._options)
+        if out is not None:
+            load = load._replace(out=out)
+        periodic = route.periodic and problem._rest is None  # the rest may hold damping
+        return methods.run(route.plan, load, route.method, route.sizes, self._options, periodic)
 
     def _blocks(self, problem: Problem, changed: Any, keep: bool = True) -> tuple[Outcome, Blocks]:
+        problem = self._anchored(problem, changed)
         if problem._batched:
             return self._batch(problem, changed, keep)
         outcome = self._run(problem, changed, self._route_for(problem, changed), ONE_MEMBER)
@@ -168,15 +192,10 @@ class Solver:
         count = next(iter(problem._batched.values()))
         rows = len(self._route.plan.origin if self.x is None else self.x)
 
-        def tasks() -> Iterator[tuple[np.ndarray, Callable[[], Outcome]]]:
+        def tasks() -> Iterator[tuple[np.ndarray, Callable[[Any], Outcome]]]:
             for members, group in batch.groups(problem):
                 route = self._route_for(group, changed)
-                size = min(512 if self.x is None else 16, 2**20 // (rows * len(self.t)) + 1)
-                if route.method is not methods.iterate:
-                    forced = (
-                        route.method is series.lindstedt and vars(group).get("forcing") is not None
-                    )
-                    size = 1 if forced else min(size, 32)
+                size = min(_block(group, route), 2**20 // (rows * len(self.t)) + 1)
                 for first in range(0, len(members), size):
                     index = members[first : first + size]
                     arguments = group._take(index), changed, route, np.arange(len(index))
@@ -201,24 +220,29 @@ class Solver:
 
     def _jacobian(self, problem: Problem, changed: Any, names: list[str]) -> dict[str, np.ndarray]:
         options = self._options._replace(method="iterate", order=None, limit=self._options.tol)
-        route = self._routed(self._route_for(problem, changed).plan, problem, options)
+        anchored = self._anchored(problem, changed)
+        route, terms = self._route_for(anchored, changed), self._terms(anchored, changed)
+        if route.method is not methods.iterate:
+            route = self._routed(route.plan, problem, options)
         shape = self._shape if problem._SHAPE.isdisjoint(changed) else problem._shape()
-        load = problem._load(ONE_MEMBER, shape.scaled(problem._strength()), route.plan.t0)
+        load = problem._load(ONE_MEMBER, terms, route.plan.t0)
         outcome = methods.run(route.plan, load, route.method, route.sizes, options)
         if outcome.status is None or not outcome.status[0]:
-            load = tangent_load(route.plan, problem, shape, outcome, names)
-            outcome = methods.run(route.plan.centred(), load, route.method, route.sizes, options)
+            load = tangent_load(route.plan, problem, terms, shape, outcome, names)
+            sizes = route.sizes[1:] or route.sizes  # sensitivities vary faster than the solution
+            outcome = methods.run(route.plan.centred(), load, route.method, sizes, options)
         else:
             outcome.y[:] = np.nan
         if outcome.status is not None and outcome.status.any():
             outcome.y[outcome.status > 0] = np.nan
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        shapes = [np.shape(getattr(problem, name)) for name in names]
-        ends = np.cumsum([int(np.prod(shape)) for shape in shapes])
-        y = np.moveaxis(np.broadcast_to(outcome.y, (ends[-1], *outcome.y.shape[1:])), 0, -1)
-        parts = zip(names, np.split(y, ends[:-1], axis=-1), shapes, strict=True)
-        return {name: part.reshape(part.shape[:2] + shape).copy() for name, part, shape in parts}
+        found, first = {}, 0
+        for name in names:
+            field = getattr(getattr(problem, name), "shape", ())
+            rows = np.arange(first, first := first + math.prod(field)) % len(outcome.y)
+            found[name] = outcome.y[rows].transpose(1, 2, 0).reshape(outcome.y.shape[1:] + field)
+        return found
 
     def __reduce__(self) -> Any:
         return functools.partial(Solver, **self._arguments), (self.problem, self.t, self.x)
@@ -253,6 +277,17 @@ def solve(
     solver = Solver.__new__(Solver)
     solver._prepare(problem, t, x, method, order, tol, backbone, options)
     return solver._solve({})
+
+
+def _block(problem: Problem, route: _Route) -> int:
+    """How many members to solve together, so that their arrays stay in the processor's cache."""
+    if route.method is series.lindstedt and getattr(problem, "forcing", None) is not None:
+        return 1  # each has its own window in τ
+    if route.plan.x is not None:
+        return 16
+    if route.method is not methods.iterate:
+        return 32
+    return 128 if route.sizes else 512  # a chain of windows has more overhead to share
 
 
 def _key(problem: Problem) -> bytes:
@@ -304,7 +339,7 @@ def _features(problem: Problem, backbone: Any) -> Callable[[bool], Features | Pa
     if backbone is None:
         return lambda graded: features_of(shipped("stiff" if graded else "smooth"))
     if isinstance(backbone, Features):
-        return lambda graded: backbone
+        return lambda graded: backbone.graded if graded else backbone
     is_pde = hasattr(problem, "length")
     if backbone.recipe == "paper":
         fits = len(backbone.domain) == 2 if is_pde else len(backbone.domain) == 1

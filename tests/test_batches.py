@@ -128,3 +128,19 @@ def test_a_function_that_changes_after_a_large_sweep_is_noticed():
     drive[0] = 0.2
     with pytest.raises(ValueError, match="has changed"):
         sweep(1.0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sweeps_over_the_operator(seed):
+    rng = np.random.default_rng(seed)
+    fields = dict(zeta=rng.uniform(0, 1, 12) ** 3, omega0=rng.uniform(0, 1.5, 12))
+    fields["omega0"][0], fields["epsilon"] = 0, rng.uniform(0, 3, 12)
+    problem = ptl.Oscillator(zeta=seed / 10, omega0=seed / 2, forcing=np.sin)
+    solver = ptl.Solver(problem, T)
+    for k, y in enumerate(solver.solve(**fields).y):
+        member = {name: values[k] for name, values in fields.items()}
+        truth = reference(dataclasses.replace(problem, **member), T)
+        assert peak_error(np.array([y, solver.solve(**member).y]), truth) < 1e-5
+    alpha, solver = 10 ** rng.uniform(-3, 0.5, 6), ROWS["lotka_volterra"].solver()
+    for y, value in zip(solver.solve(alpha=alpha).y, alpha, strict=True):
+        assert peak_error(y, reference(ptl.LotkaVolterra(value, 1.59, 0.95), T)) < 1e-5

@@ -61,3 +61,11 @@ def test_a_failure_leaves_nan():
 def test_an_unknown_name():
     with pytest.raises(ValueError, match="did you mean 'zeta'"):
         ptl.Solver(ptl.Oscillator(), T_ODE).jacobian("zetta")
+
+
+@pytest.mark.parametrize("case, name", [("damped", "zeta"), ("predators", "alpha")])
+def test_a_changed_operator(case, name):
+    problem, names = CASES[case]
+    found = ptl.Solver(problem, T_ODE).jacobian(names, **{name: 0.23})
+    wanted = ptl.Solver(dataclasses.replace(problem, **{name: 0.23}), T_ODE).jacobian(names)
+    np.testing.assert_allclose(list(found.values()), list(wanted.values()), atol=1e-5)

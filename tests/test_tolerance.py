@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
+from scipy.special import ellipj
 
 import ptlpinn as ptl
 from ptlpinn.study import challenges
@@ -118,7 +119,20 @@ def test_too_many_windows():
     with pytest.warns(ptl.ConvergenceWarning, match="max_windows"):
         assert not ptl.solve(ptl.Oscillator(epsilon=5), 10 * T, max_windows=10).success
     with pytest.raises(ValueError, match="max_windows"):
-        ptl.solve(ptl.Oscillator(), [0, 1e12])
+        ptl.solve(ptl.Oscillator(epsilon=5), [0, 1e12])
+
+
+def test_a_weak_free_oscillation_needs_no_windows():
+    t = np.linspace(0, 1e4, 50)
+    sol = ptl.solve(ptl.Oscillator(epsilon=0.2), t)
+    assert "Lindstedt" in sol.message and sol.corrections is None
+    np.testing.assert_allclose(sol.y[0], ellipj(np.sqrt(1.2) * t, 0.2 / 2.4)[1], atol=1e-6)
+
+
+def test_a_little_damping_is_not_taken_for_none():
+    problem, t = ptl.Oscillator(zeta=1e-3, epsilon=0.2), np.linspace(0, 200, 50)
+    sol = ptl.Solver(ptl.Oscillator(epsilon=0.2), t).solve(zeta=1e-3)
+    assert peak_error(sol.y, reference(problem, t)) < 1e-6
 
 
 def test_work_grows_linearly_with_the_horizon():

@@ -116,20 +116,28 @@ class Basis:
         function is the constant and the others vanish at 0, so the initial value holds exactly,
         and M is a sum of stored Gram matrices.
         """
-        rate = rates[:, None, None]
-        operator = self.slopes[1:] + rate * self.values[1:]
-        count, width, points = operator.shape
+        return _respond(rates, self.values[1:], self.slopes[1:], self.weights, self.grams)
+
+
+@compiled
+def _respond(
+    rates: np.ndarray, values: np.ndarray, slopes: np.ndarray, weights: np.ndarray, gram: np.ndarray
+) -> np.ndarray:
+    width, points = values.shape
+    maps = np.zeros((len(rates), points + 1, width + 1), rates.dtype)
+    for k, rate in enumerate(rates):
+        operator = slopes + rate * values
         if width == points:
             heads = np.linalg.inv(operator)
         else:
-            powers = np.column_stack([np.ones(count), rates, rates.conj(), np.abs(rates) ** 2])
-            normal = (powers @ self.grams.reshape(4, -1)).reshape(count, width, width)
-            heads = np.linalg.solve(normal, operator.conj() * self.weights).swapaxes(1, 2)
-        maps = np.zeros((count, points + 1, width + 1), heads.dtype)
-        maps[:, :-1, 1:] = heads
-        maps[:, -1, 1:] = -rate[:, 0] * heads.sum(axis=1)
-        maps[:, -1, 0] = 1
-        return maps
+            normal = gram[0] + rate * gram[1] + np.conj(rate) * (gram[2] + rate * gram[3])
+            heads = np.linalg.solve(normal, np.conj(operator) * weights).T
+        maps[k, points, 0] = 1
+        for i in range(points):
+            for j in range(width):
+                maps[k, i, j + 1] = heads[i, j]
+                maps[k, points, j + 1] -= rate * heads[i, j]
+    return maps
 
 
 def node_count(width: int) -> int:

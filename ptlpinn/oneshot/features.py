@@ -20,10 +20,13 @@ JOINT_DEGREE = 40  # the same in each of x and t, for a backbone of (x, t)
 
 
 class Features:
-    """Ranked functions on [0, 1], of which a solve takes the first `width`."""
+    """Ranked functions on [0, 1], of which a solve takes the first `width`.
 
-    def __init__(self, table: np.ndarray, layer: float = 0.0) -> None:
-        self.table, self.layer = table, layer
+    The benchmark's controls pass one as `backbone`, with others to use on a stiff window.
+    """
+
+    def __init__(self, table: np.ndarray, layer: float = 0, graded: Features | None = None) -> None:
+        self.table, self.layer, self.graded = table, layer, graded or self
         self.basis = functools.cache(lambda width: orthogonalised(table[:width], layer))
         self.space = functools.cache(lambda width: Space.spanned_by(table[:width]))
 

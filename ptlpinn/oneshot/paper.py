@@ -18,8 +18,11 @@ def normal_solve(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list
     """eq:calculation_W with its loss weights: for each block of rows, the map from data to W."""
     weighted = [weight * block for block, weight in zip(blocks, weights, strict=True)]
     normal = sum(block.T @ rows for block, rows in zip(blocks, weighted, strict=True))
-    inverse = np.linalg.pinv(normal, hermitian=True)
-    return [rows @ inverse for rows in weighted]
+    # The pseudo-inverse, with NumPy's cut-off but left in factors. M is singular to rounding, and
+    # multiplying them out first makes the error differ several times over between processors.
+    values, vectors = np.linalg.eigh(normal)
+    kept = values > 1e-15 * values[-1]
+    return [rows @ vectors[:, kept] / values[kept] @ vectors[:, kept].T for rows in weighted]
 
 
 class SplitSolve(SystemSolve):

@@ -132,6 +132,8 @@ class Plan:
 
     def centred(self) -> Plan:
         """The same plan and windows, for states that are measured from zero."""
+        if not self.origin[0]:
+            return self
         new = copy.copy(self)
         new.origin = np.zeros_like(self.origin)
         return new

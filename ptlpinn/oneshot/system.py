@@ -26,7 +26,7 @@ class Schur:
         self.matrix = matrix
         balanced, _, _, scale, _ = lapack.dgebal(matrix, scale=1, permute=0)
         _, imaginary, _, q, failed = lapack.dgeev(balanced, compute_vl=0)
-        for k in np.flatnonzero(imaginary > 0):  # LAPACK packs a conjugate pair in two columns
+        for k in (imaginary > 0).nonzero()[0]:  # LAPACK packs a conjugate pair in two columns
             q = q.astype(complex, copy=False)
             q[:, k] += 1j * q[:, k + 1]
             q[:, k + 1] = q[:, k].conj()
@@ -100,7 +100,7 @@ def _scalar(basis: Basis, rate: complex) -> np.ndarray:
     return found.conj() if rate.imag < 0 else found
 
 
-@functools.lru_cache(maxsize=128)
+@functools.lru_cache(maxsize=16)
 def _factorised(basis: Basis, rate: complex) -> np.ndarray:
     return basis.respond(np.array([rate]))[0]
 

@@ -29,6 +29,18 @@ def _checker(basis: Basis) -> tuple[Basis, np.ndarray]:
     return check, basis.at(check.nodes)
 
 
+@functools.lru_cache(maxsize=16)
+def _on_grid(basis: Basis, u: bytes) -> np.ndarray:
+    """H on an output grid, which a sweep over operators asks for again and again."""
+    return basis.at(np.frombuffer(u))
+
+
+@functools.lru_cache(maxsize=16)
+def _as_series(basis: Basis) -> np.ndarray:
+    check, at_check = _checker(basis)
+    return at_check @ tabulation(len(check.nodes))
+
+
 class Window:
     """What a nonlinear method sees of a linear problem. Arrays are flat, one row a member.
 
@@ -88,6 +100,7 @@ class SystemWindow(Window):
         self.check = check = TriangularSolve(schur, solve.length, self._check_basis)
         d, width, rows = solve.states, len(self.basis), list(inputs)
         values, seen = self.basis.values, check.basis.values
+        self._outputs = np.array(outputs)
         self.compiled = solve.foldable and check.foldable
         if self.compiled:
             (free, forced), (check_free, check_forced) = solve.fold(outputs), check.fold(outputs)
@@ -127,17 +140,23 @@ class SystemWindow(Window):
             return start.dot(self._free[0]), start.dot(self._free[1])
         t = t0 + np.concatenate([self.t, self.check_t])
         f = load.forcing(load.members, t, None) if load.forcing else np.zeros((1, 1, len(t)))
+        if self.compiled and np.count_nonzero(f) == np.count_nonzero(part := f[:, self._outputs]):
+            own, other = part[:, :, : len(self.t)], part[:, :, len(self.t) :]
+            return (  # F forces only the equations that g does, and those maps are folded
+                start.dot(self._free[0]) + own.reshape(len(f), -1).dot(self.heads),
+                start.dot(self._free[1]) + other.reshape(len(f), -1).dot(self.finishing[3]),
+            )
         heads = self.solve.heads(start, f[:, :, : len(self.t)])
         check = self.check.heads(start, f[:, :, len(self.t) :])
         return heads.reshape(len(start), -1), _times(check, self.check.basis.values)
 
     def output(self, u: np.ndarray, x: Any) -> Map:
         """The map from heads to values at u, in [0, 1]."""
-        return self.basis.at(u)
+        return _on_grid(self.basis, u.tobytes()) if len(u) <= 4096 else self.basis.at(u)
 
     def series(self) -> Map:
         """The map from heads to the Chebyshev series through the check's nodes."""
-        return self._at_check @ tabulation(len(self.check_t))
+        return _as_series(self.basis)
 
     def values(self, heads: np.ndarray, u: np.ndarray, x: Any, derivative: int = 0) -> np.ndarray:
         """The solution at u, as (members, states, points)."""

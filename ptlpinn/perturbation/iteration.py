@@ -46,6 +46,7 @@ def attempt(
     )
 
 
+@np.errstate(all="ignore")  # the heads of a member that diverged may overflow
 def overlooked(
     plan: Plan, window: Any, load: Load, begin: float, heads: np.ndarray, peak: np.ndarray
 ) -> np.ndarray:
@@ -70,18 +71,23 @@ def overlooked(
         g = r.evaluate(load.terms.bind(0.0, t, None), frozen).reshape(frozen.shape)
         signals.append(np.nan_to_num(g) * window.length)
     worst = np.zeros(count)
-    with np.errstate(all="ignore"):
-        for f in signals:
-            missed = np.cumsum(f[:, :, known:] - f[:, :, :known] @ interpolation, axis=2) / samples
-            missed = np.abs(missed).max(axis=2) - 1e-13 * np.abs(f).max(axis=2)
-            worst = np.maximum(worst, (missed / np.maximum(peak, 1e-300)).max(axis=1))
+    for f in signals:
+        missed = np.cumsum(f[:, :, known:] - f[:, :, :known] @ interpolation, axis=2) / samples
+        missed = np.abs(missed).max(axis=2) - 1e-13 * np.abs(f).max(axis=2)
+        worst = np.maximum(worst, (missed / np.maximum(peak, 1e-300)).max(axis=1))
     return worst
 
 
 def iterate(plan: Plan, load: Load, size: Size, options: Options) -> Outcome:
     """Iterate on one window over all of t."""
     window, output = plan.whole(size, load.terms)
-    progress, heads, y, report, pending = attempt(plan, window, output, load, 0.0, options.tol)
+    direct = load.out is not None and plan.x is None
+    first = window.final if direct else output
+    progress, heads, y, report, pending = attempt(plan, window, first, load, 0.0, options.tol)
+    if direct:
+        y = load.out
+        with np.errstate(all="ignore"):
+            np.matmul(heads.reshape(-1, len(output)), output, out=y.reshape(-1, len(plan.t)))
     piece = Piece(load.members, window, 0.0, plan.span, heads)
     outcome = Outcome(plan.restore(y), report[:, r.ERROR], [piece], "iterate", progress[:, r.STEPS])
     return classify(outcome, report, progress, options.tol) if pending else outcome

@@ -8,12 +8,14 @@ import numpy as np
 
 from ..oneshot.plan import Plan, Size
 from ..problems import Load
+from ..problems.terms import Polynomial
 from . import series
 from .iteration import iterate, overlooked
 from .marching import march
 from .outcome import Options, Outcome, Status
 
 METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
+FEW = 8  # members up to which a long series costs less than a few windows
 
 Method = Callable[[Plan, Load, Size, Options], Outcome]
 
@@ -84,19 +86,39 @@ def _or_none(index: np.ndarray | None) -> np.ndarray:
 
 
 def run(
-    plan: Plan, load: Load, method: Method, sizes: tuple[Size, ...], options: Options
+    plan: Plan,
+    load: Load,
+    method: Method,
+    sizes: tuple[Size, ...],
+    options: Options,
+    periodic: bool = False,
 ) -> Outcome:
-    """Solve a block. Members that iteration cannot solve on one window get a chain of them."""
+    """Solve a block. Members that iteration cannot solve on one window go on to `_beyond`."""
     if not sizes:
-        if plan.frequency * plan.span > 100 * options.max_windows:
-            raise ValueError(
-                f"t spans {plan.frequency * plan.span / (2 * np.pi):.2g} periods, too many for "
-                f"max_windows={options.max_windows}; shorten t or raise max_windows"
-            )
-        return march(plan, load, options)
+        return _beyond(plan, load, options, periodic)
     outcome = on_one_window(plan, load, method, sizes, options)[0]
     if outcome.status is not None and method is iterate and plan.rescalable:
         index = np.flatnonzero(outcome.status)
         if index.size:
-            outcome.update(index, march(plan, load.take(index), options))
+            periodic = periodic and index.size <= FEW
+            outcome.update(index, _beyond(plan, load.take(index), options, periodic))
     return outcome
+
+
+def _beyond(plan: Plan, load: Load, options: Options, periodic: bool) -> Outcome:
+    """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
+    free = load.forcing is None and isinstance(load.terms, Polynomial)
+    if periodic and free and options.method == "auto":
+        sizes = ladder(plan, series.lindstedt, options, Size(0))[:3]
+        outcome = on_one_window(plan, load, series.lindstedt, sizes, options)[0]
+        if outcome.status is None or not outcome.status.any():
+            # Other members of a batch may have iterated, so "auto" never shows its terms.
+            outcome.pieces = [piece._replace(series=None) for piece in outcome.pieces]
+            outcome.frequency = None
+            return outcome
+    if plan.frequency * plan.span > 100 * options.max_windows:
+        raise ValueError(
+            f"t spans {plan.frequency * plan.span / (2 * np.pi):.2g} periods, too many for "
+            f"max_windows={options.max_windows}; shorten t or raise max_windows"
+        )
+    return march(plan, load, options)

@@ -64,7 +64,7 @@ class Piece(NamedTuple):
         """These heads as (members, states or x, times)."""
         window = self.window
         if self.omega is None:
-            u = np.clip((elapsed - self.begin) / (self.end - self.begin), 0, 1)
+            u = np.minimum((elapsed - self.begin) / (self.end - self.begin), 1)
             return window.values(heads, u, x, derivative)
         series = apply(window.series(), heads)
         return in_time(series, self.omega, elapsed, window.length, np.zeros(2))

@@ -1,6 +1,6 @@
 """The recurrences of every method, each written once for a block of members.
 
-They are compiled when their maps are matrices and their nonlinearity is a polynomial. Otherwise
+They are compiled when their maps are matrices and g is a polynomial or linear. Otherwise
 `runner` picks the same function uncompiled, so the outer ones hold no loop over points. They share
 this file because Numba's cache tracks edits file by file.
 
@@ -12,7 +12,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numba.extending import overload
 
 from ..oneshot.maps import Map, apply, compiled, in_place
@@ -29,7 +29,7 @@ ERROR, TAIL, GOOD, PEAK = range(4)
 
 def runner(kernel: Any, window: Any, terms: Any) -> Any:
     """The kernel, compiled if its arguments allow."""
-    if window.compiled and isinstance(terms, tuple):
+    if window.compiled and not callable(terms):
         return kernel
     return np.errstate(all="ignore")(kernel.py_func)  # overflow shows in the report
 
@@ -89,25 +89,48 @@ def _polynomial(terms: Any, values: np.ndarray) -> np.ndarray:
     return g
 
 
+@compiled
+def _linear(slopes: np.ndarray, values: np.ndarray) -> np.ndarray:
+    inputs, outputs, points = slopes.shape
+    g = np.zeros((len(values), outputs * points))
+    for b in range(len(values)):
+        for i in range(inputs):
+            for o in range(outputs):
+                target, source, slope = g[b, o * points :], values[b, i * points :], slopes[i, o]
+                for j in range(points):
+                    target[j] += slope[j] * source[j]
+    return g
+
+
 def evaluate(terms: Any, values: np.ndarray) -> np.ndarray:
     """g at the points."""
-    return _polynomial(terms, values) if isinstance(terms, tuple) else terms(values)
+    if callable(terms):
+        return terms(values)
+    return _polynomial(terms, values) if isinstance(terms, tuple) else _linear(terms, values)
 
 
 @overload(evaluate)
 def _evaluate(terms: Any, values: Any) -> Any:
+    kernel = _linear if isinstance(terms, types.Array) else _polynomial
+
     def call(terms: Any, values: Any) -> Any:
-        return _polynomial(terms, values)
+        return kernel(terms, values)
 
     return call
 
 
-def directional(terms: Any, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """g'(values) · direction for a polynomial: the first-order term of a series."""
-    slots, g = _workspace(terms, 2, values), _polynomial(terms, values)
-    for n, term in enumerate((values, direction)):
-        _cauchy(terms, slots, n, term, g)
-    return g
+@compiled
+def gradient(terms: Any, values: np.ndarray) -> np.ndarray:
+    """g' of a polynomial at one member, as (inputs, outputs, points): term 1 of a series."""
+    inputs, outputs = terms[0][0, 0], terms[0][0, 1]
+    points = values.shape[1] // inputs
+    slots, g = _workspace(terms, 2, values), np.empty((inputs, outputs * points))
+    _cauchy(terms, slots, np.int64(0), values, g[:1])
+    for i in range(inputs):
+        unit = np.zeros_like(values)
+        unit[0, i * points : (i + 1) * points] = 1
+        _cauchy(terms, slots, np.int64(1), unit, g[i : i + 1])
+    return g.reshape(inputs, outputs, points)
 
 
 @in_place

@@ -35,9 +35,10 @@ def classify(outcome: Outcome, report: np.ndarray, progress: np.ndarray, tol: fl
     error, tail = report[:, r.ERROR], report[:, r.TAIL]
     narrow = (error > tol) & (tail > np.maximum(0.1 * tol, 0.01 * np.minimum(error, 1)))
     diverged = (progress[:, r.DIVERGED] > 0) | ~np.isfinite(error)
-    causes = [report[:, r.GOOD] > 0, diverged, narrow]
-    statuses = [Status.SOLVED, Status.DIVERGED, Status.UNRESOLVED]
-    outcome.status = np.select(causes, statuses, Status.TRUNCATED)
+    outcome.status = status = np.full(len(error), int(Status.TRUNCATED))
+    status[narrow] = Status.UNRESOLVED
+    status[diverged] = Status.DIVERGED
+    status[report[:, r.GOOD] > 0] = Status.SOLVED
     outcome.pending = np.flatnonzero(narrow)
     return outcome
 

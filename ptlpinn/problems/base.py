@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from .functions import sample
-from .terms import Pointwise, Polynomial, Terms
+from .terms import Monomial, Pointwise, Polynomial, Terms
 from .tracing import MAX_POWER, trace
 
 ONE_MEMBER = np.zeros(1, np.intp)
@@ -31,26 +31,29 @@ class Load(NamedTuple):
     timed: bool = False  # whether forcing or boundary may hide a feature between the points
     knots: Any = None  # times at which the forcing is known not to be smooth
     epsilon: Any = None  # set for uniform initial conditions, the one method that needs it alone
+    out: Any = None  # where a batch wants this block's y, which saves a copy
 
     def take(self, index: np.ndarray) -> Load:
         """The same for some of the members."""
         start = self.start if callable(self.start) else self.start[index]
         epsilon = _pick(self.epsilon, index)
-        return Load(self.members[index], start, self.terms.take(index), *self[3:-1], epsilon)
+        return Load(self.members[index], start, self.terms.take(index), *self[3:-2], epsilon)
 
 
 class Problem:
     """Base of the problem classes. A field that holds an array of values makes a batch."""
 
     _CHECKS: ClassVar[dict[str, Callable[[str, Any], Any]]]
-    _RANKS: ClassVar[dict[str, int]] = {}  # axes that a field has without a batch
+    _RANKS: ClassVar[dict[str, int]] = {"_rest": 1}  # axes that a field has without a batch
     _OPERATOR: ClassVar[frozenset[str]]  # fields behind the linear operator
     _SHAPE: ClassVar[frozenset[str]] = frozenset({"nonlinearity"})  # fields behind N
     _SENSITIVE: ClassVar[tuple[str, ...]]  # fields that `Solver.jacobian` takes
     _STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
     _ORIGIN: ClassVar[float] = 0.0  # the solver works with y minus this
+    _REST: ClassVar[tuple[tuple[int, Monomial], ...]] = ()  # the terms that `_anchored` adds to g
 
     epsilon: Any
+    _rest: np.ndarray | None = None  # their coefficients
     _batched: dict[str, int]  # size of each field that has a batch axis
 
     def __post_init__(self) -> None:
@@ -107,6 +110,25 @@ class Problem:
         """The matrix B, or a FieldOperator."""
         raise NotImplementedError
 
+    def _anchored(self, own: Self, step: float) -> Self:
+        """The same problem, on the nearest operator of a lattice and with the rest moved into g.
+
+        The lattice passes through the operator of `own`, and its rates are `step` apart. A sweep
+        or a fit then factorises once for each point of it, not once for each member.
+        """
+        fields, rest = self._nearest(own, step)
+        new = self._copy()
+        new.__dict__.update(fields, _rest=np.array(rest).T)
+        if not self._OPERATOR.isdisjoint(self._batched):
+            size = len(rest[0])
+            new.__dict__.update({name: value + np.zeros(size) for name, value in fields.items()})
+            new.__dict__["_batched"] = self._batched | dict.fromkeys([*fields, "_rest"], size)
+        return new
+
+    def _nearest(self, own: Self, step: float) -> tuple[dict[str, Any], list[Any]]:
+        """For `_anchored`: the fields at the lattice point, and the coefficients of `_REST`."""
+        raise NotImplementedError
+
     def _shape(self) -> Terms:
         """-N, so that g is this times `_strength`."""
         raise NotImplementedError
@@ -148,7 +170,7 @@ def _size(name: str, value: Any, ranks: Mapping[str, int]) -> int:
     """Length of a field's batch axis, or 0."""
     if isinstance(value, np.ndarray):
         return len(value) if value.dtype == object or value.ndim > ranks.get(name, 0) else 0
-    if not isinstance(value, dict | tuple):
+    if callable(value) or not isinstance(value, dict | tuple):
         return 0
     parts = value.values() if isinstance(value, dict) else value
     sizes = {len(part) for part in parts if isinstance(part, np.ndarray)}
@@ -160,7 +182,7 @@ def _size(name: str, value: Any, ranks: Mapping[str, int]) -> int:
 def _pick(value: Any, index: Any) -> Any:
     if isinstance(value, dict):
         return {key: _pick(part, index) for key, part in value.items()}
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return tuple(_pick(part, index) for part in value)
     return value[index] if isinstance(value, np.ndarray) else value
 
@@ -224,7 +246,7 @@ def scalar_shape(given: Any, row: int, near: float) -> Terms:
 
 def varies(*values: Any) -> bool:
     """Whether any of these signals is a function, or a batch with functions."""
-    return any(callable(v) or getattr(v, "dtype", None) == np.dtype(object) for v in values)
+    return any(callable(v) or (type(v) is np.ndarray and v.dtype == object) for v in values)
 
 
 def knots(forcing: Any) -> np.ndarray | None:

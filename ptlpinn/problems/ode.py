@@ -6,7 +6,7 @@ import dataclasses
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,6 +24,11 @@ def _pair(first: Any, second: Any, count: int) -> np.ndarray:
     start = np.empty((count, 2))
     start[:, 0], start[:, 1] = first, second
     return start
+
+
+def _steps(gap: Any, step: float) -> Any:
+    """A gap between two rates, to the nearest whole number of steps."""
+    return (gap / step + 0.5) // 1 * step
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,13 +53,23 @@ class Oscillator(Problem):
     _OPERATOR = frozenset({"zeta", "omega0"})
     _SENSITIVE = ("x0", "v0", "epsilon", "zeta", "omega0")
     _STATES = ("x", "x'")
+    _REST = ((1, (0,)), (1, (1,)))
 
     def _check_together(self, changed: Mapping[str, Any]) -> None:
-        if "omega0" in changed and np.min(self.omega0) < 0:
-            raise ValueError(f"omega0 must be zero or positive; got {np.min(self.omega0):g}")
+        if "omega0" in changed and (least := checks.least(self.omega0)) < 0:
+            raise ValueError(f"omega0 must be zero or positive; got {least:g}")
 
     def _operator(self) -> np.ndarray:
         return np.array([[0, -1], [self.omega0**2, 2 * self.zeta * self.omega0]])
+
+    def _nearest(self, own: Self, step: float) -> tuple[dict[str, Any], list[Any]]:
+        omega0 = abs(own.omega0 + _steps(self.omega0 - own.omega0, step))
+        omega0 += (omega0 == 0) * step / 2  # zeta cannot express damping without it
+        decay = self.zeta * self.omega0
+        scale = own.omega0 / omega0
+        zeta = own.zeta * scale + _steps(decay - own.zeta * own.omega0, step) / omega0
+        rest = [omega0**2 - self.omega0**2 + 0 * decay, 2 * (zeta * omega0 - decay)]
+        return dict(zeta=zeta, omega0=omega0), rest
 
     def _shape(self) -> Terms:
         return base.scalar_shape(self.nonlinearity, 1, np.ravel(self.x0)[0])
@@ -98,9 +113,15 @@ class LotkaVolterra(Problem):
     _SENSITIVE = ("x0", "y0", "epsilon", "alpha")
     _STATES = ("prey", "predators")
     _ORIGIN = 1.0
+    _REST = ((1, (0,)), (1, (0, 1)))
 
     def _operator(self) -> np.ndarray:
         return np.array([[0, 1], [-self.alpha, 0]])
+
+    def _nearest(self, own: Self, step: float) -> tuple[dict[str, Any], list[Any]]:
+        root = own.alpha**0.5
+        alpha = own.alpha * (1 + _steps(self.alpha**0.5 - root, step) / root) ** 2
+        return dict(alpha=alpha), [self.alpha - alpha] * 2
 
     def _shape(self) -> Terms:
         return Polynomial.of(((0, (0, 1)), (1, (0, 1))), [-1, self.alpha])

@@ -41,9 +41,16 @@ class Polynomial(NamedTuple):
         """g(y) + matrix · y, on all states."""
         rows, columns = np.nonzero(matrix)
         added = tuple((int(i), (int(j),)) for i, j in zip(rows, columns, strict=True))
-        values = matrix[rows, columns][None].repeat(len(self.coefficients), axis=0)
-        both = np.concatenate([self.coefficients, values], axis=1)
-        return Polynomial.of(self.monomials + added, both, len(matrix))
+        return self.joined(added, matrix[rows, columns], len(matrix))
+
+    def joined(self, monomials: tuple, coefficients: np.ndarray, states: int = 0) -> Polynomial:
+        """g with more terms, whose coefficients may have one row a member."""
+        count = len(coefficients) if coefficients.ndim == 2 else len(self.coefficients)
+        both, cut = np.empty((count, len(self.monomials + monomials))), len(self.monomials)
+        both[:, :cut], both[:, cut:] = self.coefficients, coefficients
+        return Polynomial(
+            self.monomials + monomials, both, *_compile(self.monomials + monomials, states)
+        )
 
     @property
     def timed(self) -> bool:
@@ -95,6 +102,7 @@ class Pointwise(NamedTuple):
     timed: bool = False  # whether it may depend on t in ways that the solver must look for
     factor: np.ndarray = np.ones(1)
     matrix: np.ndarray | None = None  # set by `plus`
+    slopes: Callable[..., np.ndarray] | None = None  # of a linear g, as (inputs, outputs, points)
 
     def scaled(self, factor: float | np.ndarray) -> Pointwise:
         """factor · g, for one factor or one a member."""
@@ -113,11 +121,15 @@ class Pointwise(NamedTuple):
             g[:, outputs] = self.function(t, x, y[:, inputs])
             return g
 
-        return self._replace(function=widened, inputs=every, outputs=every, matrix=matrix)
+        return self._replace(
+            function=widened, inputs=every, outputs=every, matrix=matrix, slopes=None
+        )
 
-    def bind(self, t0: float, t: np.ndarray, x: Any) -> Callable[[np.ndarray], np.ndarray]:
-        """What the recurrences take: a function of the values at t0 + t, one row a member."""
+    def bind(self, t0: float, t: np.ndarray, x: Any) -> Any:
+        """What the recurrences take: `slopes` at t0 + t, or a function of the values there."""
         t = t0 + t
+        if self.slopes is not None:
+            return self.slopes(t, x)
 
         def g(values: np.ndarray) -> np.ndarray:
             y = values.reshape(len(values), len(self.inputs), -1)

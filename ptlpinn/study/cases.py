@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ T_ODE = np.linspace(0, 10, 150)
 T_PDE, X_PDE = np.linspace(0, 5, 50), np.linspace(0, 2, 50)
 
 
-@dataclass(frozen=True)
-class Sine:
+class Sine(NamedTuple):
     """amplitude · sin(mode·πx/2) ** power, an initial profile on the paper's domain."""
 
     mode: int
@@ -26,7 +25,7 @@ class Sine:
         return self.amplitude * np.sin(self.mode * np.pi / 2 * x) ** self.power
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """A problem, and the paper-recipe backbone that goes with it."""
 
@@ -50,11 +49,13 @@ class Case:
 
     def solve(self, recipe: str, **options: Any) -> Solution:
         """Solve on the paper's grid."""
-        return solve(self.problem, *self.grid, **self.options(recipe), **options)
+        t, x = self.grid
+        return solve(self.problem, t, x, **self.options(recipe), **options)
 
     def solver(self, recipe: str = "tuned", **options: Any) -> Solver:
         """A Solver on the paper's grid."""
-        return Solver(self.problem, *self.grid, **self.options(recipe), **options)
+        t, x = self.grid
+        return Solver(self.problem, t, x, **self.options(recipe), **options)
 
     def varied(self, scale: Any) -> dict[str, Any]:
         """Fields that scale the initial displacement from equilibrium, by one number or many."""
@@ -63,8 +64,10 @@ class Case:
             return {"x0": 1 + scale * (p.x0 - 1)}
         if not self.is_pde:
             return {"x0": scale * p.x0}
-        profiles = [Sine(p.initial.mode, p.initial.power, s) for s in np.atleast_1d(scale)]
-        return {"initial": profiles if np.ndim(scale) else profiles[0]}
+        mode, power, _ = p.initial
+        if isinstance(scale, np.ndarray):
+            return {"initial": [Sine(mode, power, s) for s in scale]}
+        return {"initial": Sine(mode, power, scale)}
 
     def new_operator(self, scale: float) -> dict[str, Any]:
         """Fields that scale one parameter of the linear operator."""
@@ -106,4 +109,12 @@ ROWS = {
     "kpp": kpp(0.1, 1),
     "wave": wave(1),
     "lotka_volterra": predators(1.59, 0.95),
+}
+
+# The problems of Figure 10.
+BY_ORDER = {
+    "undamped": ROWS["undamped"],
+    "zeta_0.5": duffing(0.5, forcing=np.cos),
+    "zeta_5": duffing(5, forcing=np.cos),
+    "lotka_volterra": ROWS["lotka_volterra"],
 }

@@ -62,6 +62,24 @@ def scipy(
     return call
 
 
+def stacked(case: Case, method: str, tol: float) -> Contender:
+    """A whole batch of an ODE row as one vectorised system, in one call of solve_ivp."""
+    p, t = case.problem, case.grid[0]
+    starts = _starts(case, ode(p).y0)
+
+    def fun(t: float, both: np.ndarray) -> np.ndarray:
+        x, y = both.reshape(2, -1)
+        if isinstance(p, LotkaVolterra):
+            return np.concatenate([x * (1 - y), p.alpha * y * (x - 1)])
+        return np.concatenate([y, -2 * p.zeta * y - x * (1 + p.epsilon * x * x)])
+
+    def call(scale: np.ndarray) -> np.ndarray:
+        y = integrate(Classical(fun, starts(scale).T.ravel()), t, method, tol)
+        return y.reshape(2, len(scale), -1).swapaxes(0, 1)
+
+    return call
+
+
 def dormand_prince(case: Case, tol: float, scheme: str = "sine", points: int = 0) -> Contender:
     """The compiled loop, which also loops over a batch."""
     p, t = case.problem, case.grid[0]

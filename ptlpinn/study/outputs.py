@@ -1,0 +1,98 @@
+"""Where notebooks read and write.
+
+They read committed results. They write under the folder that the variable PTLPINN_OUTPUT names,
+which only a pipeline stage or a test sets, and otherwise under scratch/. So running a notebook by
+hand never touches a committed file.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import string
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import Markdown, display
+
+ROOT = Path(__file__).parents[2]
+
+
+def destination(relative: str) -> Path:
+    """Where to write a file that the repository keeps at this path."""
+    path = Path(os.environ.get("PTLPINN_OUTPUT", ROOT / "scratch"), relative)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def save_figure(figure: Any, name: str) -> None:
+    """Write figures/<name>.png and its PDF twin."""
+    figure.savefig(destination(f"figures/{name}.png"), dpi=200)
+    figure.savefig(destination(f"figures/{name}.pdf"), dpi=200, metadata={"CreationDate": None})
+
+
+def save(result: Any, name: str) -> None:
+    """Write a dictionary to data/results/<name>.json, or a table to <name>.csv."""
+    if isinstance(result, dict):
+        rounded = json.loads(
+            json.dumps(result, default=np.generic.item),
+            parse_float=lambda s: float(f"{float(s):.5g}"),
+        )
+        _write(f"data/results/{name}.json", json.dumps(rounded, indent=2, ensure_ascii=False))
+    else:
+        named = result.index.names != [None]
+        text = result.to_csv(index=named, float_format="%.5g", lineterminator="\n")
+        _write(f"data/results/{name}.csv", text)
+
+
+def load(name: str) -> Any:
+    """A committed result, as `save` was given it but with a plain index."""
+    path = ROOT / "data" / "results" / name
+    if (table := path.with_name(f"{path.name}.csv")).exists():
+        return pd.read_csv(table)
+    return json.loads(path.with_name(f"{path.name}.json").read_text(encoding="utf-8"))
+
+
+def published(name: str) -> pd.DataFrame:
+    """The paper's own numbers, by their first column."""
+    return pd.read_csv(ROOT / "data" / "paper" / f"{name}.csv", index_col=0)
+
+
+def markdown(table: pd.DataFrame, number: Any = "{:.1e}".format) -> str:
+    """A table as Markdown, with floats written by `number`."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return "–" if np.isnan(value) else number(value)
+        return str(value)
+
+    text = table.map(cell).reset_index(drop=table.index.names == [None])
+    return text.to_markdown(index=False, disable_numparse=True)
+
+
+def show(table: pd.DataFrame | str, number: Any = "{:.1e}".format) -> None:
+    """Display a table, or Markdown text."""
+    display(Markdown(table if isinstance(table, str) else markdown(table, number)))
+
+
+def noisy(value: float) -> str:
+    """A value whose digits depend on the processor's rounding. nbval skips what follows ≈."""
+    return f"≈{value:.1e}"
+
+
+def save_markdown(text: str, name: str) -> None:
+    """Write data/results/<name>.md, and display it."""
+    _write(f"data/results/{name}.md", text)
+    show(text)
+
+
+def save_page(name: str, **fields: Any) -> None:
+    """Fill the $fields of notebooks/source/<name>.md, and write it to docs/."""
+    template = (ROOT / "notebooks" / "source" / f"{name}.md").read_text(encoding="utf-8")
+    _write(f"docs/{name}.md", string.Template(template).substitute(fields))
+
+
+def _write(relative: str, text: str) -> None:
+    destination(relative).write_text(text.rstrip() + "\n", encoding="utf-8", newline="\n")

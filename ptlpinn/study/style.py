@@ -1,0 +1,54 @@
+"""One look for every figure: two columns wide, colour-blind-safe, with legends off the data."""
+
+from __future__ import annotations
+
+import string
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import seaborn as sns
+
+WIDTH = 7.0  # inches
+COLOURS = [sns.color_palette("colorblind")[k] for k in (0, 3, 2, 1, 4, 9, 5, 7, 6, 8)]
+REFERENCE: dict[str, Any] = dict(color="0.72", linewidth=3, label="reference", zorder=1)
+RECIPES: dict[str, dict[str, Any]] = {
+    "paper": dict(color=COLOURS[1], linestyle="--", label="paper recipe"),
+    "tuned": dict(color=COLOURS[0], linestyle="-", label="tuned recipe"),
+}
+HIERARCHY: dict[str, Any] = dict(color="black", linestyle="--", label="RK45 hierarchy")
+
+
+def panels(rows: int = 1, columns: int = 1, height: float = 2.3, **options: Any) -> tuple[Any, Any]:
+    """A figure in the project's style, and its axes."""
+    sizes = dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize"], 8.5)
+    sizes |= dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.title_fontsize"], 8)
+    lines = {"lines.linewidth": 1.2, "lines.markersize": 3.5, "axes.titlelocation": "left"}
+    other = {"figure.dpi": 120, "legend.frameon": False, "pdf.fonttype": 42, "axes.titlepad": 4}
+    sns.set_theme("paper", "ticks", COLOURS, "DejaVu Sans", rc=sizes | lines | other)
+    return plt.subplots(rows, columns, figsize=(WIDTH, height), layout="constrained", **options)
+
+
+def finish(figure: Any, columns: int = 5, legend: bool = True) -> None:
+    """Letter the panels, and gather their labels into one legend above them."""
+    axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    entries: dict[str, Any] = {}
+    for letter, ax in zip(string.ascii_lowercase, axes, strict=False):
+        if len(axes) > 1:
+            ax.set_title(rf"$\bf({letter})$ {ax.get_title('left')}")
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    sns.despine(figure)
+    if entries and legend:
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def field(ax: Any, t: np.ndarray, x: np.ndarray, u: np.ndarray, label: str, title: str) -> None:
+    """A field over (t, x): diverging colours if it is signed, and grey where it is NaN."""
+    low, high = np.nanmin(u), np.nanmax(u)
+    colours: dict[str, Any] = dict(cmap="mako" if label == "$u$" else "rocket_r", vmin=0)
+    if low < -0.1 * high:
+        colours = dict(cmap="vlag", vmin=-max(high, -low), vmax=max(high, -low))
+    mesh = ax.pcolormesh(t, x, u, rasterized=True, **colours)
+    ax.set(xlabel="$t$", ylabel="$x$", title=title, facecolor="0.75")
+    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02).formatter.set_powerlimits((-2, 3))
