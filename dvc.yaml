@@ -17,8 +17,8 @@ stages:
     params: [seeds]
     deps: [
       notebooks/source/seeds.ipynb, ptlpinn/network,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/controls.py, ptlpinn/study/reference.py,
       data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
       data/backbones/paper_overdamped.npz, data/backbones/paper_one_head.npz,
@@ -46,8 +46,8 @@ stages:
     params: [timing]
     deps: [
       notebooks/source/timing.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/contenders.py, ptlpinn/study/reference.py,
       ptlpinn/study/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
@@ -65,8 +65,8 @@ stages:
     params: [benchmark]
     deps: [
       notebooks/source/benchmark.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/benchmark.py, ptlpinn/study/cases.py, ptlpinn/study/contenders.py,
       ptlpinn/study/controls.py, ptlpinn/study/dormand_prince.py, ptlpinn/study/reference.py,
       ptlpinn/study/timing.py,
@@ -84,8 +84,8 @@ stages:
     params: [stress]
     deps: [
       notebooks/source/stress.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/challenges.py, ptlpinn/study/reference.py,
       ptlpinn/study/stress.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
@@ -99,8 +99,8 @@ stages:
     params: [tour]
     deps: [
       notebooks/source/01_tour.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/diagram.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_underdamped.npz,
     ]
@@ -115,8 +115,8 @@ stages:
     params: [odes]
     deps: [
       notebooks/source/02_odes.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
@@ -139,8 +139,8 @@ stages:
     params: [pretraining, regimes.paper_kpp.heads, regimes.paper_wave.heads]
     deps: [
       notebooks/source/03_pretraining.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/controls.py, ptlpinn/study/fits.py,
       ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
@@ -166,8 +166,8 @@ stages:
     params: [pdes]
     deps: [
       notebooks/source/04_pdes.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_kpp.npz,
       data/backbones/paper_wave.npz,
@@ -188,8 +188,8 @@ stages:
     params: [resonance]
     deps: [
       notebooks/source/05_resonance.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz,
@@ -211,8 +211,8 @@ stages:
     params: [tables]
     deps: [
       notebooks/source/06_tables.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/contenders.py, ptlpinn/study/controls.py,
       ptlpinn/study/reference.py, ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
@@ -244,8 +244,8 @@ stages:
     params: [repairs]
     deps: [
       notebooks/source/07_repairs.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/challenges.py, ptlpinn/study/reference.py,
       ptlpinn/study/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
@@ -270,8 +270,8 @@ stages:
     params: [own_equation]
     deps: [
       notebooks/source/08_own_equation.ipynb, ptlpinn/network,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/reference.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
@@ -283,8 +283,8 @@ stages:
     params: [fit]
     deps: [
       notebooks/source/09_fit.ipynb,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/benchmark.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
       ptlpinn/study/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
@@ -316,8 +316,8 @@ stages:
     cmd: python -m ptlpinn.study.stage 11_verdicts
     deps: [
       notebooks/source/11_verdicts.ipynb, notebooks/source/reproduction.md,
-      ptlpinn/solver.py, ptlpinn/solution.py, ptlpinn/batch.py, ptlpinn/problems, ptlpinn/oneshot,
-      ptlpinn/perturbation, ptlpinn/network/backbone.py,
+      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
+      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
       ptlpinn/study/cases.py, ptlpinn/study/reference.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import batch, checks
+from .arguments import DEFAULT_TOL, checked_options, checked_places, features_for
 from .network.backbone import Backbone
-from .network.files import load_backbone, shipped
-from .oneshot.features import Features, PaperFeatures, features_of
+from .network.files import load_backbone
+from .oneshot.features import Features
 from .oneshot.plan import Plan, Size
 from .perturbation import methods, series
 from .perturbation.outcome import Options, Outcome
@@ -24,18 +25,9 @@ from .problems.base import ONE_MEMBER
 from .problems.terms import Polynomial, Terms
 from .solution import Blocks, ConvergenceWarning, Solution
 
-MAX_ORDER = 200
-SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
 LATTICE = 1.0  # spacing of the rates that iteration factorises, times the span
 KEPT_ROUTES = 4
 KEPT_MEMBERS = 256  # larger batches keep only their output
-
-
-class _Default(float):
-    """Tells tol left alone from tol=1e-6, which holds a fixed order to it as well."""
-
-
-DEFAULT_TOL = _Default(1e-6)
 
 
 class _Route(NamedTuple):
@@ -93,13 +85,13 @@ class Solver:
                 "problem must be an Oscillator, LotkaVolterra, ODESystem, FisherKPP or Wave; got "
                 f"{problem!r}. ODESystem.from_rhs takes a function written for SciPy"
             )
-        self.problem, self.t, self.x = problem, checks.grid("t", t), _places(problem, x)
-        self._options = _options(method, order, tol, extra)
+        self.problem, self.t, self.x = problem, checks.grid("t", t), checked_places(problem, x)
+        self._options = checked_options(method, order, tol, extra)
         self._workers = checks.integer("workers", extra.get("workers", batch.cores()), 1, 4096)
         if not isinstance(backbone, Backbone | Features | None):
             backbone = load_backbone(backbone)
         self._arguments = dict(method=method, order=order, tol=tol, backbone=backbone, **extra)
-        self._features = _features(problem, backbone)
+        self._features = features_for(problem, backbone)
         self._least = Size(0)
         self._recent: dict[bytes, _Route] = {}
         first = problem._take(0) if problem._batched else problem
@@ -124,7 +116,7 @@ class Solver:
         if not problem._OPERATOR.isdisjoint(changed) and (key := _key(problem)) != self._key:
             route = self._recent.get(key)
             if route is None:
-                _places(problem, self.x)
+                checked_places(problem, self.x)
                 route = self._new_route(problem)
                 self._recent = dict([*self._recent.items(), (key, route)][-KEPT_ROUTES:])
         return self._routed(route.plan, problem, self._options) if "forcing" in changed else route
@@ -292,66 +284,3 @@ def _block(problem: Problem, route: _Route) -> int:
 
 def _key(problem: Problem) -> bytes:
     return np.asarray(problem._operator(), dtype=float).tobytes()
-
-
-def _options(method: str, order: Any, tol: Any, extra: dict[str, Any]) -> Options:
-    checks.known("option", extra, ("initial_conditions", "passes", "max_windows", "workers"))
-    method = checks.choice("method", method, methods.METHODS)
-    if order is not None:
-        order = checks.integer("order", order, 0, MAX_ORDER)
-        if method == "iterate":
-            raise ValueError(f"order is for a series; got order={order} with method='iterate'")
-    start = extra.get("initial_conditions", "leading")
-    uniform = checks.choice("initial_conditions", start, ("leading", "uniform")) == "uniform"
-    if uniform and (order is None or method not in ("auto", "standard")):
-        raise ValueError("initial_conditions='uniform' needs method='standard' and an order")
-    loose = order is not None and isinstance(tol, _Default)
-    tol = checks.scalar("tol", tol, 1e-11, 0.1)
-    return Options(
-        method=method,
-        order=order,
-        tol=tol,
-        limit=SERIES_LIMIT if loose else tol,
-        uniform=uniform,
-        passes=checks.integer("passes", extra.get("passes", 2), 1, 100),
-        max_windows=checks.integer("max_windows", extra.get("max_windows", 100_000), 1, 10**8),
-    )
-
-
-def _places(problem: Problem, x: Any) -> np.ndarray | None:
-    length = getattr(problem, "length", None)
-    if length is None:
-        if x is not None:
-            raise ValueError(f"x is for PDEs only; leave it out for {type(problem).__name__}")
-        return None
-    if x is None:
-        raise ValueError(
-            f"x is needed for a PDE; pass points such as np.linspace(0, {length:g}, 50)"
-        )
-    x = checks.grid("x", x)
-    if x[0] < 0 or x[-1] > length * (1 + 1e-7):
-        raise ValueError(f"x must lie from 0 to length = {length:g}; got {x[0]:g} to {x[-1]:g}")
-    return x
-
-
-def _features(problem: Problem, backbone: Any) -> Callable[[bool], Features | PaperFeatures]:
-    """For a plain or a stiff window, the functions to solve on."""
-    if backbone is None:
-        return lambda graded: features_of(shipped("stiff" if graded else "smooth"))
-    if isinstance(backbone, Features):
-        return lambda graded: backbone.graded if graded else backbone
-    is_pde = hasattr(problem, "length")
-    if backbone.recipe == "paper":
-        fits = len(backbone.domain) == 2 if is_pde else len(backbone.domain) == 1
-        if not fits or not (is_pde or np.shape(problem._take(0)._operator()) == (2, 2)):
-            kind = "PDEs" if len(backbone.domain) == 2 else "ODEs with two states"
-            raise ValueError(
-                f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
-                "The default backbone serves every problem"
-            )
-    elif is_pde and backbone.layer:
-        raise ValueError(
-            "backbone must have no initial layer to serve a PDE in x as well as t; "
-            "use 'smooth' or the default"
-        )
-    return lambda graded: features_of(backbone)

@@ -121,6 +121,18 @@ def test_pade_rescues_a_diverging_series():
     assert sol.success and peak_error(sol.y, reference(problem, T)) < 1e-4
 
 
+def test_fast_forcing_is_not_taken_for_divergence():
+    problem = ptl.Oscillator(zeta=0.3, epsilon=0.05, forcing=lambda t: 20 * np.cos(12 * t))
+    sol = ptl.solve(problem, T, method="standard", tol=1e-3)
+    assert sol.success and peak_error(sol.y, reference(problem, T)) < 2e-3
+
+
+def test_the_best_basis_is_kept_on_a_thin_layer():
+    problem = ptl.Oscillator(zeta=300, epsilon=0.5, v0=1)
+    sol = ptl.solve(problem, T, order=3)
+    assert sol.success and peak_error(sol.y, reference(problem, T)) < 0.05
+
+
 def test_a_fixed_order_is_held_to_an_explicit_tol():
     with pytest.warns(ptl.ConvergenceWarning, match="raise order or tol"):
         assert not ROWS["zeta_0.4"].solve("tuned", order=5, tol=1e-6).success

@@ -34,6 +34,12 @@ def test_outside_the_span_is_refused(t):
         ROWS["undamped"].solve("tuned", order=5)(t)
 
 
+def test_a_long_grid():
+    t = np.linspace(0, 10, 20_001)
+    sol = ptl.solve(ptl.Oscillator(), t)
+    np.testing.assert_allclose([sol.y[0], sol(t)[0]], [np.cos(t)] * 2, atol=1e-6)
+
+
 def test_printing():
     sol = ROWS["zeta_0.4"].solve("tuned", order=5)
     assert "Oscillator(zeta=0.4, epsilon=0.5, omega0=1, nonlinearity={3: 1}, x0=1" in repr(sol)

@@ -78,6 +78,9 @@ class Basis:
 
     def at(self, u: np.ndarray, heads: np.ndarray | None = None) -> np.ndarray:
         """The functions at u, or their combinations by the last axis of `heads`."""
+        if len(u) > 4096:  # the polynomials at a long grid would take gigabytes
+            parts = np.array_split(u, len(u) // 2048)
+            return np.concatenate([self.at(part, heads) for part in parts], axis=-1)
         rows = polynomials(coordinate(u, self.layer), self.table.shape[1])
         if heads is None:
             return self.table @ rows

@@ -153,6 +153,7 @@ def _inside(load: Load, plan: Plan) -> Load:
     return load._replace(forcing=lambda m, t, x: forcing(m, np.minimum(t, plan.t[-1]), x))
 
 
+@np.errstate(all="ignore")  # overflow ends a chain, and the message says so
 def march(plan: Plan, load: Load, options: Options) -> Outcome:
     """Chains of windows, tighter each time, until two in a row agree."""
     load, count = _inside(load, plan), len(load.members)

@@ -60,7 +60,13 @@ def on_one_window(
         if index is None or not index.size:
             break
         size = wider
-        outcome.update(index, _checked(plan, load.take(index), method, size, options))
+        new = _checked(plan, load.take(index), method, size, options)
+        if size == plan.sizes[-1] and (worse := new.error > outcome.error[index]).any():
+            index = index[~worse]  # the widest basis has no initial layer, so it can lose
+            if not index.size:
+                return outcome, sizes[-2]
+            new = _checked(plan, load.take(index), method, size, options)
+        outcome.update(index, new)
     return outcome, size
 
 

@@ -31,8 +31,9 @@ def tangent_load(
 
     def solution(t: np.ndarray, x: Any, derivative: int = 0) -> np.ndarray:
         elapsed = np.minimum(np.maximum(t - plan.t0, 0), plan.span)
-        if len(solved.pieces) == 1:
-            return solved.pieces[0].values(solved.pieces[0].heads, elapsed, x, derivative)[0]
+        if len(solved.pieces) == 1 and not is_field:  # the same points as last time, so stored
+            at_points = solved.pieces[0].window.output(elapsed / plan.span, None)
+            return solved.pieces[0].heads.reshape(-1, len(at_points)).dot(at_points)
         y, order = np.empty((1, len(x if is_field else plan.origin), len(t))), np.argsort(t)
         y[:, :, order] = between(solved.pieces, y.copy(), elapsed[order], x, derivative)
         return y[0]

@@ -39,7 +39,8 @@ def classify(outcome: Outcome, report: np.ndarray, progress: np.ndarray, tol: fl
     status[narrow] = Status.UNRESOLVED
     status[diverged] = Status.DIVERGED
     status[report[:, r.GOOD] > 0] = Status.SOLVED
-    outcome.pending = np.flatnonzero(narrow)
+    # Forcing that a narrow basis aliases can look like divergence, with no large tail.
+    outcome.pending = np.flatnonzero(narrow | ~(error < 1))
     return outcome
 
 

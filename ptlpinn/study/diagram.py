@@ -20,12 +20,12 @@ def architecture() -> Any:
         style = dict(boxstyle="round,pad=0.35", facecolor=(*colour, 0.15), edgecolor=colour)
         return ax.text(x, y, text, ha="center", va="center", bbox=style)
 
-    def arrow(start: Any, end: Any) -> None:
+    def arrow(start: Any, end: Any, tip: Any = None) -> None:
         ends = dict(
             patchA=start.get_bbox_patch(), patchB=end.get_bbox_patch(), shrinkA=1, shrinkB=1
         )
         style = dict(arrowstyle="-|>", color="0.3", linewidth=0.8, **ends)
-        ax.annotate("", end.get_position(), start.get_position(), arrowprops=style)
+        ax.annotate("", tip or end.get_position(), start.get_position(), arrowprops=style)
 
     blue, red, green, grey = COLOURS[0], COLOURS[1], COLOURS[2], (0.4, 0.4, 0.4)
     given, encoded = box(3.5, 23, "$x, t$", grey), box(15, 23, "Fourier\nfeatures", blue)
@@ -46,9 +46,9 @@ def architecture() -> Any:
             arrow(*pair)
 
     ax.text(56, 0.5, "2. Solving: $H$ frozen, one head an order", color=green, weight="bold")
-    total = box(91.5, 13, r"$u = H\sum \varepsilon^n W_n$", grey)
+    total = box(92.5, 13, r"$u = H\sum \varepsilon^n W_n$", grey)
     for y, n in ((19, "0"), (13, "1"), (7, "p")):
-        head = box(70, y, f"$W_{n} = M^{{-1}} b_{n}$", green)
-        arrow(latent, head)
+        head = box(73, y, f"$W_{n} = M^{{-1}} b_{n}$", green)
+        arrow(latent, head, (67.3, y))
         arrow(head, total)
     return figure

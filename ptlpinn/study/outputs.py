@@ -73,7 +73,9 @@ def markdown(table: pd.DataFrame, number: Any = "{:.1e}".format) -> str:
 
 
 def show(table: pd.DataFrame | str, number: Any = "{:.1e}".format) -> None:
-    """Display a table, or Markdown text."""
+    """Display a table, or Markdown text. A column of paper-recipe errors is marked as noisy."""
+    if not isinstance(table, str) and "paper" in table:
+        table = table.assign(paper=table.paper.map(noisy))
     display(Markdown(table if isinstance(table, str) else markdown(table, number)))
 
 

@@ -154,6 +154,18 @@ def reference(p: Any, t: np.ndarray, x: Any = None, points: int = 96) -> np.ndar
         return integrate(ode(p), t, *(("Radau", 1e-11) if stiff else ("DOP853", 1e-13)), 1e-15)
 
 
+def duffing_series(epsilon: float, t: np.ndarray, order: int) -> np.ndarray:
+    """The standard series of x'' + x + εx³ = 0 from x = 1, with all orders integrated together."""
+
+    def fun(t: float, y: np.ndarray) -> np.ndarray:
+        x, v = y.reshape(2, -1)
+        cube = np.convolve(np.convolve(x, x), x)[:order]
+        return np.concatenate([v, -x - epsilon * np.append(0, cube)])
+
+    y = integrate(Classical(fun, np.eye(2 * order + 2)[0]), t, "RK45", 1e-10)
+    return y.reshape(2, order + 1, -1).sum(axis=1)
+
+
 def blow_up_time(p: Any, end: float, points: int = 192) -> float:
     """When a PDE's solution first reaches 1e5 in size."""
     lines = Lines(p, np.array([0, p.length]), points)(p)

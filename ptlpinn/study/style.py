@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import string
 from typing import Any
 
@@ -45,10 +46,12 @@ def finish(figure: Any, columns: int = 5, legend: bool = True) -> None:
 
 def field(ax: Any, t: np.ndarray, x: np.ndarray, u: np.ndarray, label: str, title: str) -> None:
     """A field over (t, x): diverging colours if it is signed, and grey where it is NaN."""
+    power = min(math.floor(math.log10(np.nanmax(np.abs(u)) or 1)), 0) if label == "error" else 0
+    u, label = u / 10**power, rf"{label} / $10^{{{power}}}$" if power else label
     low, high = np.nanmin(u), np.nanmax(u)
     colours: dict[str, Any] = dict(cmap="mako" if label == "$u$" else "rocket_r", vmin=0)
     if low < -0.1 * high:
         colours = dict(cmap="vlag", vmin=-max(high, -low), vmax=max(high, -low))
     mesh = ax.pcolormesh(t, x, u, rasterized=True, **colours)
     ax.set(xlabel="$t$", ylabel="$x$", title=title, facecolor="0.75")
-    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02).formatter.set_powerlimits((-2, 3))
+    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02)
