@@ -92,9 +92,10 @@ def gather(
             first, last = index[0], index[-1] + 1
             together = last - first == len(index)
             outcome = task(whole.y[first:last] if together else None)
-            whole.y[slice(first, last) if together else index] = outcome.y  # free, if already there
+            where: Any = slice(first, last) if together else index
+            whole.y[where] = outcome.y  # free, if already there
             with lock:
-                whole.record(index, outcome)
+                whole.record(where, outcome)
                 if keep:
                     blocks.append((index, outcome.pieces))
 

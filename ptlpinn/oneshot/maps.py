@@ -36,16 +36,34 @@ def separable(before: np.ndarray, blocks: np.ndarray, after: np.ndarray) -> Map:
     return tuple(np.ascontiguousarray(part) for part in (before, blocks, after))
 
 
+@in_place
+def _one_row(row: np.ndarray, matrix: np.ndarray, result: np.ndarray) -> None:
+    """result = row @ matrix. At these sizes a call of BLAS takes half as long again."""
+    count, width = matrix.shape
+    for j in range(width):
+        result[j] = 0
+    for i in range(0, count - 3, 4):
+        a, b, c, d = row[i], row[i + 1], row[i + 2], row[i + 3]
+        p, q, r, s = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        for j in range(width):
+            result[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
+    for i in range(count - count % 4, count):
+        a, p = row[i], matrix[i]
+        for j in range(width):
+            result[j] += a * p[j]
+
+
 @compiled
 def _dense(linear_map: np.ndarray, values: np.ndarray) -> np.ndarray:
-    rows = values.reshape(-1, len(linear_map))
-    result = np.empty((len(rows), linear_map.shape[1]))
-    if len(rows) > 2:
-        np.dot(rows, linear_map, result)
+    inner, outer = linear_map.shape
+    rows = values.shape[1] // inner
+    result = np.empty((len(values), rows * outer))
+    if len(values) > 1 or rows > 2:
+        np.dot(values.reshape(-1, inner), linear_map, result.reshape(-1, outer))
     else:  # a matrix product would spend longer repacking the matrix than using it
-        for row in range(len(rows)):
-            np.dot(rows[row], linear_map, result[row])
-    return result.reshape(len(values), -1)
+        for row in range(rows):
+            _one_row(values[0, row * inner :], linear_map, result[0, row * outer :])
+    return result
 
 
 @compiled
@@ -64,7 +82,7 @@ def _separable(linear_map: Any, values: np.ndarray) -> np.ndarray:
             np.dot(field, blocks[0], target)
         else:
             for row in range(rows):
-                np.dot(field[row], blocks[row], target[row])
+                _one_row(field[row], blocks[row], target[row])
         if len(after):
             np.dot(after, middle, result[member])
     return result.reshape(len(values), -1)

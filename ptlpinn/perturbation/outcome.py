@@ -120,7 +120,7 @@ class Outcome:
         self.pending = None if other.pending is None else index[other.pending]
         self.pieces += other.pieces
 
-    def record(self, index: np.ndarray, other: Outcome) -> None:
+    def record(self, index: np.ndarray | slice, other: Outcome) -> None:
         """Copy the verdicts of some members."""
         self.error[index], self.steps[index], self.method = other.error, other.steps, other.method
         self.status[index] = Status.SOLVED if other.status is None else other.status

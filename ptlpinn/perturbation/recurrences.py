@@ -486,8 +486,9 @@ def _judge(
     pending = 0
     for b in range(len(own)):
         total = progress[b, GAIN]
-        for j in range(own.shape[1]):
-            total += abs(defect[b, j])
+        row = defect[b]
+        for j in range(len(row)):
+            total += abs(row[j])
         if not np.isfinite(total):
             report[b, ERROR] = np.inf
             pending += 1
@@ -544,3 +545,32 @@ def finish(
     report = np.zeros((len(heads), PEAK + len(origin)))
     pending = _judge(report, heads, own, defect, progress, tail, spread, origin, prior, tol, limit)
     return heads, apply(output, heads), report, pending
+
+
+@compiled
+def finish_in_phase(
+    maps: Any,
+    to_series: np.ndarray,
+    given: Any,
+    linear: np.ndarray,
+    check: np.ndarray,
+    g: np.ndarray,
+    progress: np.ndarray,
+    origin: np.ndarray,
+    tol: float,
+    limit: float,
+    rotation: np.ndarray,
+    omega0: float,
+    ratio: np.ndarray,
+    periods: float,
+    t: np.ndarray,
+    length: float,
+) -> Any:
+    """`finish` for a window in τ, with the output at the times t, and then ω."""
+    terms, omega = (given[0], in_phase(given[1], rotation, omega0, ratio)), omega0 * ratio
+    for b in range(len(progress)):
+        progress[b, GAIN] *= periods  # the error in phase grows with each
+    heads, series, report, pending = finish(
+        maps, to_series, terms, linear, check, g, progress, origin, np.empty((0, 0)), tol, limit
+    )
+    return heads, in_time(series, omega, t, length, origin), report, pending, omega

@@ -141,45 +141,42 @@ def _in_phase(
     window, output = plan.phase(length, size)
     omega0, rotation, polynomial = plan.frequency, plan.rotation, load.terms
     assert isinstance(polynomial, Polynomial)
-    program, coefficients = linear_program(polynomial.monomials), polynomial.coefficients
-    periods = max(1.0, omega0 * plan.span / length)  # the error in phase grows with each
+    given = linear_program(polynomial.monomials), polynomial.coefficients
+    periods = max(1.0, omega0 * plan.span / length)
     if guess is None:
         linear, check = window.linear(load, 0.0)
         forced, weights = _EMPTY, window.basis.weights
     else:
         linear, check, forced, weights = _forced_parts(window, _forced_at(plan, load, guess))
     g, progress, forcings, values, rates, ratio = r.lindstedt(
-        window.read, window.green, (program, coefficients), linear, forced, rotation, omega0,
+        window.read, window.green, given, linear, forced, rotation, omega0,
         weights, *_extent(options, periods),
     )  # fmt: skip
 
-    def finish(g: Any, progress: np.ndarray, ratio: np.ndarray, check: np.ndarray) -> Any:
-        terms = program, r.in_phase(coefficients, rotation, omega0, ratio)
+    def finish(g: Any, progress: np.ndarray, ratio: np.ndarray) -> Any:
+        compared = check
         if guess is not None and 0.2 < ratio[0] < 5:
             actual = _forced_at(plan, load, omega0 * ratio[0])
             free = window.linear(load._replace(forcing=None), 0.0)[1]
-            check = free + (window.linear(actual, 0.0)[1] - free) / ratio[0]
-        if periods > 1:
-            progress[:, r.GAIN] *= periods
-        return r.finish(
-            window.finishing, output, terms, linear, check, g, progress, plan.origin, NONE,
-            options.tol, options.limit,
+            compared = free + (window.linear(actual, 0.0)[1] - free) / ratio[0]
+        return r.finish_in_phase(
+            window.finishing, output, given, linear, compared, g, progress, plan.origin,
+            options.tol, options.limit, rotation, omega0, ratio, periods, plan.elapsed, length,
         )  # fmt: skip
 
     if options.method == "pade":
 
         def attempt(order: int) -> list[np.ndarray]:
             ratio, progress = resum(rates[: order + 1]), _resummed(len(g), order)
-            terms = program, r.in_phase(coefficients, rotation, omega0, ratio)
+            terms = given[0], r.in_phase(given[1], rotation, omega0, ratio)
             forcing = r.evaluate(terms, resum(values[: order + 1]))
-            heads, series, report, _ = finish(forcing, progress, ratio, check)
-            return [report, heads, series, progress, ratio]
+            heads, y, report, _, omega = finish(forcing, progress, ratio)
+            return [report, heads, y, progress, omega]
 
-        (report, heads, series, progress, ratio), pending = _best(options, attempt), True
+        (report, heads, y, progress, omega), pending = _best(options, attempt), True
     else:
-        heads, series, report, pending = finish(g, progress, ratio, check)
-    omega, orders = omega0 * ratio, progress[:, r.STEPS]
-    y = r.in_time(series, omega, plan.elapsed, length, plan.origin)
+        heads, y, report, pending, omega = finish(g, progress, ratio)
+    orders = progress[:, r.STEPS]
     terms = Series(linear, forcings, orders, None, (omega0, rates))
     piece = Piece(load.members, window, 0.0, plan.span, heads, omega, terms)
     outcome = Outcome(y, report[:, r.ERROR], [piece], "lindstedt", orders, omega)

@@ -21,6 +21,8 @@ MAX_STATES = 2000
 
 
 def _pair(first: Any, second: Any, count: int) -> np.ndarray:
+    if count == 1 and type(first) is type(second) is float:
+        return np.array([first, second])[None]
     start = np.empty((count, 2))
     start[:, 0], start[:, 1] = first, second
     return start
