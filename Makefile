@@ -13,7 +13,7 @@ reproduce: .venv/installed
 	$(RUN) dvc repro --force
 
 lab: .venv/installed
-	$(RUN) jupyter lab notebooks
+	$(RUN) jupyter lab notebooks/01_tour.ipynb --notebook-dir .
 
 .venv/installed: requirements.lock pyproject.toml
 	$(PYTHON) -m venv .venv

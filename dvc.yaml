@@ -67,14 +67,15 @@ stages:
       notebooks/source/benchmark.ipynb,
       ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
       ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/benchmark.py, ptlpinn/study/cases.py, ptlpinn/study/contenders.py,
-      ptlpinn/study/controls.py, ptlpinn/study/dormand_prince.py, ptlpinn/study/reference.py,
-      ptlpinn/study/timing.py,
+      ptlpinn/study/benchmark.py, ptlpinn/study/cases.py, ptlpinn/study/challenges.py,
+      ptlpinn/study/contenders.py, ptlpinn/study/controls.py, ptlpinn/study/dormand_prince.py,
+      ptlpinn/study/reference.py, ptlpinn/study/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
     outs:
       - notebooks/runs/benchmark.ipynb: *kept
       - data/results/work_precision.csv: *kept
+      - data/results/windows.csv: *kept
       - data/results/set_up.csv: *kept
       - data/results/widths.csv: *kept
       - data/results/benchmark.json: *kept
@@ -218,8 +219,11 @@ stages:
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
-      data/paper, data/results/pretraining, data/results/times.csv, data/results/times_by_order.csv,
-      data/results/timing.json, data/results/transfer.csv,
+      data/paper, data/results/pretraining/smooth.json, data/results/pretraining/stiff.json,
+      data/results/pretraining/paper_undamped.json, data/results/pretraining/paper_underdamped.json,
+      data/results/pretraining/paper_overdamped.json, data/results/pretraining/paper_kpp.json,
+      data/results/pretraining/paper_wave.json, data/results/times.csv,
+      data/results/times_by_order.csv, data/results/timing.json, data/results/transfer.csv,
     ]
     outs:
       - notebooks/06_tables.ipynb: *kept
@@ -298,9 +302,10 @@ stages:
     deps: [
       notebooks/source/10_performance.ipynb, notebooks/source/performance.md,
       ptlpinn/study/cases.py, ptlpinn/study/style.py,
-      data/results/times.csv, data/results/work_precision.csv, data/results/set_up.csv,
-      data/results/widths.csv, data/results/benchmark.json, data/results/fit.json,
-      data/results/pretraining/smooth.json, data/results/pretraining/stiff.json,
+      data/results/times.csv, data/results/work_precision.csv, data/results/windows.csv,
+      data/results/set_up.csv, data/results/widths.csv, data/results/benchmark.json,
+      data/results/fit.json, data/results/pretraining/smooth.json,
+      data/results/pretraining/stiff.json,
     ]
     outs:
       - notebooks/10_performance.ipynb: *kept

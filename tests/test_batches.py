@@ -114,7 +114,9 @@ def test_a_sweep_on_dask():
 
     solver, starts = ROWS["zeta_0.4"].solver(workers=1), np.linspace(0.5, 1, 40)
     with (
-        LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         Client(cluster) as client,
     ):
         parts = client.gather([client.submit(solver.solve, x0=x0) for x0 in np.split(starts, 4)])

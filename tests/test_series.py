@@ -6,6 +6,7 @@ from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
 from ptlpinn.study.cases import ROWS
+from ptlpinn.study.challenges import lorenz
 from ptlpinn.study.reference import mae, peak_error, reference
 
 T = np.linspace(0, 10, 150)
@@ -79,6 +80,12 @@ def test_cross_terms_in_a_system():
     )
     sol = ptl.solve(problem, T, method="standard")
     assert sol.success and peak_error(sol.y, reference(problem, T)) < 1e-6
+
+
+def test_a_polynomial_written_for_scipy():
+    problem, t = ptl.ODESystem.from_rhs(lorenz, [0.1, 0.3, 0.7], (0.5,)), T / 10
+    sol = ptl.solve(problem, t, method="standard")
+    assert sol.success and peak_error(sol.y, reference(problem, t)) < 1e-6
 
 
 def test_corrections_of_a_riccati_equation():

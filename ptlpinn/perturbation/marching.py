@@ -25,6 +25,7 @@ FIELD_RUNS = tuple(Size(*n) for n in [(24, 32), (32, 48), (32, 64), (40, 88), (4
 TIGHTEST = 1e-12
 SHORTEST = 1e-12  # a window's length over the time since t[0]
 STALLED = 4  # change of the Jacobian times window length, from which to linearise afresh
+WORTHWHILE = 300  # the same times the span: below it, short windows cost less than factorising
 REVIEW = 2000  # attempts between looks at whether the windows will last
 
 
@@ -126,7 +127,8 @@ class Chain:
         jacobian[list(terms.outputs)] = (g[:, 0] - g[:, 1]) / (2 * nudge)
         if not np.isfinite(jacobian).all():
             return False
-        if np.abs(np.linalg.eigvals(jacobian - self.shift).real).max() * length < STALLED:
+        rate = np.abs(np.linalg.eigvals(jacobian - self.shift).real).max()
+        if rate * length < STALLED or rate * self.plan.span < WORTHWHILE:
             return False
         self.shift, self.plan = jacobian, self.base.shifted(jacobian)
         self.load = self.given._replace(terms=self.given.terms.plus(-jacobian))

@@ -292,7 +292,7 @@ class ODESystem(Problem):
         def whole(t: Any, y: np.ndarray) -> np.ndarray:
             return self._inverse_mass(np.ravel(n(t, y) if timed else n(y)))
 
-        found = {} if n is None else trace(whole, near)
+        found = {} if n is None else trace(whole, near, n.linear if timed else None)
         if found is not None:
             found = found or {(0, (0,)): 0.0}
             return Polynomial.of(tuple(found), [-c for c in found.values()])

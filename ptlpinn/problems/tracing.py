@@ -77,11 +77,12 @@ class Symbolic:
 
 
 def trace(
-    function: Callable[[Any, Any], Any], near: np.ndarray
+    function: Callable[[Any, Any], Any], near: np.ndarray, removed: np.ndarray | None = None
 ) -> dict[tuple[int, Monomial], float] | None:
     """Coefficients of function(t, y) by (row, monomial), if it is a polynomial in y alone.
 
-    The expanded form must also match the function numerically around the state `near`.
+    The expanded form must also match the function numerically around the state `near`. If the
+    function subtracts a linear part, `removed` is its matrix, since that leaves rounding behind.
     """
     size = len(near)
     *states, time = (Symbolic({(j,): 1.0}) for j in range(size + 1))
@@ -104,6 +105,8 @@ def trace(
                     term = c * y[list(monomial)].prod()
                     total[i] += term
                     bulk[i] += abs(term)
+                if removed is not None:
+                    bulk += 1e-5 * np.abs(removed) @ np.abs(y)
                 wanted = np.ravel(function(phase, y))
                 if not (np.abs(total - wanted) <= 1e-9 * bulk).all():
                     return None

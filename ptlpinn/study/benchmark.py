@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import Solver
 from . import contenders as c
 from . import controls
 from .cases import Case
-from .reference import peak_error, reference
+from .reference import integrate, ode, peak_error, reference
 from .timing import once, race
 
 Maker = Callable[[float], c.Contender]  # from a tolerance
@@ -102,6 +103,26 @@ def work_precision(
 
 def _scaled(call: c.Contender, scales: Any, factor: float) -> np.ndarray:
     return call(factor * scales)
+
+
+def on_windows(problem: Any, t: np.ndarray, accuracy: float, rounds: int) -> dict[str, float]:
+    """Seconds for one solve of any ODE, by us and by SciPy's solvers, at equal accuracy."""
+    classical, truth = ode(problem), reference(problem, t)
+    solver, name = Solver(problem, t, tol=accuracy), "y0" if hasattr(problem, "y0") else "x0"
+
+    def make(method: str, tol: float) -> c.Contender:
+        return lambda k: integrate(
+            classical._replace(y0=k * np.array(classical.y0)), t, method, tol
+        )
+
+    calls: dict[str, Any] = {
+        "ptlpinn": lambda k: solver.solve(**{name: k * getattr(problem, name)})
+    }
+    for method in ("RK45", "DOP853", "LSODA"):
+        maker = functools.partial(make, method)
+        if tol := loosest(maker, lambda call: peak_error(call(1.0), truth), accuracy):
+            calls[method] = maker(tol)
+    return {key: time.median for key, time in race(calls, rounds).items()}
 
 
 def set_up_seconds(case: Case, accuracy: float) -> dict[str, float]:
