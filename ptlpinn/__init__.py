@@ -6,15 +6,20 @@ The names below are the whole public interface. Everything in the submodules may
 from .network.backbone import Backbone
 from .network.files import load_backbone
 from .network.training import pretrain
-from .problems import FisherKPP, LotkaVolterra, ODESystem, Oscillator, Wave
+from .problems.heat_and_wave import FisherKPP, Wave
+from .problems.oscillators import LotkaVolterra, Oscillator
+from .problems.pde import PDE, Neumann
+from .problems.system import ODESystem
 from .solution import ConvergenceWarning, Solution
 from .solver import Solver, solve
 
 __all__ = [
+    "PDE",
     "Backbone",
     "ConvergenceWarning",
     "FisherKPP",
     "LotkaVolterra",
+    "Neumann",
     "ODESystem",
     "Oscillator",
     "Solution",

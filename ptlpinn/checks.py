@@ -9,27 +9,30 @@ import numbers
 import reprlib
 from collections.abc import Collection, Iterable
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 
-def reals(name: str, value: Any) -> np.ndarray:
+def reals(name: str, value: Any, or_complex: bool = False) -> np.ndarray:
     """A private float64 copy of finite, real numbers."""
     try:
-        array = np.asarray(value)
+        array = np.array(value, order="C")
     except ValueError:
         raise ValueError(f"{name} must be a regular array; got {reprlib.repr(value)}") from None
-    if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
-        array = array.astype(float)
-    if array.dtype.kind not in "fiu":
-        raise TypeError(f"{name} must hold real numbers; got {reprlib.repr(value)}")
-    if np.ma.is_masked(value) or not np.isfinite(array).all():
+    if array.dtype != float:
+        if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
+            array = array.astype(float)
+        if array.dtype.kind not in ("fiuc" if or_complex else "fiu"):
+            raise TypeError(f"{name} must hold real numbers; got {reprlib.repr(value)}")
+        array = array.astype(complex if array.dtype.kind == "c" else float)
+    masked = isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value)
+    if masked or np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, with no NaN or gap; got {reprlib.repr(value)}")
-    return np.array(array, dtype=float, order="C")
+    return array
 
 
-def number(name: str, value: Any) -> Any:
+def number(name: str, value: Any) -> float | np.ndarray:
     """One float, or a one-dimensional array of them for a batch."""
     if (isinstance(value, float) or type(value) is int) and math.isfinite(value):
         return float(value)
@@ -42,7 +45,7 @@ def number(name: str, value: Any) -> Any:
     return array if array.ndim else float(array)
 
 
-def positive(name: str, value: Any) -> Any:
+def positive(name: str, value: Any) -> float | np.ndarray:
     """As `number`, and above zero."""
     value = number(name, value)
     if least(value) <= 0:
@@ -50,7 +53,7 @@ def positive(name: str, value: Any) -> Any:
     return value
 
 
-def least(value: Any) -> float:
+def least(value: float | np.ndarray) -> float:
     """The smallest of what `number` returns."""
     return value if isinstance(value, float) else value.min()
 
@@ -67,7 +70,7 @@ def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """One whole number in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, numbers.Integral)):
         raise TypeError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low} to {high}; got {value}")
@@ -81,13 +84,18 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
-def grid(name: str, value: Any) -> np.ndarray:
-    """At least two strictly increasing points, read-only."""
+def _points(name: str, value: Any) -> np.ndarray:
     points = reals(name, value)
     if points.ndim != 1 or len(points) < 2:
         raise ValueError(
             f"{name} must be a 1-D array of at least two points; got shape {points.shape}"
         )
+    return points
+
+
+def grid(name: str, value: Any) -> np.ndarray:
+    """At least two strictly increasing points, read-only."""
+    points = _points(name, value)
     rising = points[1:] > points[:-1]
     if not rising.all():
         k = int(rising.argmin())
@@ -97,6 +105,33 @@ def grid(name: str, value: Any) -> np.ndarray:
         )
     points.flags.writeable = False
     return points
+
+
+class Times(NamedTuple):
+    """The user's t, and the same as distinct times that increase."""
+
+    given: np.ndarray
+    sign: int  # -1 if they decrease
+    increasing: np.ndarray
+    repeats: np.ndarray | None  # the place of each given time among those, if any comes twice
+
+
+def times(name: str, value: Any) -> Times:
+    """Times that never turn back, and of which at least two differ."""
+    given = _points(name, value)
+    given.flags.writeable = False
+    if np.count_nonzero(given[1:] > given[:-1]) == len(given) - 1:
+        return Times(given, 1, given, None)
+    sign = 1 if given[-1] >= given[0] else -1
+    steps = sign * np.diff(given)
+    if (steps < 0).any() or not steps.any():
+        k = int(steps.argmin())
+        raise ValueError(
+            f"{name} must increase or decrease throughout; got {name}[{k}] = {given[k]:g} "
+            f"and {name}[{k + 1}] = {given[k + 1]:g}"
+        )
+    increasing, repeats = np.unique(sign * given, return_inverse=True)
+    return Times(given, sign, increasing, None if steps.all() else repeats)
 
 
 def known(what: str, names: Iterable[Any], allowed: Collection[str]) -> None:

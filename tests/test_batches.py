@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.study.cases import ROWS, Sine
-from ptlpinn.study.challenges import pendulum, van_der_pol
-from ptlpinn.study.reference import peak_error, reference
+from study.experiments.cases import ROWS, Sine
+from study.experiments.challenges import pendulum, van_der_pol
+from study.references.classical import reference
+from study.references.errors import peak_error
 
 T = np.linspace(0, 10, 150)
 SWEEPS = [

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.study.cases import ROWS, T_ODE
-from ptlpinn.study.challenges import pendulum, van_der_pol
-from ptlpinn.study.reference import reference
+from study.experiments.cases import ROWS, T_ODE
+from study.experiments.challenges import pendulum, van_der_pol
+from study.references.classical import reference
 
 OSCILLATOR = ["x0", "v0", "epsilon", "zeta", "omega0"]
 SYSTEM = ptl.ODESystem(

@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import expm
 
 import ptlpinn as ptl
-from ptlpinn.study.reference import peak_error
+from study.references.errors import peak_error
 
 T = np.linspace(0, 10, 150)
 X = np.linspace(0, 3, 40)

@@ -8,8 +8,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from ptlpinn.study import params, stage
-from ptlpinn.study.outputs import ROOT
+from study.pipeline import params, stage
+from study.pipeline.outputs import ROOT
 
 SMALL = {
     "pretrain": dict(name="small", settings=dict(steps=5)),

@@ -9,10 +9,11 @@ import papermill
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.study import controls, fits, outputs, params, stage
-from ptlpinn.study.benchmark import work_precision
-from ptlpinn.study.cases import ROWS, T_ODE
-from ptlpinn.study.outputs import ROOT
+from study.benchmarks.rows import work_precision
+from study.experiments import controls, fits
+from study.experiments.cases import ROWS, T_ODE
+from study.pipeline import outputs, params, stage
+from study.pipeline.outputs import ROOT
 
 TEXT = """\
 regimes:

@@ -5,9 +5,10 @@ import pytest
 from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
-from ptlpinn.study.cases import ROWS
-from ptlpinn.study.challenges import lorenz
-from ptlpinn.study.reference import mae, peak_error, reference
+from study.experiments.cases import ROWS
+from study.experiments.challenges import lorenz
+from study.references.classical import reference
+from study.references.errors import mae, peak_error
 
 T = np.linspace(0, 10, 150)
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.study.cases import ROWS
-from ptlpinn.study.reference import reference
+from study.experiments.cases import ROWS
+from study.references.classical import reference
 
 
 @pytest.mark.parametrize("row", ["undamped", "zeta_10", "lotka_volterra"])

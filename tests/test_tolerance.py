@@ -9,9 +9,10 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ellipj
 
 import ptlpinn as ptl
-from ptlpinn.study import challenges
-from ptlpinn.study.cases import T_PDE, X_PDE, kpp
-from ptlpinn.study.reference import blow_up_time, peak_error, reference
+from study.experiments import challenges
+from study.experiments.cases import T_PDE, X_PDE, kpp
+from study.references.classical import blow_up_time, reference
+from study.references.errors import peak_error
 
 T = np.linspace(0, 10, 150)
 NAMED = challenges.named()

@@ -11,21 +11,27 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.linalg import get_lapack_funcs
 from scipy.special import roots_legendre, wrightomega
 
-from .maps import compiled
+from ..compiled.kernels import Matrix, Vector, kernel
+from ..compiled.lanes import padded
 
 
-@compiled
-def polynomials(s: np.ndarray, count: int) -> np.ndarray:
-    """The first Chebyshev polynomials at s in [-1, 1], one a row."""
-    rows = np.ones((count, len(s)))
+@kernel
+def _recurrence(s: Vector, rows: Matrix) -> None:
     for j in range(len(s)):
-        rows[1, j] = s[j]
-    for k in range(2, count):
+        rows[0, j], rows[1, j] = 1.0, s[j]
+    for k in range(2, len(rows)):
         for j in range(len(s)):
             rows[k, j] = 2 * s[j] * rows[k - 1, j] - rows[k - 2, j]
-    return rows
+
+
+def polynomials(s: np.ndarray, count: int) -> np.ndarray:
+    """The first Chebyshev polynomials at s in [-1, 1], one a row."""
+    rows = np.empty((max(count, 2), len(s)))
+    _recurrence(np.ascontiguousarray(s, float), rows)
+    return rows[:count]
 
 
 def coordinate(u: np.ndarray, layer: float) -> np.ndarray:
@@ -119,33 +125,24 @@ class Basis:
         function is the constant and the others vanish at 0, so the initial value holds exactly,
         and M is a sum of stored Gram matrices.
         """
-        return _respond(rates, self.values[1:], self.slopes[1:], self.weights, self.grams)
-
-
-@compiled
-def _respond(
-    rates: np.ndarray, values: np.ndarray, slopes: np.ndarray, weights: np.ndarray, gram: np.ndarray
-) -> np.ndarray:
-    width, points = values.shape
-    maps = np.zeros((len(rates), points + 1, width + 1), rates.dtype)
-    for k, rate in enumerate(rates):
-        operator = slopes + rate * values
-        if width == points:
-            heads = np.linalg.inv(operator)
-        else:
-            normal = gram[0] + rate * gram[1] + np.conj(rate) * (gram[2] + rate * gram[3])
-            heads = np.linalg.solve(normal, np.conj(operator) * weights).T
-        maps[k, points, 0] = 1
-        for i in range(points):
-            for j in range(width):
-                maps[k, i, j + 1] = heads[i, j]
-                maps[k, points, j + 1] -= rate * heads[i, j]
-    return maps
+        maps = np.zeros((len(rates), len(self.nodes) + 1, len(self)), rates.dtype)
+        factorise, invert, cholesky = get_lapack_funcs(("getrf", "getri", "posv"), (maps,))
+        for heads, rate in zip(maps, rates.tolist(), strict=True):
+            operator = self.slopes[1:] + rate * self.values[1:]
+            if len(operator) == len(self.nodes):
+                heads[:-1, 1:] = invert(*factorise(operator)[:2])[0]
+            else:
+                shares = np.array([1, rate, rate.conjugate(), abs(rate) ** 2])
+                normal = shares.dot(self.grams.reshape(4, -1)).reshape(self.grams.shape[1:])
+                _, forced, failed = cholesky(normal, operator.conj() * self.weights)
+                heads[:-1, 1:] = np.nan if failed else forced.T  # as for a mode that overflows
+        maps[:, -1, 0], maps[:, -1, 1:] = 1, -rates[:, None] * maps[:, :-1, 1:].sum(axis=1)
+        return maps
 
 
 def node_count(width: int) -> int:
     """Points for a basis of this width: a few more, in multiples of 8 for the vector units."""
-    return 8 * -(-max(width + 8, width * 5 // 4) // 8)
+    return padded(max(width + 8, width * 5 // 4))
 
 
 def orthogonalised(table: np.ndarray, layer: float) -> Basis:

@@ -1,105 +1,103 @@
-"""Linear maps on flat arrays with one row a member, callable from Python and from Numba.
-
-A map is one of:
-
-- a matrix M, which acts on the last axis: `values.reshape(-1, len(M)) @ M`;
-- a tuple (before, blocks, after), the separable form of a PDE. `before` and `after` mix rows
-  (x or its modes) and may be empty. `blocks` acts along t, with one matrix a row or one for all;
-- a Python function, for maps too large to store. The recurrences then run uncompiled.
-
-Numba's cache does not see an edit here from another file: delete `__pycache__` after one.
-"""
+"""Linear maps on flat arrays with one row a member, in the one form that compiled code takes."""
 
 from __future__ import annotations
 
-from typing import Any
+import weakref
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit, types
-from numba.extending import overload
 
-# Reordering sums lets loops vectorise. NaN and infinity keep their meaning.
-_FLAGS: dict[str, Any] = dict(
-    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-)
-compiled = njit(**_FLAGS)
-# For loops that allocate nothing: without reference counts, taking a slice is free.
-in_place = njit(**_FLAGS, _nrt=False)
+from ..compiled.helpers import allocating
+from ..compiled.kernels import Matrix, Tensor, array_at, call_python, kernel
+from ..compiled.lanes import row_times
 
-Map = Any
 SKIP = np.zeros((0, 0))
 
 
-def separable(before: np.ndarray, blocks: np.ndarray, after: np.ndarray) -> Map:
-    """The tuple form, in the memory layout that the compiled code takes."""
-    blocks = blocks.reshape(-1, *blocks.shape[-2:])
-    return tuple(np.ascontiguousarray(part) for part in (before, blocks, after))
+class LinearMap(NamedTuple):
+    """Take a member's row as a matrix V with time along its rows; this is after·(before·V)·blocks.
+
+    `blocks` holds one matrix for all of those rows, or one for each. `before` and `after` mix the
+    rows, which for a PDE are points in x or modes, and may be empty. A map that is too large or
+    too general to store is a Python function instead, which `handle` names.
+    """
+
+    before: Matrix
+    blocks: Tensor
+    after: Matrix
+    size: int  # of one member's result
+    handle: int = 0
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Apply it to each row of `values`."""
+        result = np.empty((len(values), self.size))
+        _apply(self, values, result)
+        return result
 
 
-@in_place
-def _one_row(row: np.ndarray, matrix: np.ndarray, result: np.ndarray) -> None:
-    """result = row @ matrix. At these sizes a call of BLAS takes half as long again."""
-    count, width = matrix.shape
-    for j in range(width):
-        result[j] = 0
-    for i in range(0, count - 3, 4):
-        a, b, c, d = row[i], row[i + 1], row[i + 2], row[i + 3]
-        p, q, r, s = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        for j in range(width):
-            result[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
-    for i in range(count - count % 4, count):
-        a, p = row[i], matrix[i]
-        for j in range(width):
-            result[j] += a * p[j]
+def dense(matrix: np.ndarray, rows: int = 1) -> LinearMap:
+    """values @ matrix, on each of so many equal parts of a member's row."""
+    return LinearMap(SKIP, np.ascontiguousarray(matrix)[None], SKIP, rows * matrix.shape[1])
 
 
-@compiled
-def _dense(linear_map: np.ndarray, values: np.ndarray) -> np.ndarray:
-    inner, outer = linear_map.shape
-    rows = values.shape[1] // inner
-    result = np.empty((len(values), rows * outer))
-    if len(values) > 1 or rows > 2:
-        np.dot(values.reshape(-1, inner), linear_map, result.reshape(-1, outer))
-    else:  # a matrix product would spend longer repacking the matrix than using it
-        for row in range(rows):
-            _one_row(values[0, row * inner :], linear_map, result[0, row * outer :])
-    return result
+def separable(before: np.ndarray, blocks: np.ndarray, after: np.ndarray) -> LinearMap:
+    """The form of a PDE."""
+    blocks = np.ascontiguousarray(blocks.reshape(-1, *blocks.shape[-2:]))
+    size = (len(after) or len(before)) * blocks.shape[2]
+    return LinearMap(np.ascontiguousarray(before), blocks, np.ascontiguousarray(after), size)
 
 
-@compiled
-def _separable(linear_map: Any, values: np.ndarray) -> np.ndarray:
-    before, blocks, after = linear_map
-    count, inner, outer = blocks.shape
-    rows = len(before) or values.shape[1] // inner
-    result = np.empty((len(values), len(after) or rows, outer))
-    middle = np.empty((rows, outer))
+def in_python(function: Callable[[np.ndarray], np.ndarray], size: int) -> LinearMap:
+    """A map that is computed by a function."""
+
+    def callback(source: int, target: int, members: int, width: int) -> None:
+        with np.errstate(all="ignore"):  # a member that diverged shows in its report
+            result = function(array_at(source, members, width))
+        array_at(target, members, size)[:] = result.reshape(members, size)
+
+    blocks = np.zeros((0, 0, 0))
+    weakref.finalize(blocks, lambda _: None, callback)  # keeps it alive as long as the map
+    return LinearMap(SKIP, blocks, SKIP, size, id(callback))
+
+
+@allocating
+def _multiply(left: np.ndarray, right: np.ndarray, result: np.ndarray) -> None:
+    if len(left) > 2:
+        np.dot(left, right, result)
+    else:
+        for i in range(len(left)):
+            row_times(left[i], right, result[i])
+
+
+@allocating
+def apply(linear: LinearMap, values: np.ndarray, result: np.ndarray) -> None:
+    """Apply a map to each row of `values`."""
+    if linear.handle:
+        source, target = np.int64(values.ctypes.data), np.int64(result.ctypes.data)
+        call_python(linear.handle, source, target, len(values), values.shape[1])
+        return
+    count, inner_size, outer_size = linear.blocks.shape
+    if not (len(linear.before) or len(linear.after)):
+        _multiply(values.reshape(-1, inner_size), linear.blocks[0], result.reshape(-1, outer_size))
+        return
+    rows = len(linear.before) or values.shape[1] // inner_size
+    mixed, middle = np.empty((rows, inner_size)), np.empty((rows, outer_size))
     for member in range(len(values)):
-        field = values[member].reshape(-1, inner)
-        if len(before):
-            field = np.dot(before, field)
-        target = middle if len(after) else result[member]
+        field, target_field = values[member].reshape(-1, inner_size), result[member].reshape(-1, outer_size)
+        if len(linear.before):
+            _multiply(linear.before, field, mixed)
+            field = mixed
+        product = middle if len(linear.after) else target_field
         if count == 1:
-            np.dot(field, blocks[0], target)
+            _multiply(field, linear.blocks[0], product)
         else:
             for row in range(rows):
-                _one_row(field[row], blocks[row], target[row])
-        if len(after):
-            np.dot(after, middle, result[member])
-    return result.reshape(len(values), -1)
+                row_times(field[row], linear.blocks[row], product[row])
+        if len(linear.after):
+            _multiply(linear.after, middle, target_field)
 
 
-def apply(linear_map: Map, values: np.ndarray) -> np.ndarray:
-    """Apply a map to each row of `values`."""
-    if isinstance(linear_map, np.ndarray):
-        return np.dot(values.reshape(-1, len(linear_map)), linear_map).reshape(len(values), -1)
-    return _separable(linear_map, values) if isinstance(linear_map, tuple) else linear_map(values)
-
-
-@overload(apply)
-def _apply(linear_map: Any, values: Any) -> Any:
-    kernel = _dense if isinstance(linear_map, types.Array) else _separable
-
-    def call(linear_map: Any, values: Any) -> Any:
-        return kernel(linear_map, values)
-
-    return call
+@kernel
+def _apply(linear: LinearMap, values: Matrix, result: Matrix) -> None:
+    apply(linear, values, result)

@@ -1,56 +1,178 @@
-"""The spatial factor X(x) of a separable basis, diagonalised for -∂²/∂x²."""
+"""The modes of a PDE's domain: a product of one or two axes.
+
+Arrays end in an axis for the fields, and then either the points or the modes, flattened.
+*Coefficients* are the modes with the data at the ends of bounded axes joined on, not flattened.
+"""
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from scipy import fft
 
-from .basis import gauss, node_count, polynomials
+from ..expressions.fields import Derivative
+from ..problems.field_equation import Structure
+from .axes import Axis, Bounded, Periodic
+from .profiles import Profile
 
 
-@dataclass(frozen=True, eq=False)
+def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+    """Apply a matrix along the last axis (-1) or the one before it (-2)."""
+    if axis == -2:
+        return matrix @ array
+    return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], -1)
+
+
+def grid_points(x: Sequence[np.ndarray]) -> np.ndarray:
+    """Every combination of the points along each axis, as (axes, points)."""
+    return x[0][None] if len(x) == 1 else np.array(np.meshgrid(*x, indexing="ij")).reshape(2, -1)
+
+
 class Space:
-    """Functions of x / length. The last two rows carry the left and right boundary values."""
+    """Transforms between values at the nodes and modes."""
 
-    table: np.ndarray
-    nodes: np.ndarray
-    eigenvalues: np.ndarray  # of the modes, which vanish at both ends
-    project: np.ndarray  # from values at the nodes to modes
-    lift: np.ndarray  # the modes of 1 - x and of x
+    def __init__(self, structure: Structure, axes: Sequence[Axis]) -> None:
+        self.structure, self.axes = structure, list(axes)
+        self._placed = list(enumerate(axes, -len(axes)))  # counted from the end of an array
+        self._periodic = [k for k, axis in self._placed if isinstance(axis, Periodic)]
+        self._bounded = [(k, axis) for k, axis in self._placed if isinstance(axis, Bounded)]
+        self.node_shape = tuple(len(axis.nodes) for axis in axes)
+        self.mode_shape = tuple(axis.modes for axis in axes)
+        self.size = math.prod(self.mode_shape)
+        self.points = grid_points([axis.nodes for axis in axes])
+        self.dtype = complex if self._periodic else float
+        self._symbols: dict[tuple[object, ...], np.ndarray] = {}
+        self._readers: dict[tuple[int, bytes], np.ndarray] = {}
 
-    def at(self, u: np.ndarray, derivative: int = 0) -> np.ndarray:
-        """The functions at u, as (points, rows)."""
-        table = chebyshev.chebder(self.table, derivative, 2, axis=1) if derivative else self.table
-        return polynomials(2 * u - 1, table.shape[1]).T @ table.T
+    def _product(self, factors: Sequence[np.ndarray]) -> np.ndarray:
+        return functools.reduce(np.multiply.outer, factors)
 
-    @classmethod
-    def spanned_by(cls, table: np.ndarray) -> Space:
-        """Galerkin eigenmodes in the span of these functions, less a line through their ends."""
-        degree = table.shape[1]
-        lines = np.array([[0.5, -0.5], [0.5, 0.5]]) @ np.eye(2, degree)
-        clamped = table - table @ polynomials(np.array([-1.0, 1.0]), degree) @ lines
-        u, weights = gauss(degree)
-        rows = polynomials(2 * u - 1, degree) * np.sqrt(weights)
-        left, singular, _ = np.linalg.svd(clamped @ rows, full_matrices=False)
-        keep = singular > 1e-7 * singular[0]
-        modes = (left[:, keep] / singular[keep]).T @ clamped
-        modes -= modes @ polynomials(np.array([-1.0, 1.0]), degree) @ lines
-        slopes = chebyshev.chebder(modes, 1, 2, axis=1) @ rows[:-1]
-        left, singular, _ = np.linalg.svd(slopes, full_matrices=False)
-        modes = left.T[::-1] @ modes
-        lift = (modes @ rows) @ (lines @ rows).T
-        whole = np.vstack([modes, lines - lift.T @ modes])
-        # Fit with the boundary rows too: data that do not vanish at the ends would alias otherwise.
-        nodes, weights = gauss(node_count(len(table)))
-        sampled = whole @ polynomials(2 * nodes - 1, degree) * np.sqrt(weights)
-        project = np.linalg.pinv(sampled.T)[:-2] * np.sqrt(weights)
-        return cls(whole, nodes, singular[::-1] ** 2, project, lift)
+    def symbol(self, derivative: Derivative) -> np.ndarray:
+        """What a derivative multiplies each mode by, in the shape of the modes."""
+        if derivative[1:] not in self._symbols:
+            pairs = zip(self.axes, derivative.orders, strict=True)
+            symbol = self._product([axis.symbol(order) for axis, order in pairs])
+            if derivative.inverses:  # the mean is dropped
+                laplacian = functools.reduce(np.add.outer, [axis.symbol(2) for axis in self.axes])
+                symbol = symbol / np.where(laplacian, laplacian, np.inf) ** derivative.inverses
+            self._symbols[derivative[1:]] = symbol
+        return self._symbols[derivative[1:]]
 
+    def analyse(self, values: np.ndarray) -> np.ndarray:
+        """From values at the nodes to modes."""
+        modes = values.reshape(*values.shape[:-1], *self.node_shape)
+        for k, axis in self._bounded:
+            modes = _along(axis.analysis, modes, k)
+        if self._periodic:
+            modes = fft.rfftn(modes, axes=self._periodic, norm="forward")
+            for k in self._periodic:
+                np.moveaxis(modes, k, 0)[self.node_shape[k] // 2] = 0
+        return modes.reshape(*values.shape[:-1], -1)
 
-@functools.cache
-def polynomial_space(count: int) -> Space:
-    """The space of the error check."""
-    return Space.spanned_by(np.eye(count))
+    def project(self, profile: Profile) -> np.ndarray:
+        """The modes of an initial profile: by integration on an interval, and else by sampling."""
+        if len(self.axes) == 1:
+            return self.axes[0].project(profile)
+        return self.analyse(profile.initial(self.points))
+
+    def coefficients(self, modes: np.ndarray, ends: np.ndarray | None, extrapolate: bool = False) -> np.ndarray:
+        """Join on the data at the ends, which are given as (..., fields, axes, 2).
+
+        A field with no boundary values, or any if told to `extrapolate`, gets them from inside.
+        """
+        modes = modes.reshape(*modes.shape[:-1], *self.mode_shape)
+        if not self._bounded:
+            return modes
+        lead = modes.shape[: -len(self.axes)]
+        whole = np.zeros(lead + tuple(axis.modes + axis.ends for axis in self.axes), modes.dtype)
+        whole[(..., *map(slice, self.mode_shape))] = modes
+        for k, axis in self._bounded:
+            edge = np.moveaxis(whole, k, -1)[..., -2:]  # the other axis, if any, comes before
+            if ends is not None and len(self.axes) == 1:
+                edge[...] = ends[..., 0, :]
+            elif ends is not None:
+                other = self.axes[-3 - k]
+                edge[..., : other.modes, :] = other.ones[:, None] * ends[..., k, None, :]
+                if isinstance(other, Bounded):  # where two values meet, the corner has their mean
+                    sides = (np.logical_not(a.interval.neumann) for a in (other, axis))
+                    edge[..., -2:, :] += np.outer(*sides) * ends[..., k, None, :] / 2
+        local = [f for f in range(lead[-1]) if extrapolate or f % self.structure.fields in self.structure.local]
+        for k, axis in self._bounded if local else ():
+            for f in local:
+                part = np.moveaxis(np.moveaxis(whole, len(lead) - 1, 0)[f], k, -1)
+                part[..., -2:] = part[..., :-2] @ axis.extrapolation.T
+        return whole
+
+    def synthesise(self, coefficients: np.ndarray, derivative: Derivative) -> np.ndarray:
+        """A derivative at the nodes, from the coefficients of its field alone."""
+        lead, values = coefficients.shape[: -len(self.axes)], coefficients
+        if not self._bounded and (any(derivative.orders) or derivative.inverses):
+            values = values * self.symbol(derivative)
+        elif self._periodic and (order := derivative.orders[k := self._periodic[0]]):
+            values = values * self.axes[k].symbol(order).reshape(-1, *[1] * (-1 - k))
+        if self._periodic:
+            counts = [self.node_shape[k] for k in self._periodic]
+            values = fft.irfftn(values, counts, self._periodic, norm="forward")
+        for k, axis in self._bounded:
+            values = _along(axis.synthesis[derivative.orders[k]], values, k)
+        return values.reshape(*lead, -1)
+
+    def values(self, coefficients: np.ndarray) -> np.ndarray:
+        """The fields themselves at the nodes."""
+        return self.synthesise(coefficients, Derivative(0, (0,) * len(self.axes)))
+
+    def lifted(self, ends: np.ndarray, derivative: Derivative) -> np.ndarray | float:
+        """What the ends, given as (..., axes, 2), add to the modes of a term of the operator."""
+        for k, axis in self._bounded:
+            if derivative.orders[k] == sum(derivative.orders) == 2:
+                each = [[axis.lift[:, side] if a is axis and j == k else a.ones for j, a in self._placed] for side in range(2)]
+                return ends[..., k, :] @ np.array([self._product(f).ravel() for f in each])
+        return 0.0
+
+    def at(self, coefficients: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:
+        """The fields on the grid of these points along each axis."""
+        values = coefficients
+        for (k, axis), points in zip(self._placed, x, strict=True):
+            key = k, points.tobytes()
+            if (reader := self._readers.get(key)) is None:
+                if len(self._readers) > 8:
+                    self._readers = {}
+                reader = self._readers[key] = axis.at(points)
+            values = _along(reader, values, k)
+        return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
+
+    def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:
+        """For each axis, the size of what is barely resolved, as (fields, elements).
+
+        That is the last two terms on each element, or the modes above this share of the highest.
+        """
+        found = []
+        for k, axis in self._placed:
+            if isinstance(axis, Periodic):
+                high = np.abs(axis.numbers) > share * axis.count / 2
+                band = self.values(coefficients * high.reshape(-1, *[1] * (-1 - k)))
+                found.append(np.abs(band).max(axis=1, keepdims=True))
+                continue
+            terms = np.moveaxis(_along(axis.tail, coefficients, k), k, 1)
+            if len(self.axes) == 2:
+                other = self.axes[-3 - k]
+                terms = terms @ other.synthesis[0].T if isinstance(other, Bounded) else fft.irfft(terms, norm="forward")
+            found.append(np.abs(terms).reshape(len(terms), len(axis.edges) - 1, -1).max(axis=2))
+        return found
+
+    def carried(self, coefficients: np.ndarray, other: Space) -> np.ndarray:
+        """The same fields as modes of another space."""
+        modes = coefficients
+        for (k, old), new in zip(self._placed, other.axes, strict=True):
+            if isinstance(old, Bounded):
+                assert isinstance(new, Bounded)
+                modes = _along(new.analysis @ old.at(new.nodes), modes, k)
+            else:
+                assert isinstance(new, Periodic)
+                shared = np.abs(new.numbers) < min(old.count, new.count) // 2
+                modes = modes.take(np.where(shared, new.numbers, 0), axis=k)
+                modes = modes * shared.reshape(-1, *[1] * (-1 - k))
+        return modes.reshape(len(modes), -1)

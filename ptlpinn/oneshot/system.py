@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
 from .basis import Basis
-from .maps import Map
-
-FOLD_LIMIT = 400  # states times points, above which a stored matrix is slower than the solve
 
 
 class Schur:
@@ -55,42 +51,6 @@ class Schur:
         return new
 
 
-class SystemSolve:
-    """A factorised operator on a window of time. Subclasses say how heads are found."""
-
-    space = None
-    extra = 0
-
-    def __init__(self, states: int, length: float, basis: Basis) -> None:
-        self.states, self.length, self.basis = states, length, basis
-        self.foldable = states * len(basis.nodes) <= FOLD_LIMIT
-
-    def heads(self, start: np.ndarray, forcing: np.ndarray) -> np.ndarray:
-        """Heads (members, states, width) for start (members, states) and F at the nodes."""
-        raise NotImplementedError
-
-    def fold(self, outputs: tuple[int, ...]) -> tuple[Any, Any]:
-        """Heads for each unit start, and for a unit F at each node of the equations `outputs`."""
-        d, n = self.states, len(self.basis.nodes)
-        start = np.eye(d + len(outputs) * n, d)
-        forcing = np.zeros((len(start), d, n))
-        for k, row in enumerate(outputs):
-            forcing[d + k * n : d + (k + 1) * n, row] = np.eye(n)
-        heads = self.heads(start, forcing)
-        return heads[:d], heads[d:]
-
-    def unfolded(self, outputs: tuple[int, ...], rows: Any, after: np.ndarray) -> Map:
-        """The map from F in `outputs` to the `rows` of the heads times `after`, as a function."""
-
-        def respond(values: np.ndarray) -> np.ndarray:
-            forcing = np.zeros((len(values), self.states, len(self.basis.nodes)))
-            forcing[:, list(outputs)] = values.reshape(len(values), len(outputs), -1)
-            heads = self.heads(np.zeros(forcing.shape[:2]), forcing)
-            return (heads[:, rows] @ after).reshape(len(values), -1)
-
-        return respond
-
-
 def _scalar(basis: Basis, rate: complex) -> np.ndarray:
     """The factorised z' + rate·z = f. Conjugate rates share one, and so do all periods in τ."""
     rounded = complex(float(f"{rate.real:.13e}"), float(f"{abs(rate.imag):.13e}"))
@@ -105,20 +65,26 @@ def _factorised(basis: Basis, rate: complex) -> np.ndarray:
     return basis.respond(np.array([rate]))[0]
 
 
-class TriangularSolve(SystemSolve):
-    """The tuned recipe: every state uses every feature, one Schur mode after another."""
+class SystemSolve:
+    """B factorised on a window of time. Every state uses every feature, one mode after another."""
 
     def __init__(self, schur: Schur, length: float, basis: Basis) -> None:
-        super().__init__(len(schur.rates), length, basis)
+        self.states, self.length, self.basis = len(schur.rates), length, basis
         self.schur = schur
         self.maps = [_scalar(basis, rate * length) for rate in schur.rates.tolist()]
 
-    def fold(self, outputs: tuple[int, ...]) -> tuple[Any, Any]:
-        """With independent modes, each matrix is a weighted sum of theirs."""
+    def fold(self, outputs: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Heads for each unit start, and for a unit F at each node of the equations `outputs`."""
         schur, d = self.schur, self.states
         if not schur.diagonal:
-            return super().fold(outputs)
-        shares, parts = [], []
+            n = len(self.basis.nodes)
+            start = np.eye(d + len(outputs) * n, d)
+            forcing = np.zeros((len(start), d, n))
+            for k, row in enumerate(outputs):
+                forcing[d + k * n : d + (k + 1) * n, row] = np.eye(n)
+            heads = self.heads(start, forcing)
+            return heads[:d], heads[d:]
+        shares, parts = [], []  # with independent modes, each matrix is a weighted sum of theirs
         for k, rate in enumerate(schur.rates.tolist()):
             share = schur.inward[k, :, None] * schur.outward[:, k]  # (from state, to state)
             if rate.imag > 0:  # stands for its conjugate as well
@@ -133,7 +99,10 @@ class TriangularSolve(SystemSolve):
         return free, forced.reshape(-1, d, len(self.basis))
 
     def heads(self, start: np.ndarray, forcing: np.ndarray) -> np.ndarray:
-        """Back substitution: each mode is forced by those after it."""
+        """Heads (members, states, width) for start (members, states) and F at the nodes.
+
+        This is back substitution: each mode is forced by those after it.
+        """
         schur, d = self.schur, self.states
         data = np.empty((d, len(start), len(self.basis.nodes) + 1))
         data[:, :, :-1], data[:, :, -1] = self.length * forcing.swapaxes(0, 1), start.T

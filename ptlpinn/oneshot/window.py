@@ -1,32 +1,84 @@
-"""A factorised window of time, folded into the few matrices that the recurrences use.
+"""One window over the whole span, folded into the few maps that a series or an iteration uses.
 
-Each window carries a second linear solve that shares neither basis nor points with the first:
-Chebyshev collocation on more points. It only ever measures the error of an answer.
+A window can carry a second linear solve that shares neither basis nor points with the first:
+Chebyshev collocation on more points. That only ever measures the error of an answer.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..problems import FieldOperator, Load
+from ..compiled.kernels import Integers, Matrix
+from ..expressions.evaluate import tabulate
+from ..expressions.program import Program
+from ..problems.equation import Equation, Perturbation
 from .basis import Basis, collocation, coordinate, polynomials, tabulation
-from .field import FieldSolve
-from .maps import SKIP, Map, apply, separable
-from .space import Space
-from .system import Schur, SystemSolve, TriangularSolve
+from .maps import LinearMap, dense, in_python
+from .system import Schur, SystemSolve
 
 TAIL = 4  # the last heads, whose size shows whether a wider basis would help
 ROUNDING = 1e-12
+FOLD_LIMIT = 8  # states, above which a stored matrix is slower than the solve
+
+
+class OneShot(NamedTuple):
+    """The linear solve, as a nonlinear method sees it. Arrays are flat, with one row a member."""
+
+    values: LinearMap  # from heads to the states that g reads, at the nodes
+    response: LinearMap  # from g at the nodes to the same
+
+
+class Check(NamedTuple):
+    """The second linear solve."""
+
+    values: LinearMap  # from heads to the states that g reads, at the check's nodes
+    compared: LinearMap  # from heads to the values that are compared
+    response: LinearMap  # from g at the check's nodes to the same
+    tail: Integers  # where one state's last heads lie
+    rounding: Matrix  # how much rounding in each state reaches each other one
+
+
+class Linear(NamedTuple):
+    """The solution without g."""
+
+    heads: np.ndarray
+    compared: np.ndarray  # by the check
+    doubt: np.ndarray | None = None  # how badly the check's nodes miss each member's data
+
+
+class Window:
+    """Base of the windows of ODEs and PDEs."""
+
+    length: float
+    basis: Basis
+    one_shot: OneShot
+    heads: LinearMap  # from g at the nodes to heads
+    points: np.ndarray  # t, and then x and y, at the nodes
+    check: Check | None = None
+    check_points: np.ndarray
+
+    def values(self, heads: np.ndarray, u: np.ndarray, x: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The solution at u in [0, 1], as (members, states or points in space, places)."""
+        raise NotImplementedError
+
+    def output(self, u: np.ndarray, x: tuple[np.ndarray, ...]) -> LinearMap:
+        """The same as a map, for a grid that is used again and again."""
+        raise NotImplementedError
 
 
 @functools.lru_cache(maxsize=128)
-def _checker(basis: Basis) -> tuple[Basis, np.ndarray]:
+def checker(basis: Basis) -> tuple[Basis, np.ndarray]:
     """The basis of the check, and `basis` at its nodes."""
     check = collocation(min(len(basis.nodes) + 8, 136), basis.layer)
     return check, basis.at(check.nodes)
+
+
+def node_times(basis: Basis, t0: float, length: float) -> np.ndarray:
+    """The times of the nodes. They stay just inside, so that no function is asked past the span."""
+    return t0 + length * np.clip(basis.nodes, 1e-13, 1 - 1e-13)
 
 
 @functools.lru_cache(maxsize=16)
@@ -37,215 +89,108 @@ def _on_grid(basis: Basis, u: bytes) -> np.ndarray:
 
 @functools.lru_cache(maxsize=16)
 def _as_series(basis: Basis) -> np.ndarray:
-    check, at_check = _checker(basis)
+    check, at_check = checker(basis)
     return at_check @ tabulation(len(check.nodes))
-
-
-class Window:
-    """What a nonlinear method sees of a linear problem. Arrays are flat, one row a member.
-
-    `read` takes heads to the states that g needs, at the nodes. `green` takes g at the nodes to
-    the same, and `heads` takes it to heads. `finishing` holds `heads`; the maps from heads to what
-    g needs at the check's nodes, from heads to the compared values, and from g there to the
-    compared values; the places of one state's last heads; and how rounding in one state reaches
-    another.
-    """
-
-    solve: Any
-    check: Any
-    read: Map
-    green: Map
-    heads: Map
-    finishing: tuple[Map, Map, Map, Map, np.ndarray, np.ndarray]
-    x: Any = None
-    check_x: Any = None
-    compiled = True
-
-    def __init__(self, solve: Any, length: float) -> None:
-        self.solve, self.length, self.basis = solve, length, solve.basis
-        self._check_basis, self._at_check = _checker(solve.basis)
-        self.t, self.check_t = length * self.basis.nodes, length * self._check_basis.nodes
-        # Sample just inside the ends, so that a jump exactly there belongs to one window only.
-        self.check_t[0], self.check_t[-1] = 1e-13 * length, (1 - 1e-13) * length
-
-    def linear(self, load: Load, t0: float, start: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Heads of the linear solution from t0, and the check's own values of it."""
-        raise NotImplementedError
-
-    def output(self, u: np.ndarray, x: Any) -> Map:
-        """The map from heads to values at u, in [0, 1], and x."""
-        raise NotImplementedError
-
-    @functools.cached_property
-    def final(self) -> Map:
-        """The least output: a chain of windows reads its values from the heads."""
-        return self.output(np.ones(1), None if self.x is None else self.x[:1])
-
-    def probes(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Equispaced u, and the matrix from values at the check's nodes to values there."""
-        return _probes(count, len(self.check_t), self.basis.layer)
-
-
-@functools.lru_cache(maxsize=32)
-def _probes(count: int, nodes: int, layer: float) -> tuple[np.ndarray, np.ndarray]:
-    u = (np.arange(count) + 0.5) / count
-    return u, tabulation(nodes) @ polynomials(coordinate(u, layer), nodes)
-
-
-class SystemWindow(Window):
-    """A window of an ODE system."""
-
-    def __init__(self, solve: SystemSolve, schur: Schur, inputs: tuple, outputs: tuple) -> None:
-        super().__init__(solve, solve.length)
-        self.check = check = TriangularSolve(schur, solve.length, self._check_basis)
-        d, width, rows = solve.states, len(self.basis), list(inputs)
-        values, seen = self.basis.values, check.basis.values
-        self._outputs = np.array(outputs)
-        self.compiled = solve.foldable and check.foldable
-        if self.compiled:
-            (free, forced), (check_free, check_forced) = solve.fold(outputs), check.fold(outputs)
-            self._free = free.reshape(d, -1), _times(check_free, seen)
-            self.heads = forced.reshape(len(forced), -1)
-            self.green = _times(forced if len(rows) == d else forced[:, rows], values)
-            check_green = _times(check_forced, seen)
-        else:
-            self.heads = solve.unfolded(outputs, slice(None), np.eye(width))
-            self.green = solve.unfolded(outputs, rows, values)
-            check_green = check.unfolded(outputs, slice(None), seen)
-        self.read = self._pick(rows, values)
-        self.finishing = (
-            self.heads,
-            self._pick(rows, self._at_check),
-            self._at_check,
-            check_green,
-            np.arange(width - TAIL, width),
-            ROUNDING * np.abs(schur.outward) @ np.abs(schur.inward),
-        )
-
-    def _pick(self, rows: list[int], matrix: np.ndarray) -> Map:
-        d = self.solve.states
-        if len(rows) == d:
-            return matrix
-        if not self.compiled:
-            return lambda heads: _times(heads.reshape(len(heads), d, -1)[:, rows], matrix)
-        picked = np.zeros((d, len(matrix), len(rows), matrix.shape[1]))
-        for k, row in enumerate(rows):
-            picked[row, :, k] = matrix
-        return picked.reshape(d * len(matrix), -1)
-
-    def linear(self, load: Load, t0: float, start: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Heads of the linear solution from t0, and the check's own values of it."""
-        start = load.start if start is None else start
-        if load.forcing is None and self.compiled:
-            return start.dot(self._free[0]), start.dot(self._free[1])
-        t = t0 + np.concatenate([self.t, self.check_t])
-        f = load.forcing(load.members, t, None) if load.forcing else np.zeros((1, 1, len(t)))
-        if self.compiled and np.count_nonzero(f) == np.count_nonzero(part := f[:, self._outputs]):
-            own, other = part[:, :, : len(self.t)], part[:, :, len(self.t) :]
-            return (  # F forces only the equations that g does, and those maps are folded
-                start.dot(self._free[0]) + own.reshape(len(f), -1).dot(self.heads),
-                start.dot(self._free[1]) + other.reshape(len(f), -1).dot(self.finishing[3]),
-            )
-        heads = self.solve.heads(start, f[:, :, : len(self.t)])
-        check = self.check.heads(start, f[:, :, len(self.t) :])
-        return heads.reshape(len(start), -1), _times(check, self.check.basis.values)
-
-    def output(self, u: np.ndarray, x: Any) -> Map:
-        """The map from heads to values at u, in [0, 1]."""
-        return _on_grid(self.basis, u.tobytes()) if len(u) <= 4096 else self.basis.at(u)
-
-    def series(self) -> Map:
-        """The map from heads to the Chebyshev series through the check's nodes."""
-        return _as_series(self.basis)
-
-    def values(self, heads: np.ndarray, u: np.ndarray, x: Any, derivative: int = 0) -> np.ndarray:
-        """The solution at u, as (members, states, points)."""
-        return self.basis.at(u, heads.reshape(len(heads), -1, len(self.basis)))
-
-    def end(self, heads: np.ndarray) -> np.ndarray:
-        """The start of the next window."""
-        return heads.reshape(len(heads), -1, len(self.basis)) @ self._at_check[:, -1]
 
 
 def _times(heads: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return (heads.reshape(-1, len(matrix)) @ matrix).reshape(len(heads), -1)
 
 
-class FieldWindow(Window):
-    """A window of a PDE. The check uses the space `other`, and compares at the points `x`.
+class SystemWindow(Window):
+    """A window of an ODE. A large system is not folded, and has no check."""
 
-    It compares from the time `settled` on. Data that meet the boundary values but not the
-    equation at a corner leave a layer there that no finite basis resolves before then.
-    """
-
-    def __init__(
-        self,
-        solve: Any,
-        operator: FieldOperator,
-        length: float,
-        other: Space,
-        x: np.ndarray,
-        settled: float = 0.0,
-    ) -> None:
-        super().__init__(solve, length)
-        self.check = check = FieldSolve(operator, length, self._check_basis, other)
-        self._size, space = operator.length, solve.space
-        self.x, self.check_x = self._size * space.nodes, self._size * other.nodes
-        self._sampled_x = np.concatenate([[0, self._size], self.x, self.check_x])
-        own, at_check = self._padded(self.basis.values), self._padded(self._at_check)
-        late = self.check_t >= min(settled, length / 2)
-        seen = np.pad(check.basis.values[:, late], [(0, check.extra), (0, 0)])
-        self.read = separable(SKIP, own, space.at(space.nodes))
-        self.green, self.heads = solve.response(space.at(space.nodes), own), solve.response()
-        self._seen = separable(SKIP, seen, other.at(x / self._size))
-        self.compiled = isinstance(self.green, tuple)
-        modes, width = len(space.table) - 2, len(self.basis)
-        tail = np.zeros((modes + 2, len(own)), bool)
-        tail[:, width - TAIL : width] = True
-        tail[modes - modes // 4 : modes, :width] = other is not space
-        self.finishing = (
-            self.heads,
-            separable(SKIP, at_check, space.at(other.nodes)),
-            separable(SKIP, at_check[:, late], space.at(x / self._size)),
-            check.response(other.at(x / self._size), seen),
-            np.flatnonzero(tail),
-            np.full((1, 1), ROUNDING),
+    def __init__(self, schur: Schur, t0: float, length: float, basis: Basis, g: Perturbation) -> None:
+        self.length, self.basis, self._solve = length, basis, SystemSolve(schur, length, basis)
+        self.points = node_times(basis, t0, length)[None]
+        self._states, self._outputs = len(schur.rates), list(g.outputs)
+        d, width, rows = self._states, len(basis), list(g.inputs)
+        check_basis, at_check = checker(basis)
+        if d > FOLD_LIMIT:
+            self._unfold(rows)
+            return
+        self._check_solve = SystemSolve(schur, length, check_basis)
+        self.check_points = node_times(check_basis, t0, length)[None]
+        free, forced = self._solve.fold(g.outputs)
+        check_free, check_forced = self._check_solve.fold(g.outputs)
+        self._free = free.reshape(d, -1), _times(check_free, check_basis.values)
+        self.heads = dense(forced.reshape(len(forced), -1))
+        response = _times(forced if len(rows) == d else forced[:, rows], basis.values)
+        self.one_shot = OneShot(self._pick(rows, basis.values), dense(response))
+        self.check = Check(
+            self._pick(rows, at_check),
+            dense(at_check, d),
+            dense(_times(check_forced, check_basis.values)),
+            np.arange(width - TAIL, width),
+            ROUNDING * np.abs(schur.outward) @ np.abs(schur.inward),
         )
 
-    def _padded(self, matrix: np.ndarray) -> np.ndarray:
-        return np.pad(matrix, [(0, self.solve.extra), (0, 0)])
+    def _pick(self, rows: list[int], matrix: np.ndarray) -> LinearMap:
+        if len(rows) == self._states:
+            return dense(matrix, len(rows))
+        picked = np.zeros((self._states, len(matrix), len(rows), matrix.shape[1]))
+        for k, row in enumerate(rows):
+            picked[row, :, k] = matrix
+        return dense(picked.reshape(self._states * len(matrix), -1))
 
-    def _shaped(self, heads: np.ndarray) -> np.ndarray:
-        return heads.reshape(len(heads), -1, len(self.basis) + self.solve.extra)
+    def _unfold(self, rows: list[int]) -> None:
+        d, solve, values, outputs = self._states, self._solve, self.basis.values, self._outputs
 
-    def begin(self, load: Load) -> tuple[np.ndarray, np.ndarray]:
-        """The initial state, for the solve and for the check."""
-        profiles, cut = load.start(load.members, self._sampled_x), len(self.x)
-        return self.solve.begin(profiles[:, :, :cut]), self.check.begin(profiles[:, :, cut:])
+        def heads(g: np.ndarray) -> np.ndarray:
+            forcing = np.zeros((len(g), d, values.shape[1]))
+            forcing[:, outputs] = g.reshape(len(g), len(outputs), -1)
+            return solve.heads(np.zeros(forcing.shape[:2]), forcing)
 
-    def linear(self, load: Load, t0: float, start: Any = None) -> tuple[np.ndarray, np.ndarray]:
-        """Heads of the linear solution from t0, and the check's own values of it."""
-        starts = self.begin(load) if start is None else (start, start)
-        sides = (self.solve, self.t, self.x), (self.check, self.check_t, self.check_x)
-        heads, check = (
-            solve.heads(
-                begun,
-                load.forcing(load.members, t0 + t, x) if load.forcing else None,
-                load.boundary(load.members, t0 + t) if load.boundary else None,
-            ).reshape(len(begun), -1)
-            for begun, (solve, t, x) in zip(starts, sides, strict=True)
-        )
-        return heads, apply(self._seen, check)
+        def read(heads: np.ndarray) -> np.ndarray:
+            return heads.reshape(len(heads), d, -1)[:, rows] @ values
 
-    def output(self, u: np.ndarray, x: Any) -> Map:
-        """The map from heads to values at u, in [0, 1], and x."""
-        return separable(SKIP, self._padded(self.basis.at(u)), self.solve.space.at(x / self._size))
+        size = len(rows) * values.shape[1]
+        self.heads = in_python(heads, d * len(values))
+        self.one_shot = OneShot(in_python(read, size), in_python(lambda g: read(heads(g)), size))
 
-    def values(self, heads: np.ndarray, u: np.ndarray, x: Any, derivative: int = 0) -> np.ndarray:
-        """The solution or a derivative in x, as (members, x, u)."""
-        across = self.solve.space.at(x / self._size, derivative) / self._size**derivative
-        return across @ self.basis.at(u, self._shaped(heads)[:, :, : len(self.basis)])
+    def linear(self, start: np.ndarray, forcing: np.ndarray | None) -> Linear:
+        """For a start, and F at the nodes and then the check's, as (members or 1, states, times)."""
+        count = self.points.shape[1]
+        if self.check is None:
+            f = np.zeros((1, 1, count)) if forcing is None else forcing[:, :, :count]
+            heads = self._solve.heads(start, f).reshape(len(start), -1)
+            return Linear(heads, heads)
+        if forcing is None:
+            return Linear(start.dot(self._free[0]), start.dot(self._free[1]))
+        part = forcing[:, self._outputs]
+        if np.count_nonzero(part) == np.count_nonzero(forcing):  # the maps for g serve F too
+            own, other = (f.reshape(len(f), -1) for f in (part[:, :, :count], part[:, :, count:]))
+            return Linear(
+                start.dot(self._free[0]) + own.dot(self.heads.blocks[0]),
+                start.dot(self._free[1]) + other.dot(self.check.response.blocks[0]),
+            )
+        heads = self._solve.heads(start, forcing[:, :, :count])
+        check = self._check_solve.heads(start, forcing[:, :, count:])
+        return Linear(heads.reshape(len(start), -1), _times(check, self._check_solve.basis.values))
 
-    def end(self, heads: np.ndarray) -> np.ndarray:
-        """The start of the next window."""
-        return self.solve.end(self._shaped(heads))
+    @functools.cached_property
+    def forcing_times(self) -> np.ndarray:
+        """Where `linear` wants F."""
+        return self.points if self.check is None else np.hstack([self.points, self.check_points])
+
+    def misses(self, program: Program, equation: Equation, t0: float, probes: np.ndarray) -> float:
+        """How far the forcing is, at the probes, from its interpolant through the check's nodes."""
+        known = self.check_points.shape[1]
+        times = np.append(self.check_points, t0 + np.minimum(probes, self.length * (1 - 1e-13)))
+        f = tabulate(program, equation.parameters[:1], times[None])[0]
+        between = polynomials(coordinate(probes / self.length, self.basis.layer), known)
+        gap = np.abs(f[:, :known] @ tabulation(known) @ between - f[:, known:]).max(axis=1)
+        return float(np.max(gap / np.maximum(np.abs(f).max(axis=1), 1e-300)))
+
+    def output(self, u: np.ndarray, x: tuple[np.ndarray, ...]) -> LinearMap:
+        """The map from heads to values at u."""
+        at = _on_grid(self.basis, u.tobytes()) if len(u) <= 4096 else self.basis.at(u)
+        return dense(at, self._states)
+
+    def series(self) -> LinearMap:
+        """The map from heads to a Chebyshev series."""
+        return dense(_as_series(self.basis), self._states)
+
+    def values(self, heads: np.ndarray, u: np.ndarray, x: tuple[np.ndarray, ...]) -> np.ndarray:
+        """The solution at u, as (members, states, places)."""
+        return self.basis.at(u, heads.reshape(len(heads), -1, len(self.basis)))

@@ -1,93 +1,96 @@
-"""Fixed-point iteration on one window."""
+"""Fixed-point iteration on one window over the whole span: u ← linear + G g(u).
+
+G is the one-shot solve. It is factorised once, so a pass is one product for a block of members.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ..oneshot.maps import Map
-from ..oneshot.plan import Plan, Size
-from ..problems import Load
-from . import recurrences as r
-from .outcome import NONE, Options, Outcome, Piece
-from .series import classify
+from ..compiled.helpers import helper
+from ..compiled.kernels import Matrix, kernel
+from ..compiled.lanes import LANES, copy, load, spread, store, total
+from ..expressions.evaluate import Term, evaluate, prepare
+from ..oneshot.maps import apply
+from ..oneshot.window import OneShot
+from .outcome import ITERATION, Reports
 
-PASSES = 40
-PROBES = 1024  # the fewest samples over t in which to look for a feature between the points
+PASSES = 48
 
 
-def attempt(
-    plan: Plan,
-    window: Any,
-    output: Map,
-    load: Load,
-    begin: float,
-    tol: float,
-    start: Any = None,
-    prior: np.ndarray = NONE,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
-    """Iterate on the window that starts `begin` after t[0].
+@helper
+def _take_pass(u: np.ndarray, response: np.ndarray, free: np.ndarray, states: int) -> float:
+    """Move one member to free + response. Returns how far, relative to each state's variation.
 
-    Returns the progress, then the results of `recurrences.finish`.
+    It is the variation and not the size, for the sake of a small swing about a large mean.
     """
-    t0, terms = plan.t0 + begin, load.terms
-    linear, check = window.linear(load, t0, start)
-    guess = NONE
-    if start is not None and plan.x is None:  # B y and g may nearly cancel, so start from rest
-        guess = np.repeat(start[:, terms.inputs], len(window.t), axis=1)
-    own = terms.bind(t0, window.t, window.x)
-    g, progress = r.runner(r.iterate, window, own)(
-        window.read, window.green, own, linear, guess, len(terms.inputs), PASSES, 0.5 * tol
-    )
-    other = terms.bind(t0, window.check_t, window.check_x)
-    return progress, *r.runner(r.finish, window, other)(
-        window.finishing, output, other, linear, check, g, progress, plan.origin, prior, tol, tol
-    )
+    points, change = len(u) // states, 0.0
+    for first in range(0, len(u), points):
+        start = response[first] + free[first]
+        moved = varied = spread(0.0)
+        for j in range(first, first + points, LANES):
+            new = load(response, j) + load(free, j)
+            moved, varied = moved + abs(new - load(u, j)), varied + abs(new - start)
+            store(u, j, new)
+        share = total(moved) / max(total(varied), 1e-5 * points * abs(start), 1e-300)
+        change = max(change, share) if share < np.inf else np.inf
+    return change
 
 
-@np.errstate(all="ignore")  # the heads of a member that diverged may overflow
-def overlooked(
-    plan: Plan, window: Any, load: Load, begin: float, heads: np.ndarray, peak: np.ndarray
-) -> np.ndarray:
-    """The error from what the problem does between the window's points, such as a short pulse.
-
-    It is the integral of what interpolation misses on a fine grid, relative to the peak.
-    """
-    count, known = len(heads), len(window.check_t)
-    samples = min(int(max(PROBES, 2 * len(plan.t)) * window.length / plan.span), 16 * PROBES)
-    if samples <= known:
-        return np.zeros(count)
-    u, interpolation = window.probes(samples)
-    t = plan.t0 + begin + np.concatenate([window.check_t, window.length * u])
-    signals = []
-    if load.timed and load.forcing:
-        f = load.forcing(load.members, t, None if plan.x is None else window.x[::3])
-        signals.append(f * window.length ** (1 + window.solve.extra))
-    if load.timed and load.boundary:
-        signals.append(load.boundary(load.members, t) * known)
-    if load.terms.timed:
-        frozen = window.values(heads, np.array([0.37]), None).repeat(len(t), axis=2)
-        g = r.evaluate(load.terms.bind(0.0, t, None), frozen).reshape(frozen.shape)
-        signals.append(np.nan_to_num(g) * window.length)
-    worst = np.zeros(count)
-    for f in signals:
-        missed = np.cumsum(f[:, :, known:] - f[:, :, :known] @ interpolation, axis=2) / samples
-        missed = np.abs(missed).max(axis=2) - 1e-13 * np.abs(f).max(axis=2)
-        worst = np.maximum(worst, (missed / np.maximum(peak, 1e-300)).max(axis=1))
-    return worst
+@helper
+def _has_ended(entry: np.void, changes: np.ndarray, k: int, target: float) -> bool:
+    """Whether a member has converged or stalled at pass k. Also sums its gain."""
+    change = changes[k]
+    entry.gain += change / changes[0] if k and changes[0] > 1e-10 else k == 0
+    falling = k > 0 and change <= max(0.7 * changes[k - 1], 1e-10)
+    converged = falling and change * entry.gain <= max(target, 1e-14)
+    stalled = k >= 16 and change > 0.5 * changes[k - 4]
+    if converged or stalled or not change < 1e3 or k == len(changes) - 1:
+        entry.method, entry.steps, entry.diverged = ITERATION, k + 1, not converged and not change <= 1e-9
+    return entry.steps > 0
 
 
-def iterate(plan: Plan, load: Load, size: Size, options: Options) -> Outcome:
-    """Iterate on one window over all of t."""
-    window, output = plan.whole(size, load.terms)
-    direct = load.out is not None and plan.x is None
-    first = window.final if direct else output
-    progress, heads, y, report, pending = attempt(plan, window, first, load, 0.0, options.tol)
-    if direct:
-        y = load.out
-        with np.errstate(all="ignore"):
-            np.matmul(heads.reshape(-1, len(output)), output, out=y.reshape(-1, len(plan.t)))
-    piece = Piece(load.members, window, 0.0, plan.span, heads)
-    outcome = Outcome(plan.restore(y), report[:, r.ERROR], [piece], "iterate", progress[:, r.STEPS])
-    return classify(outcome, report, progress, options.tol) if pending else outcome
+@kernel
+def iterate(
+    one_shot: OneShot, term: Term, linear: Matrix, target: float, kept: Matrix, report: Reports
+) -> None:
+    """Iterate from the linear solution, and keep each member's last g."""
+    members, program = len(linear), term.program
+    shape = members, one_shot.values.size
+    free, u, response = np.empty(shape), np.empty(shape), np.empty(shape)
+    g, changes = np.empty(kept.shape), np.empty((members, PASSES))
+    registers = np.empty((program.nodes, members * term.points.shape[1]))
+    prepare(term, registers)
+    apply(one_shot.values, linear, free)
+    copy(u, 0, free, 0, u.size)
+    for k in range(PASSES):
+        evaluate(program, registers, u, g)
+        apply(one_shot.response, g, response)
+        if _advance(u, response, free, len(program.inputs), g, kept, changes, k, target, report):
+            break
+
+
+@helper
+def _advance(
+    u: np.ndarray,
+    response: np.ndarray,
+    free: np.ndarray,
+    states: int,
+    g: np.ndarray,
+    kept: np.ndarray,
+    changes: np.ndarray,
+    k: int,
+    target: float,
+    report: np.ndarray,
+) -> bool:
+    """Take pass k for the members that are still going. True when none is."""
+    finished = True
+    for member, entry in enumerate(report):
+        if entry.steps:
+            continue
+        changes[member, k] = _take_pass(u[member], response[member], free[member], states)
+        if _has_ended(entry, changes[member], k, target):
+            copy(kept[member], 0, g[member], 0, g.shape[1])
+        else:
+            finished = False
+    return finished

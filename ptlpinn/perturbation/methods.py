@@ -2,129 +2,262 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
 
-from ..oneshot.plan import Plan, Size
-from ..problems import Load
-from ..problems.terms import Polynomial
-from . import series
-from .iteration import iterate, overlooked
+from ..expressions.graph import TIME
+from ..expressions.program import obstacle_to_expansion
+from ..oneshot.features import Features
+from ..oneshot.operators import FieldOperator, Size, SystemOperator, can_check, is_small
+from ..problems.equation import Equation
+from ..problems.field_equation import FieldEquation
+from ..problems.grid import Grid
+from . import whole
+from .estimate import Truth
+from .field_marching import FieldRun, march_fields
+from .lindstedt import PERIOD, is_undamped, lindstedt
 from .marching import march
-from .outcome import Options, Outcome, Status
+from .outcome import DIVERGED, SOLVED, Options, Outcome
+from .whole import Job, OnWindow
 
 METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
-FEW = 8  # members up to which a long series costs less than a few windows
+FAR = 15  # change of the operator times the span, above which iteration will not absorb it
+MANY_PERIODS = 30  # from which "auto" tries to solve one of them instead of all
+KEPT_OPERATORS = 4
 
-Method = Callable[[Plan, Load, Size, Options], Outcome]
+AnyEquation = Equation | FieldEquation
+Method = Callable[[Job, Size], Outcome]
 
 
-def select(options: Options, periodic: bool, forced: bool) -> Method:
-    """The method for one window. `periodic` says whether Lindstedt–Poincaré applies."""
-    if options.method == "iterate" or (options.method == "auto" and options.order is None):
-        return iterate
-    if options.method == "lindstedt" and not periodic:
+def is_series(options: Options) -> bool:
+    """Whether these settings ask for a series, and not for a tolerance by any means."""
+    return options.order is not None or options.method not in ("auto", "iterate")
+
+
+def choose_series(equation: AnyEquation, options: Options) -> Method:
+    """The paper's choice: Lindstedt–Poincaré where there is no damping, unless told otherwise."""
+    model = equation.model
+    if obstacle := model.kept("smooth", lambda: obstacle_to_expansion(model.graph, model.nonlinear)):
         raise ValueError(
-            "method='lindstedt' needs a LotkaVolterra, or an Oscillator with zeta=0 and "
-            "omega0 > 0; use method='standard' or 'auto'"
+            "a series (method='standard', 'lindstedt' or 'pade', or any order) needs a smooth "
+            f"nonlinearity, but {obstacle}; use method='iterate', or 'auto' with no order"
         )
-    plain = options.method == "standard" or options.uniform or (options.method == "pade" and forced)
-    return series.lindstedt if periodic and not plain else series.standard
+    if options.method == "standard" or options.uniform:
+        return whole.standard
+    if isinstance(equation, Equation) and equation.operator is not None and is_undamped(equation.operator[0]):
+        if options.method == "lindstedt" and TIME not in model.graph.needed(model.nonlinear):
+            return lindstedt
+        if equation.oscillates and not (options.method == "pade" and model.forcing_program):
+            return lindstedt
+    if options.method == "lindstedt":
+        raise ValueError(
+            "method='lindstedt' needs a LotkaVolterra, an Oscillator with zeta=0 and omega0 > 0, or "
+            "two states whose linear part oscillates in the same way; use method='standard' or 'auto'"
+        )
+    return whole.standard
 
 
-def ladder(plan: Plan, method: Method, options: Options, least: Size) -> tuple[Size, ...]:
-    """The widths to try on one window, narrowest first."""
-    if len(plan.sizes) == 1:
-        return plan.sizes
-    if method is series.lindstedt:
-        needed = 32.0
-    else:
-        needed = plan.frequency * plan.span / 2 + (12 if method is iterate else 16)
-    if options.method == "pade":  # resummation amplifies any error of the basis
-        needed = max(needed, 64)
-    sizes = tuple(s for s in plan.sizes if s.time >= needed and s >= least)
-    if method is iterate:  # beyond this, two windows cost less than one wider one
-        return tuple(s for s in sizes if s.time <= 64)
-    return sizes or plan.sizes[-1:]
-
-
-def on_one_window(
-    plan: Plan, load: Load, method: Method, sizes: tuple[Size, ...], options: Options
-) -> tuple[Outcome, Size]:
-    """Climb the ladder with the members that need it. Also returns the last width used."""
+def climb(job: Job, method: Method, sizes: tuple[Size, ...]) -> tuple[Outcome, Size]:
+    """Try wider bases with the members that need them. Also returns the last width used."""
     size = sizes[0]
-    outcome = _checked(plan, load, method, size, options)
-    for wider in sizes[1:]:
-        index = outcome.pending
-        if index is None or not index.size:
+    outcome = method(job, size)
+    for wider in sizes[1:] if not outcome.flawless else ():
+        report = outcome.report
+        wanted = report["widen"] if method is not whole.iterate else (report["status"] > DIVERGED) | report["doubt"]
+        if not (index := np.flatnonzero(wanted)).size:
             break
-        size = wider
-        new = _checked(plan, load.take(index), method, size, options)
-        if size == plan.sizes[-1] and (worse := new.error > outcome.error[index]).any():
-            index = index[~worse]  # the widest basis has no initial layer, so it can lose
-            if not index.size:
-                return outcome, sizes[-2]
-            new = _checked(plan, load.take(index), method, size, options)
+        new = method(job.take(index), wider)
+        if wider == job.operator.sizes[-1] and (worse := new.report["error"] > report["error"][index]).any():
+            if worse.all():  # the widest basis has no initial layer, so it can lose
+                break
+            index = index[~worse]
+            new = method(job.take(index), wider)
         outcome.update(index, new)
+        size = wider
     return outcome, size
 
 
-def _checked(plan: Plan, load: Load, method: Method, size: Size, options: Options) -> Outcome:
-    outcome = method(plan, load, size, options)
-    if method is iterate and outcome.status is not None:
-        outcome.pending = np.flatnonzero(outcome.status > Status.DIVERGED)
-    if load.timed or load.terms.timed:
-        piece = outcome.pieces[0]
-        window = piece.window if piece.omega is None else plan.whole(size, load.terms)[0]
-        peak = np.abs(outcome.y).reshape(len(outcome.y), len(plan.origin), -1).max(axis=2)
-        missed = overlooked(plan, window, load, 0.0, piece.heads, peak)
-        if (worse := missed > np.maximum(outcome.error, options.tol)).any():
-            outcome.error = np.where(worse, missed, outcome.error)
-            status = np.zeros(len(worse), int) if outcome.status is None else outcome.status
-            outcome.status = np.where(worse & (missed > options.limit), Status.UNRESOLVED, status)
-            outcome.pending = np.union1d(np.flatnonzero(worse), _or_none(outcome.pending))
-    return outcome
+class Driver:
+    """Solves equations on one grid with one set of options, and keeps what it factorises."""
 
+    def __init__(self, grid: Grid, options: Options, features: Features) -> None:
+        self.grid, self.options, self.features = grid, options, features
+        self.is_series = is_series(options)
+        self.least = Size(0)  # the narrowest basis worth trying
+        self.home: SystemOperator | None = None  # on which an ODE iterates, if it can on one window
+        self._operators: dict[object, SystemOperator | FieldOperator] = {}
+        self._ladders: dict[object, tuple[Size, ...]] = {}
 
-def _or_none(index: np.ndarray | None) -> np.ndarray:
-    return np.zeros(0, int) if index is None else index
+    def operator(self, equation: AnyEquation) -> SystemOperator | FieldOperator:
+        """The operator of these members, who share it. The last few are kept."""
+        assert equation.operator is not None
+        numbers = equation.operator[0]
+        key = numbers.tobytes(), getattr(equation.model, "structure", None)
+        if (found := self._operators.get(key)) is None:
+            if isinstance(equation, FieldEquation):
+                found = FieldOperator(equation.model, numbers, self.grid, self.features)
+            else:
+                found = SystemOperator(numbers, self.grid, self.features)
+            self._operators = dict([*self._operators.items(), (key, found)][-KEPT_OPERATORS:])
+        return found
 
+    def ladder(self, operator: SystemOperator | FieldOperator, method: Method) -> tuple[Size, ...]:
+        """The widths to try on one window, narrowest first."""
+        key = operator.frequency, method, self.least, operator.sizes[0]
+        if (found := self._ladders.get(key)) is not None:
+            return found
+        needed = operator.frequency * self.grid.span / 2 + (12 if method is whole.iterate else 16)
+        needed = 32 if method is lindstedt else needed
+        if self.options.method == "pade":  # resummation amplifies any error of the basis
+            needed = max(needed, 64)
+        found = tuple(size for size in operator.sizes if size.time >= needed and size >= self.least)
+        if method is whole.iterate:  # beyond this, a chain costs less than a wider window
+            found = tuple(size for size in found if size.time <= 64 and size.space <= 41)
+        else:
+            found = found or operator.sizes[-1:]
+        self._ladders = {key: found}
+        return found
 
-def run(
-    plan: Plan,
-    load: Load,
-    method: Method,
-    sizes: tuple[Size, ...],
-    options: Options,
-    periodic: bool = False,
-) -> Outcome:
-    """Solve a block. Members that iteration cannot solve on one window go on to `_beyond`."""
-    if not sizes:
-        return _beyond(plan, load, options, periodic)
-    outcome = on_one_window(plan, load, method, sizes, options)[0]
-    if outcome.status is not None and method is iterate and plan.rescalable:
-        index = np.flatnonzero(outcome.status)
-        if index.size:
-            periodic = periodic and index.size <= FEW
-            outcome.update(index, _beyond(plan, load.take(index), options, periodic))
-    return outcome
+    def fits_one_window(self, equation: AnyEquation) -> bool:
+        """Whether iteration on one window may be tried: its check must be able to see everything."""
+        options, model = self.options, equation.model
+        if len(model.events.nodes) or len(options.breakpoints) or options.max_step < self.grid.span:
+            return False
+        if isinstance(equation, Equation) and equation.is_complex:
+            return False
+        return can_check(model) if equation.operator is not None else is_small(model) and not model.program.hides
 
+    def rehearse(self, equation: AnyEquation) -> None:
+        """Before many solves like this one: factorise, and find the narrowest basis that serves."""
+        if self.is_series:
+            method = choose_series(equation, self.options)
+            if not can_check(equation.model):
+                return
+        elif self.fits_one_window(equation):
+            method = whole.iterate
+        else:
+            return
+        operator = self.operator(equation)
+        if sizes := self.ladder(operator, method):
+            outcome, size = climb(Job(operator, equation, self.options), method, sizes)
+            if outcome.report["status"][0] == SOLVED and not outcome.report["doubt"][0]:
+                self.least = size
+                self.home = operator if isinstance(operator, SystemOperator) else None
 
-def _beyond(plan: Plan, load: Load, options: Options, periodic: bool) -> Outcome:
-    """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
-    free = load.forcing is None and isinstance(load.terms, Polynomial)
-    if periodic and free and options.method == "auto":
-        sizes = ladder(plan, series.lindstedt, options, Size(0))[:3]
-        outcome = on_one_window(plan, load, series.lindstedt, sizes, options)[0]
-        if outcome.status is None or not outcome.status.any():
-            # Other members of a batch may have iterated, so "auto" never shows its terms.
-            outcome.pieces = [piece._replace(series=None) for piece in outcome.pieces]
-            outcome.frequency = None
-            return outcome
-    if plan.frequency * plan.span > 100 * options.max_windows:
-        raise ValueError(
-            f"t spans {plan.frequency * plan.span / (2 * np.pi):.2g} periods, too many for "
-            f"max_windows={options.max_windows}; shorten t or raise max_windows"
-        )
-    return march(plan, load, options)
+    def needs_one_operator(self, equation: AnyEquation) -> bool:
+        """Whether members must share their operator to be solved as a block."""
+        return self.is_series or isinstance(equation, FieldEquation)
+
+    def block(self, equation: AnyEquation) -> int:
+        """How many members to solve together, so that their arrays stay in the processor's cache."""
+        if isinstance(equation, FieldEquation):
+            return 16 if can_check(equation.model) else 1
+        if self.is_series:
+            forced = choose_series(equation, self.options) is lindstedt and equation.model.forcing_program
+            return 1 if forced else 64  # each forced member has its own window in τ
+        return 128
+
+    def solve(self, equation: AnyEquation, keep: bool, out: np.ndarray | None = None) -> Outcome:
+        """Solve a block of members. With `keep`, the outcome can be read between its points."""
+        if self.is_series:
+            return self._series(equation, out)
+        job = self._on_one_window(equation, out)
+        if job is None or not (sizes := self.ladder(job.operator, whole.iterate)):
+            return self._beyond(equation, keep)
+        outcome = climb(job, whole.iterate, sizes)[0]
+        if not outcome.flawless:
+            index = np.flatnonzero((outcome.report["status"] != SOLVED) | outcome.report["doubt"])
+            if index.size:
+                outcome.update(index, self._beyond(equation.take(index), keep))
+        return outcome
+
+    def _on_one_window(self, equation: AnyEquation, out: np.ndarray | None) -> Job | None:
+        """An ODE iterates on the operator that was rehearsed, and any change of it joins g."""
+        if isinstance(equation, FieldEquation):
+            fits = self.fits_one_window(equation)
+            return Job(self.operator(equation), equation, self.options, None, out) if fits else None
+        if (home := self.home) is None or equation.operator is None or not self.fits_one_window(equation):
+            return None
+        if equation.operator.tobytes() != home.matrix.tobytes():
+            change = home.matrix - equation.operator
+            if np.abs(change).max(axis=(1, 2)).min() * self.grid.span > FAR * max(1, home.frequency):
+                return None
+            rows, columns = np.nonzero(change.any(axis=0))
+            given, count = equation.parameters, equation.parameters.shape[1]
+            parameters = np.ones((max(len(given), len(change)), count + 1 + len(rows)))
+            parameters[:, :count], parameters[:, count + 1 :] = given, change[:, rows, columns]
+            model = equation.model.shifted(tuple(zip(rows.tolist(), columns.tolist(), strict=True)), count)
+            equation = dataclasses.replace(equation, model=model, parameters=parameters)
+        return Job(home, equation, self.options, None, out)
+
+    def _beyond(self, equation: AnyEquation, keep: bool) -> Outcome:
+        """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
+        if isinstance(equation, Equation) and equation.oscillates:
+            assert equation.operator is not None
+            (a, b), (c, d) = equation.operator[0].tolist()
+            periods = max(-b * c - (a - d) ** 2 / 4, 0) ** 0.5 * self.grid.span / PERIOD
+            if periods > MANY_PERIODS and (outcome := self._one_period(equation)):
+                return outcome
+            if periods > 16 * self.options.max_windows and len(equation.operator) == 1:
+                raise ValueError(
+                    f"t spans {periods:.2g} periods, too many for "
+                    f"max_windows={self.options.max_windows}; shorten t or raise max_windows"
+                )
+        return self.march(equation, self.options, keep)
+
+    def march(self, equation: AnyEquation, options: Options, keep: bool) -> Outcome:
+        """Solve on chains of windows."""
+        if isinstance(equation, FieldEquation):
+            return march_fields(equation, self.grid, options, self.features.short)
+        return march(equation, self.grid, options, self.features.short, keep)
+
+    def _one_period(self, equation: Equation) -> Outcome | None:
+        assert equation.operator is not None
+        free = equation.model.forcing_program is None and self.fits_one_window(equation)
+        shared = (equation.operator == equation.operator[0]).all()
+        if not (self.options.method == "auto" and free and shared and is_undamped(equation.operator[0])):
+            return None
+        operator = self.operator(equation)
+        outcome = climb(Job(operator, equation, self.options), lindstedt, operator.sizes[1:4])[0]
+        for part in outcome.parts:  # other members may have iterated, so "auto" shows no terms
+            assert isinstance(part.trajectory, OnWindow)
+            part.trajectory.terms = None
+        outcome.report["frequency"] = 0
+        return None if outcome.report["status"].any() else outcome
+
+    def _series(self, equation: AnyEquation, out: np.ndarray | None) -> Outcome:
+        method = choose_series(equation, self.options)
+        forcing = equation.model.forcing_program
+        if not can_check(equation.model) or (method is lindstedt and forcing and forcing.hides):
+            return self._measured(equation, method)
+        operator = self.operator(equation)
+        outcome = climb(Job(operator, equation, self.options, None, out), method, self.ladder(operator, method))[0]
+        if not outcome.flawless:
+            for k in np.flatnonzero(outcome.report["doubt"])[:, None]:
+                outcome.update(k, self._measured(equation.take(k), method))
+        return outcome
+
+    def truth(self, equation: AnyEquation) -> Truth:
+        """A solve by chains, to measure a series against."""
+        options = self.options
+        outcome = self.march(equation, options._replace(tol=max(0.3 * options.tol, 1e-11)), False)
+        if options.limit > 1e-3 > options.tol and outcome.report["status"].any():
+            outcome = self.march(equation, options._replace(tol=1e-3), False)
+        points = int(np.prod([len(x) for x in self.grid.x]))
+        return Truth(outcome, points * (1 + equation.is_complex))
+
+    def _measured(self, equation: AnyEquation, method: Method) -> Outcome:
+        """A series on a window with no check. A PDE's takes the points in space that a chain needed."""
+        truth = self.truth(equation)
+        if isinstance(equation, FieldEquation):
+            run = truth.outcome.parts[0].trajectory
+            assert isinstance(run, FieldRun)
+            operator: SystemOperator | FieldOperator = FieldOperator(
+                equation.model, equation.operator[0], self.grid, self.features, run.finest
+            )
+        else:
+            operator = self.operator(equation)
+        sizes = self.ladder(operator, method)
+        return climb(Job(operator, equation, self.options, truth), method, sizes[len(sizes) > 1 :])[0]

@@ -2,17 +2,45 @@
 
 from __future__ import annotations
 
-import enum
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..oneshot.maps import apply
-from .recurrences import in_time
+from ..problems.grid import Places
 
-NONE = np.zeros((0, 0))
+# How a member's solve ended. The first three failures are those of one window.
+SOLVED = 0
+DIVERGED = 1  # the series, or the iteration
+UNRESOLVED = 2  # the basis is too narrow
+TRUNCATED = 3  # the series converges, but has not got there
+SINGULAR = 4  # windows shrank to nothing
+UNDEFINED = 5  # the same, because the equation is not finite beyond that point
+CHATTERING = 6  # a switch flips without end
+EXHAUSTED = 7  # too many windows
+SENSITIVE = 8  # two chains of windows disagree
+TOO_FINE = 9  # a field needs more points in space than the limit
+ILL_POSED = 10  # ever finer modes grow ever faster
+
+# What solved it.
+ITERATION, WINDOWS, STANDARD, LINDSTEDT = range(4)
+
+REPORT = np.dtype(
+    [
+        ("status", np.int8),
+        ("method", np.int8),
+        ("diverged", np.bool_),  # whether the terms or the passes grew
+        ("widen", np.bool_),  # whether a wider basis may do better
+        ("doubt", np.bool_),  # whether its data were too rough for the error estimate
+        ("steps", np.int32),  # orders, passes or windows
+        ("gain", float),  # how much the nonlinearity amplifies a defect
+        ("error", float),
+        ("frequency", float),  # of Lindstedt–Poincaré
+        ("trusted", float),  # on windows: the time since t[0] up to which y holds
+        ("stopped", float),  # and that at which they ended
+    ]
+)
+Reports = Annotated[np.ndarray, REPORT, 1]
 
 
 class Options(NamedTuple):
@@ -25,107 +53,69 @@ class Options(NamedTuple):
     uniform: bool
     passes: int
     max_windows: int
+    max_step: float
+    breakpoints: np.ndarray
 
 
-class Status(enum.IntEnum):
-    """How a member's solve ended."""
+class Trajectory:
+    """The solution of some members, as a function of the time since t[0]."""
 
-    SOLVED = 0
-    DIVERGED = 1  # the series, or the iteration
-    UNRESOLVED = 2  # the basis is too narrow
-    TRUNCATED = 3  # the series converges, but has not got there
-    SINGULAR = 4  # windows shrank to nothing
-    SENSITIVE = 5  # two chains of windows disagree
-    EXHAUSTED = 6  # too many windows
+    def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
+        """At sorted times, as (members, states or points in space, times)."""
+        raise NotImplementedError
 
+    def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
+        """The terms εⁿuₙ of a series, as (members, orders, states or points, times)."""
+        return None
 
-class Series(NamedTuple):
-    """The terms behind a piece, each with one row a member."""
-
-    linear: np.ndarray  # heads of the linear solution
-    forcings: np.ndarray  # of each order
-    orders: np.ndarray  # how many of them were summed
-    added: Any = None  # heads that uniform initial conditions add to each order
-    frequencies: Any = None  # εⁿωₙ
+    def frequency_terms(self) -> np.ndarray | None:
+        """The terms εⁿωₙ of Lindstedt–Poincaré, as (members, orders)."""
+        return None
 
 
-class Piece(NamedTuple):
-    """The solution of some members on one window."""
+class Part(NamedTuple):
+    """Some members' trajectory. It replaces that of any earlier part."""
 
-    members: np.ndarray
-    window: Any
-    begin: float  # as times since t[0]
-    end: float
-    heads: np.ndarray
-    omega: Any = None  # if the window is in τ = ωt
-    series: Series | None = None
-
-    def values(self, heads: np.ndarray, elapsed: np.ndarray, x: Any, derivative: int) -> np.ndarray:
-        """These heads as (members, states or x, times)."""
-        window = self.window
-        if self.omega is None:
-            u = np.minimum((elapsed - self.begin) / (self.end - self.begin), 1)
-            return window.values(heads, u, x, derivative)
-        series = apply(window.series(), heads)
-        return in_time(series, self.omega, elapsed, window.length, np.zeros(2))
-
-    def corrections(self, elapsed: np.ndarray, x: Any) -> np.ndarray:
-        """The terms of the series, as (members, orders, states or x, times)."""
-        assert self.series is not None
-        terms = []
-        for n in range(int(self.series.orders.max()) + 1):
-            heads = apply(self.window.heads, self.series.forcings[n]) if n else self.series.linear
-            if self.series.added is not None:
-                heads = heads + self.series.added[n]
-            heads = np.where(self.series.orders[:, None] >= n, heads, 0)
-            terms.append(self.values(heads, elapsed, x, 0))
-        return np.stack(terms, axis=1)
+    members: np.ndarray | slice
+    trajectory: Trajectory
 
 
-def between(
-    pieces: Sequence[Piece], y: np.ndarray, elapsed: np.ndarray, x: Any, derivative: int = 0
-) -> np.ndarray:
-    """Fill y, as (members, states or x, times), at sorted times. Later pieces replace earlier."""
-    for piece in pieces:
-        first, last = elapsed.searchsorted(piece.begin), elapsed.searchsorted(piece.end, "right")
-        if last > first:
-            values = piece.values(piece.heads, elapsed[first:last], x, derivative)
-            y[piece.members, :, first:last] = values
-    return y
+class Crossing(NamedTuple):
+    """When one member met one of the events, and its states then."""
+
+    elapsed: np.ndarray
+    states: np.ndarray
 
 
 @dataclass(slots=True)
 class Outcome:
     """The result for a block of members."""
 
-    y: np.ndarray  # (members, states or x, times)
-    error: np.ndarray
-    pieces: list[Piece]
-    method: str
-    steps: np.ndarray  # orders, passes or windows
-    frequency: Any = None
-    status: Any = None  # None if all are solved
-    pending: Any = None  # the members that a wider basis may improve
-    trusted: Any = None  # time since t[0] up to which y holds
-    stopped: Any = None  # time since t[0] at which the windows gave out
+    y: np.ndarray  # (members, states or points in space, times)
+    report: np.ndarray  # a REPORT for each member
+    parts: list[Part]
+    flawless: bool  # if True, every member is solved and none asks for a wider basis
+    crossings: dict[int, list[Crossing]] | None = None  # for each member, one for each event
 
     def update(self, index: np.ndarray, other: Outcome) -> None:
         """Replace some members by a later attempt."""
-        if len(index) == len(self.y):
-            for name in self.__slots__:
-                setattr(self, name, getattr(other, name))
-            return
-        self.y[index] = other.y
-        self.record(index, other)
-        self.pending = None if other.pending is None else index[other.pending]
-        self.pieces += other.pieces
+        self.y[index], self.report[index] = other.y, other.report
+        self.adopt(index, other)
 
-    def record(self, index: np.ndarray | slice, other: Outcome) -> None:
-        """Copy the verdicts of some members."""
-        self.error[index], self.steps[index], self.method = other.error, other.steps, other.method
-        self.status[index] = Status.SOLVED if other.status is None else other.status
-        for name, blank in (("frequency", np.nan), ("trusted", np.inf), ("stopped", np.inf)):
-            if getattr(other, name) is not None:
-                if getattr(self, name) is None:
-                    setattr(self, name, np.full(len(self.y), blank))
-                getattr(self, name)[index] = getattr(other, name)
+    def adopt(self, index: np.ndarray, other: Outcome) -> None:
+        """Take over the trajectories and events of some members."""
+        self.parts += [Part(index[part.members], part.trajectory) for part in other.parts]
+        if other.crossings is not None:
+            found = {int(index[k]): value for k, value in other.crossings.items()}
+            self.crossings = (self.crossings or {}) | found
+
+    def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
+        """All members at sorted times."""
+        found = [(part.members, part.trajectory.values(elapsed, x)) for part in self.parts]
+        y = np.empty((len(self.report), *found[0][1].shape[1:]))
+        for members, values in found:
+            y[members] = values
+        return y
+
+
+EVERY = slice(None)

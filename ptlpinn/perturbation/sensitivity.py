@@ -1,78 +1,164 @@
-"""Sensitivities, from the problem linearised about its solution.
+"""Derivatives of a solution by its parameters and its start.
 
-s = ∂y/∂p solves s' + B s = g'(y) s + ∂f/∂p. That has the same operator as y, so it goes through
-the same windows and the same error control, with one member for each parameter.
+s = ∂y/∂p obeys s' = (∂f/∂y) s + ∂f/∂p, which is read off the graph and solved beside y, with the
+same error control. Each derivative is one member of a batch. Where the graph cannot be
+differentiated, as across a jump that moves with p, they are differences of tighter solves.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..oneshot.plan import Plan
-from ..problems import Load, Problem
-from ..problems.terms import Pointwise, Polynomial, Terms
-from .outcome import Outcome, between
-from .recurrences import evaluate, gradient
+from ..expressions import operations as op
+from ..expressions.differentiate import is_differentiable, tangent
+from ..expressions.fields import Fields
+from ..expressions.graph import ZERO, Graph
+from ..problems.equation import Equation, Model
+from ..problems.field_equation import FieldEquation, FieldModel
+from .methods import AnyEquation, Driver
+from .outcome import Outcome
+
+STEPS = (1e-3, 1e-4, 1e-5)  # of the differences, relative to what is varied
+OFFSETS = np.array([1, -1, 2, -2, 4, -4])
 
 
-def tangent_load(
-    plan: Plan, problem: Problem, terms: Terms, shape: Terms, solved: Outcome, names: Sequence[str]
-) -> Load:
-    """The linearised problem, with a member for each entry of each named field.
+class Directions(NamedTuple):
+    """One row for each derivative: how the parameters and the start change with it."""
 
-    `terms` is g, `shape` is -N, and `solved` holds the one member about which to linearise.
-    """
-    is_field = plan.x is not None
-    starts, sources = zip(*(problem._sensitivity(name) for name in names), strict=True)
-    counts = [len(start) for start in starts]
+    parameters: np.ndarray
+    start: np.ndarray
 
-    def solution(t: np.ndarray, x: Any, derivative: int = 0) -> np.ndarray:
-        elapsed = np.minimum(np.maximum(t - plan.t0, 0), plan.span)
-        if len(solved.pieces) == 1 and not is_field:  # the same points as last time, so stored
-            at_points = solved.pieces[0].window.output(elapsed / plan.span, None)
-            return solved.pieces[0].heads.reshape(-1, len(at_points)).dot(at_points)
-        y, order = np.empty((1, len(x if is_field else plan.origin), len(t))), np.argsort(t)
-        y[:, :, order] = between(solved.pieces, y.copy(), elapsed[order], x, derivative)
-        return y[0]
 
-    def read(y: np.ndarray, inputs: tuple[int, ...]) -> np.ndarray:
-        return (y if is_field or len(inputs) == len(y) else y[list(inputs)]).reshape(1, -1)
+def _directions(equation: AnyEquation, counts: dict[str, int]) -> Directions:
+    """Those for each entry of each named field."""
+    states = equation.start.shape[1] if isinstance(equation, Equation) else 0
+    total, model, first = sum(counts.values()), equation.model, 0
+    found = Directions(np.zeros((total, equation.parameters.shape[1])), np.zeros((total, states)))
+    for name, count in counts.items():
+        for matrix, places in zip(found, (model.columns, model.starts), strict=True):
+            for row, column in enumerate(places.get(name, ()), first):
+                matrix[row, column] = 1
+        first += count
+    return found
 
-    def slopes(t: np.ndarray, x: Any) -> np.ndarray:
-        """g'(y) as (inputs, outputs, points)."""
-        y, bound = read(solution(t, x), terms.inputs), terms.bind(0.0, t, x)
-        if isinstance(terms, Polynomial):
-            return gradient(bound, y)
-        # All that is known of a plain function is its values.
-        peak = np.abs(solved.y[0]).reshape(len(plan.origin), -1).max(axis=1)[list(terms.inputs)]
-        nudge = 1e-3 * np.where(peak, peak, peak.max() or 1)[:, None]
-        units = nudge * np.eye(len(peak)).repeat(y.shape[1] // len(peak), axis=1)
-        one, two = (evaluate(bound, y + k * units) - evaluate(bound, y - k * units) for k in (1, 2))
-        return ((8 * one - two) / (12 * nudge)).reshape(len(peak), len(terms.outputs), -1)
 
-    def linearised(t: np.ndarray, x: Any, s: np.ndarray) -> np.ndarray:
-        return np.einsum("iop,bip->bop", slopes(t, x), s)
+def _parameter_seeds(graph: Graph, columns: int) -> dict[int, int]:
+    """The change of each parameter is one more parameter."""
+    return {graph.parameter(k): graph.parameter(columns + k) for k in range(columns)}
 
-    def forcing(members: np.ndarray, t: np.ndarray, x: Any) -> np.ndarray:
-        y = solution(t, x)
-        f, first = np.zeros((sum(counts), *y.shape)), 0
-        for name, source, count in zip(names, sources, counts, strict=True):
-            if name == "epsilon" and not problem._ORIGIN:
-                g = evaluate(shape.bind(0.0, t, x), read(y, shape.inputs)).reshape(-1, len(t))
-                f[first, slice(None) if is_field else list(shape.outputs)] = g
-            elif source is not None:
-                f[first : first + count] = source(
-                    solution(t, x, 2) if is_field else y + problem._ORIGIN
+
+def _with_tangent(model: Model, columns: int) -> Model:
+    """The model of y and s together."""
+    count = len(model.slope)
+    graph = Graph(2 * count)
+    own = dict(zip(model.graph.states, graph.states, strict=False))
+    copied = graph.copy_from(model.graph, model.slope + model.events.nodes.tolist(), own)
+    seeds = dict(zip(graph.states, graph.states[count:], strict=False)) | _parameter_seeds(graph, columns)
+    events = model.events._replace(nodes=np.array(copied[count:], np.int64))
+    return Model(graph, copied[:count] + tangent(graph, copied[:count], seeds), events=events)
+
+
+def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
+    """The same for a PDE. s has the operator of u, and the change of that operator joins its g."""
+    count, graph = len(model.slope), Graph(0)
+    fields = Fields(graph, 2 * count, len(model.structure.domain))
+    own = {node: fields.node(derivative) for derivative, node in model.fields.nodes.items()}
+    seeds = {fields.node(d): fields.node(d._replace(field=d.field + count)) for d in model.fields.nodes}
+    seeds |= _parameter_seeds(graph, columns)
+    slope, forcing, nonlinear, coefficients, ends = (
+        graph.copy_from(model.graph, nodes, own)
+        for nodes in (model.slope, model.forcing, model.nonlinear, model.coefficients, model.ends)
+    )
+    changed = tangent(graph, nonlinear, seeds)
+    for term, change in zip(model.structure.terms, tangent(graph, coefficients, seeds), strict=True):
+        if change != ZERO:
+            added = graph.add(op.MULTIPLY, change, fields.node(term.derivative))
+            changed[term.equation] = graph.add(op.ADD, changed[term.equation], added)
+    return FieldModel(
+        graph,
+        slope + tangent(graph, slope, seeds),
+        forcing + tangent(graph, forcing, seeds),
+        nonlinear + changed,
+        structure=model.structure,
+        fields=fields,
+        coefficients=coefficients,
+        ends=ends + [ZERO] * len(ends),
+        shown=model.shown + tuple(count + k for k in model.shown),
+        copies=2,
+    )
+
+
+def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> Outcome | None:
+    """y and then s along the rows of the outcome, or None if the graph has no derivative."""
+    model, count, columns = equation.model, *wanted.parameters.shape
+
+    def build() -> Model | None:
+        graph = model.graph
+        if not is_differentiable(graph, model.slope, graph.states + [graph.parameter(k) for k in range(columns)]):
+            return None
+        return _with_tangent_fields(model, columns) if isinstance(model, FieldModel) else _with_tangent(model, columns)
+
+    if (both := model.kept("tangent", build)) is None:
+        return None
+    parameters = np.hstack([equation.parameters.repeat(count, axis=0), wanted.parameters])
+    if isinstance(equation, FieldEquation):
+        start: object = equation.start * count
+    else:
+        start = np.hstack([equation.start.repeat(count, axis=0), wanted.start])
+    together = dataclasses.replace(equation, model=both, parameters=parameters, start=start)  # type: ignore[arg-type]
+    return driver.march(together, driver.options, keep=any(not found.plain for found in model.traces))
+
+
+def _by_differences(driver: Driver, equation: AnyEquation, wanted: Directions, y: np.ndarray) -> np.ndarray:
+    """Fourth-order differences about the solution y, believed where two step sizes agree."""
+    options, found = driver.options, np.full((len(wanted.start), *y.shape), np.nan)
+    tight = options._replace(tol=max(1e-4 * options.tol, 1e-11))
+    sizes = np.nan_to_num(np.abs(y)).max(axis=1)
+    for k, (by_parameters, by_start) in enumerate(zip(*wanted, strict=True)):
+        size = abs(equation.parameters[0] @ by_parameters) + (sizes @ by_start if len(by_start) else 0)
+        for step in np.multiply(STEPS, size or 1):
+            parameters = equation.parameters + np.outer(step * OFFSETS, by_parameters)
+            if isinstance(equation, FieldEquation):
+                moved: AnyEquation = dataclasses.replace(
+                    equation,
+                    parameters=parameters,
+                    start=equation.start * len(OFFSETS),
+                    operator=equation.model.operator(parameters),
                 )
-            first += count
-        return f[members]
+            else:
+                start = equation.start + np.outer(step * OFFSETS, by_start)
+                moved = dataclasses.replace(equation, parameters=parameters, start=start)
+            outcome = driver.march(moved, tight, keep=False)
+            one, two, four = (outcome.y[::2] - outcome.y[1::2]) / (2 * step * OFFSETS[::2, None, None])
+            fine, coarse = (4 * one - two) / 3, (4 * two - four) / 3
+            allowed = 10 * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1) + 1e-3 * tight.tol * sizes / step
+            if not outcome.report["status"].any() and not (np.abs(fine - coarse) > allowed[:, None]).any():
+                found[k] = fine
+                break
+    return found
 
-    def at_rest(members: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return np.zeros((len(members), plan.operator.order, len(x) - 2))
 
-    start = at_rest if is_field else np.concatenate(starts, dtype=float)
-    tangent = Pointwise(linearised, terms.inputs, terms.outputs, slopes=slopes)
-    return Load(np.arange(sum(counts)), start, tangent, forcing)
+def derivatives(
+    driver: Driver, equation: AnyEquation, counts: dict[str, int], verify: Callable[[Outcome], None]
+) -> tuple[np.ndarray, bool]:
+    """Those by each entry of each named field, as (entries, rows, times), and whether any failed.
+
+    `verify` is shown a solve of the equation itself.
+    """
+    wanted, rows = _directions(equation, counts), equation.rows(driver.grid)
+    if not len(wanted.start):
+        return np.zeros((0, rows, len(driver.grid.t))), False
+    outcome = _by_tangents(driver, equation, wanted)
+    if outcome is not None and not outcome.report["status"].any():
+        verify(outcome)
+        return outcome.y[:, rows:], False
+    outcome = driver.march(equation, driver.options, keep=True)
+    verify(outcome)
+    if outcome.report["status"].any():
+        return np.full((len(wanted.start), *outcome.y.shape[1:]), np.nan), True
+    found = _by_differences(driver, equation, wanted, outcome.y[0])
+    return found, bool(np.isnan(found[:, :, 0]).any())

@@ -1,198 +1,244 @@
-"""The paper's two series on one window, summed or resummed."""
+"""The paper's two hierarchies, compiled, for a block of members. `paper/` has them plain.
+
+Terms carry their power of ε here: "term n" is εⁿuₙ, which keeps its size in any units.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.helpers import helper
+from ..compiled.kernels import Matrix, Tensor, Vector, kernel
+from ..compiled.lanes import LANES, add_multiple, fill, load, spread, store, total
+from ..expressions.evaluate import Term, prepare
+from ..expressions.expand import expand
 from ..oneshot.maps import apply
-from ..oneshot.plan import Plan, Size
-from ..problems import Load
-from ..problems.terms import Polynomial, linear_program
-from . import recurrences as r
-from .outcome import NONE, Options, Outcome, Piece, Series, Status
-from .pade import resum
-
-OPEN_ORDER = 60  # the most that an open order takes
-PADE_ORDERS = (4, 8, 12, 16, 20, 24, 28, 32)  # those that it tries for Padé
-PERIOD = 2 * np.pi
-_EMPTY = np.zeros((0, 0, 0))
+from ..oneshot.window import OneShot
+from .outcome import LINDSTEDT, STANDARD, Reports
 
 
-def _extent(options: Options, periods: float = 1) -> tuple[int, float]:
-    """The highest order, and the size of term at which to stop before it."""
-    if options.order is not None:
-        return options.order, 0.0
-    if options.method == "pade":
-        return PADE_ORDERS[-1], 0.0
-    return OPEN_ORDER, 0.1 * options.tol / periods
+class Terms(NamedTuple):
+    """What the kernels fill in. The first two are (orders, members, values at the nodes)."""
+
+    forcings: Tensor
+    values: Tensor  # of the states that g reads
+    summed: Matrix  # the forcings, up to each member's order
 
 
-def classify(outcome: Outcome, report: np.ndarray, progress: np.ndarray, tol: float) -> Outcome:
-    """Say why members on one window failed, and which of them a wider basis may help."""
-    error, tail = report[:, r.ERROR], report[:, r.TAIL]
-    narrow = (error > tol) & (tail > np.maximum(0.1 * tol, 0.01 * np.minimum(error, 1)))
-    diverged = (progress[:, r.DIVERGED] > 0) | ~np.isfinite(error)
-    outcome.status = status = np.full(len(error), int(Status.TRUNCATED))
-    status[narrow] = Status.UNRESOLVED
-    status[diverged] = Status.DIVERGED
-    status[report[:, r.GOOD] > 0] = Status.SOLVED
-    # Forcing that a narrow basis aliases can look like divergence, with no large tail.
-    outcome.pending = np.flatnonzero(narrow | ~(error < 1))
-    return outcome
+class Phase(NamedTuple):
+    """What Lindstedt–Poincaré needs besides, for (ω/ω0) du/dτ + R u = g/ω0 with R = B/ω0."""
+
+    rotation: Matrix  # R, whose diagonal is zero
+    weights: Vector  # of the integral over the first period
+    # Empty, or for one forced member and at the nodes: F/ω0, the free oscillation, and weights for
+    # a value at 2π less that at 0. Nothing is periodic then, and that end term makes the
+    # projection the paper's.
+    forced: Matrix
+    rates: Matrix  # filled with the terms of ω/ω0, as (orders, members)
 
 
-def _best(options: Options, attempt: Callable[[int], list[np.ndarray]]) -> list[np.ndarray]:
-    """For each member, the attempt at Padé with the least error. Each begins with its report."""
-    orders = PADE_ORDERS if options.order is None else (options.order,)
-    best = attempt(orders[0])
-    for order in orders[1:]:
-        if best[0][:, r.GOOD].all():
+@helper
+def _measure(values: np.ndarray, n: int, sizes: np.ndarray, target: float) -> bool:
+    """Record the size of term n in each state. True when every member can stop."""
+    finished, points = n >= 2 and target > 0, values.shape[1] // sizes.shape[2]
+    for member in range(len(values)):
+        small, lost = True, False
+        for i in range(sizes.shape[2]):
+            summed = spread(0.0)
+            for j in range(i * points, (i + 1) * points, LANES):
+                summed = summed + abs(load(values[member], j))
+            size = sizes[n, member, i] = total(summed)
+            if n >= 2:
+                first = max(sizes[0, member, i], sizes[1, member, i], sizes[2, member, i])
+                small &= max(size, sizes[n - 1, member, i]) <= target * first
+                lost |= not size < np.inf or size > 1e6 * first > 0
+        finished &= small or lost
+    return finished
+
+
+@helper
+def _relative_sizes(sizes: np.ndarray, member: int, size: np.ndarray) -> None:
+    """The size of each term, in the state where it is largest beside the first three."""
+    for n in range(len(size)):
+        size[n] = 0.0
+    for i in range(sizes.shape[2]):
+        scale = 1e-300
+        for n in range(len(size)):
+            if n <= 2 or scale == 1e-300:
+                scale = max(scale, sizes[n, member, i])
+        for n in range(len(size)):
+            share = sizes[n, member, i] / scale
+            size[n] = max(size[n], share) if share < np.inf else np.inf
+
+
+@helper
+def _sum(
+    terms: Terms, sizes: np.ndarray, size: np.ndarray, rates: np.ndarray, target: float, report: np.ndarray
+) -> None:
+    """Sum the forcings and judge the series. With a target, stop where it is best.
+
+    The paper's rule stops Lindstedt–Poincaré at the first frequency term that grows.
+    """
+    last = len(size) - 1
+    for member, entry in enumerate(report):
+        _relative_sizes(sizes, member, size)
+        stop = last
+        entry.diverged = last >= 2 and size[last] > max(size[last - 1], size[last - 2])
+        for n in range(3, min(len(rates), last + 1)):
+            before = max(abs(rates[n - 1, member]), abs(rates[n - 2, member]), abs(rates[max(n - 3, 1), member]))
+            if abs(rates[n, member]) > max(before, 1e-10):
+                entry.diverged, stop = True, n - 1 if target else last
+                break
+        if target:
+            best, furthest = np.inf, stop
+            for n in range(2, furthest + 1):
+                if best > target and max(size[n], size[n - 1]) < best:
+                    best, stop = max(size[n], size[n - 1]), n
+        entry.method = LINDSTEDT if len(rates) else STANDARD
+        entry.steps, entry.gain, entry.error, entry.frequency = stop, 1.0, size[stop], 0.0
+        fill(terms.summed[member], 0, terms.summed.shape[1], 0.0)
+        for n in range(1, stop + 1):
+            add_multiple(terms.summed[member], 1.0, terms.forcings[n, member])
+            if n > 1 and size[1] > 0:
+                entry.gain += size[n] / size[1]
+        for n in range(min(len(rates), stop + 1)):
+            entry.frequency += rates[n, member]
+
+
+@helper
+def _slope(rotation: np.ndarray, g: np.ndarray, u: np.ndarray, slope: np.ndarray) -> None:
+    """du/dτ = g - R u, for one member, from the equation just solved."""
+    points = len(u) // 2
+    for i in range(2):
+        for j in range(0, points, LANES):
+            coupled = rotation[i, 1 - i] * load(u, (1 - i) * points + j)
+            store(slope, i * points + j, load(g, i * points + j) - coupled)
+
+
+@helper
+def _dot(left: np.ndarray, right: np.ndarray) -> float:
+    summed = spread(0.0)
+    for j in range(0, len(left), LANES):
+        summed = summed + load(left, j) * load(right, j)
+    return total(summed)
+
+
+@helper
+def _begin_phase(phase: Phase, zero: np.ndarray, u: np.ndarray, slope: np.ndarray, adjoint: np.ndarray) -> None:
+    """The slope of order 0, and the adjoint null vector times the weights, for one member."""
+    is_forced, points, rotation = len(phase.forced) > 0, len(phase.weights), phase.rotation
+    _slope(rotation, phase.forced[0] if is_forced else zero, u, slope)
+    _slope(rotation, zero, phase.forced[1] if is_forced else u, adjoint)
+    for j in range(points):
+        first, second = adjoint[j], adjoint[points + j]
+        adjoint[j] = phase.weights[j] * abs(rotation[1, 0]) * first
+        adjoint[points + j] = phase.weights[j] * abs(rotation[0, 1]) * second
+        if is_forced:
+            adjoint[j] += phase.forced[2, j] * second
+
+
+@helper
+def _remove_secular(g: np.ndarray, n: int, slopes: np.ndarray, adjoint: np.ndarray, rates: np.ndarray) -> None:
+    """Subtract Σ ωₖ du/dτ of order n - k from g, choosing ωₙ so that no resonant part is left.
+
+    This is eq:w_n_integral, projected in both equations.
+    """
+    for member in range(len(g)):
+        for k in range(1, n):
+            add_multiple(g[member], -rates[k, member], slopes[n - k, member])
+        norm = _dot(adjoint[member], slopes[0, member])
+        rates[n, member] = _dot(adjoint[member], g[member]) / norm if norm != 0 else 0.0
+        add_multiple(g[member], -rates[n, member], slopes[0, member])
+
+
+@helper
+def _note_slopes(phase: Phase, terms: Terms, n: int, slopes: np.ndarray, adjoint: np.ndarray) -> None:
+    for member in range(len(adjoint)):
+        g, u = terms.forcings[n, member], terms.values[n, member]
+        if n:
+            _slope(phase.rotation, g, u, slopes[n, member])
+        else:
+            phase.rates[0, member] = 1.0
+            _begin_phase(phase, g, u, slopes[0, member], adjoint[member])
+
+
+@kernel
+def hierarchy(
+    one_shot: OneShot,
+    term: Term,
+    linear: Matrix,
+    added: Tensor,
+    phase: Phase,
+    target: float,
+    terms: Terms,
+    report: Reports,
+) -> None:
+    """eq:general_linear_system: term n is the response to term n - 1 of g.
+
+    `added[n]` joins term n, for uniform initial conditions. If `phase` has room for rates, each
+    forcing first loses its resonant part, which is Lindstedt–Poincaré. With a `target`, the series
+    stops once its terms are that small.
+    """
+    program, (orders, members, width) = term.program, terms.values.shape
+    series = np.empty((orders, program.nodes, members * term.points.shape[1]))
+    sizes, in_phase = np.empty((orders, members, len(program.inputs))), len(phase.rates) > 0
+    slopes, adjoint = np.empty((orders * in_phase, members, width)), np.empty((members * in_phase, width))
+    prepare(term, series[0])
+    fill(terms.forcings[0], 0, terms.summed.size, 0.0)
+    n = 0
+    for n in range(orders):
+        u, g = terms.values[n], terms.forcings[n]
+        if n:
+            expand(program, series, n - 1, terms.values[n - 1], g)
+            if in_phase:
+                _remove_secular(g, n, slopes, adjoint, phase.rates)
+        apply(one_shot.response if n else one_shot.values, g if n else linear, u)
+        if n < len(added):
+            add_multiple(u, 1.0, added[n])
+        if in_phase:
+            _note_slopes(phase, terms, n, slopes, adjoint)
+        if _measure(u, n, sizes, target):
             break
-        new = attempt(order)
-        better = (new[0][:, r.ERROR] < best[0][:, r.ERROR]) & (best[0][:, r.GOOD] == 0)
-        for kept, found in zip(best, new, strict=True):
-            kept[better] = found[better]
-    return best
+    _sum(terms, sizes, np.empty(n + 1), phase.rates, target, report)
 
 
-def _resummed(count: int, order: int) -> np.ndarray:
-    """Progress of a resummed series. Its terms say nothing of the gain, so allow a fixed one."""
-    return np.tile([3.0, order, 0], (count, 1))
+@kernel
+def in_time(series: Matrix, omega: Vector, elapsed: Vector, length: float, origin: float, y: Tensor) -> None:
+    """Chebyshev series in τ, evaluated at τ = ωt. A window of one period repeats."""
+    count = series.shape[1] // 2
+    twice = np.empty(2 * LANES)
+    for member in range(len(series)):
+        for first in range(0, len(elapsed), 2 * LANES):
+            for j in range(2 * LANES):
+                u = omega[member] / length * elapsed[min(first + j, len(elapsed) - 1)]
+                twice[j] = 4 * (u - np.floor(u) if length == 2 * np.pi else min(u, 1.0)) - 2
+            _clenshaw(series[member], count, twice, origin, y[member], first)
 
 
-def standard(plan: Plan, load: Load, size: Size, options: Options) -> Outcome:
-    """Standard perturbation."""
-    window, output = plan.whole(size, load.terms)
-    terms, count = load.terms.bind(0.0, window.t, None), len(load.members)
-    linear, check = window.linear(load, plan.t0)
-    order, target = _extent(options)
-    added = _uniform(window, load, plan.t0, order) if options.uniform else None
-    shares = _EMPTY if added is None else np.array([apply(window.read, a) for a in added])
-    g, progress, forcings, values = r.runner(r.standard, window, terms)(
-        window.read, window.green, terms, linear, shares, order, target
-    )
-    finish = r.runner(r.finish, window, terms)
-    shared = window.finishing, output, terms, linear, check
-    limits = plan.origin, NONE, options.tol, options.limit
-    if options.method == "pade":
-
-        def attempt(order: int) -> list[np.ndarray]:
-            g, progress = r.evaluate(terms, resum(values[: order + 1])), _resummed(count, order)
-            heads, y, report, _ = finish(*shared, g, progress, *limits)
-            return [report, heads, y, progress]
-
-        (report, heads, y, progress), pending = _best(options, attempt), True
-    else:
-        heads, y, report, pending = finish(*shared, g, progress, *limits)
-    orders = progress[:, r.STEPS]
-    series = Series(linear, forcings, orders, added)
-    piece = Piece(load.members, window, 0.0, plan.span, heads, None, series)
-    y = plan.restore(y)
-    outcome = Outcome(y, report[:, r.ERROR], [piece], "standard", orders)
-    return classify(outcome, report, progress, options.tol) if pending else outcome
+@helper
+def _clenshaw(series: np.ndarray, count: int, twice: np.ndarray, origin: float, y: np.ndarray, first: int) -> None:
+    """Both states at sixteen places, given as 2s. Four recurrences side by side hide their latency."""
+    low, high = load(twice, 0), load(twice, LANES)
+    a = b = c = d = a2 = b2 = c2 = d2 = spread(0.0)
+    for k in range(count - 1, -1, -1):
+        a, a2 = low * a + (series[k] - a2), a
+        b, b2 = high * b + (series[k] - b2), b
+        c, c2 = low * c + (series[count + k] - c2), c
+        d, d2 = high * d + (series[count + k] - d2), d
+    for i in range(2):
+        store(twice, 0, (c - 0.5 * low * c2 if i else a - 0.5 * low * a2) + origin)
+        store(twice, LANES, (d - 0.5 * high * d2 if i else b - 0.5 * high * b2) + origin)
+        for j in range(min(2 * LANES, y.shape[1] - first)):
+            y[i, first + j] = twice[j]
 
 
-def _uniform(window: Any, load: Load, t0: float, order: int) -> np.ndarray:
-    """Heads that give every order the initial state divided by Σ εᵏ, taken from order 0."""
-    shares = np.power.outer(np.atleast_1d(load.epsilon), np.arange(order + 1)).T
-    if not np.abs(shares.sum(axis=0)).all():
-        raise ValueError("uniform initial conditions divide by 1 + ε + ... + ε^order, which is 0")
-    shares /= shares.sum(axis=0)
-    shares[0] -= 1
-    return shares[:, :, None] * window.linear(load._replace(forcing=None, boundary=None), t0)[0]
-
-
-def lindstedt(plan: Plan, load: Load, size: Size, options: Options) -> Outcome:
-    """Lindstedt–Poincaré. Without forcing it solves one period, whatever the horizon."""
-    if load.forcing is None:
-        return _in_phase(plan, load, size, options, PERIOD, None)
-    # The forcing's phase needs ω, so each pass takes it from the one before.
-    length = max(PERIOD * (1 + 1e-9), plan.frequency * plan.span)
-    for _ in range(4):
-        omega = plan.frequency
-        for _ in range(options.passes):
-            outcome = _in_phase(plan, load, size, options, length, omega)
-            omega = outcome.frequency[0]
-            if not 0.2 < omega / plan.frequency < 5:
-                return outcome
-        if omega * plan.span <= length:
-            break
-        length = 1.02 * omega * plan.span
-    return outcome
-
-
-def _forced_at(plan: Plan, load: Load, omega: float) -> Load:
-    """The load in the time τ = ω(t - t0)."""
-
-    def forcing(members: np.ndarray, tau: np.ndarray, x: None) -> np.ndarray:
-        assert load.forcing is not None
-        return load.forcing(members, plan.t0 + tau / omega, None) / plan.frequency
-
-    return load._replace(forcing=forcing)
-
-
-def _in_phase(
-    plan: Plan, load: Load, size: Size, options: Options, length: float, guess: float | None
-) -> Outcome:
-    """One pass on 0 <= τ <= length. Forced problems come one at a time, with a guess at ω."""
-    window, output = plan.phase(length, size)
-    omega0, rotation, polynomial = plan.frequency, plan.rotation, load.terms
-    assert isinstance(polynomial, Polynomial)
-    given = linear_program(polynomial.monomials), polynomial.coefficients
-    periods = max(1.0, omega0 * plan.span / length)
-    if guess is None:
-        linear, check = window.linear(load, 0.0)
-        forced, weights = _EMPTY, window.basis.weights
-    else:
-        linear, check, forced, weights = _forced_parts(window, _forced_at(plan, load, guess))
-    g, progress, forcings, values, rates, ratio = r.lindstedt(
-        window.read, window.green, given, linear, forced, rotation, omega0,
-        weights, *_extent(options, periods),
-    )  # fmt: skip
-
-    def finish(g: Any, progress: np.ndarray, ratio: np.ndarray) -> Any:
-        compared = check
-        if guess is not None and 0.2 < ratio[0] < 5:
-            actual = _forced_at(plan, load, omega0 * ratio[0])
-            free = window.linear(load._replace(forcing=None), 0.0)[1]
-            compared = free + (window.linear(actual, 0.0)[1] - free) / ratio[0]
-        return r.finish_in_phase(
-            window.finishing, output, given, linear, compared, g, progress, plan.origin,
-            options.tol, options.limit, rotation, omega0, ratio, periods, plan.elapsed, length,
-        )  # fmt: skip
-
-    if options.method == "pade":
-
-        def attempt(order: int) -> list[np.ndarray]:
-            ratio, progress = resum(rates[: order + 1]), _resummed(len(g), order)
-            terms = given[0], r.in_phase(given[1], rotation, omega0, ratio)
-            forcing = r.evaluate(terms, resum(values[: order + 1]))
-            heads, y, report, _, omega = finish(forcing, progress, ratio)
-            return [report, heads, y, progress, omega]
-
-        (report, heads, y, progress, omega), pending = _best(options, attempt), True
-    else:
-        heads, y, report, pending, omega = finish(g, progress, ratio)
-    orders = progress[:, r.STEPS]
-    terms = Series(linear, forcings, orders, None, (omega0, rates))
-    piece = Piece(load.members, window, 0.0, plan.span, heads, omega, terms)
-    outcome = Outcome(y, report[:, r.ERROR], [piece], "lindstedt", orders, omega)
-    if guess is not None and omega[0] * plan.span > length:
-        report[:, r.ERROR], report[:, r.GOOD], pending = np.inf, False, True
-    return classify(outcome, report, progress, options.tol) if pending else outcome
-
-
-def _forced_parts(window: Any, load: Load) -> tuple[np.ndarray, ...]:
-    """The linear solution, the forcing and free oscillation, and weights for the first period."""
-    from scipy.interpolate import make_interp_spline
-
-    assert load.forcing is not None
-    start = load.start if load.start.any() else np.array([[1.0, 0.0]])
-    free = apply(window.read, window.linear(load._replace(forcing=None), 0.0, start)[0])
-    spline = make_interp_spline(window.t, np.eye(len(window.t)), min(9, len(window.t) - 1))
-    ends = np.tile(spline(PERIOD) - spline(0), (1, 2))
-    forced = np.array([load.forcing(load.members, window.t, None).reshape(1, -1), free, ends])
-    return *window.linear(load, 0.0), forced, np.ascontiguousarray(spline.integrate(0, PERIOD))
+@kernel
+def phase_parameters(ratio: Vector, omega0: float, rotation: Matrix, parameters: Matrix) -> None:
+    """Set the last three columns to 1/ω and the two entries of (1 - ω0/ω) R, for ω = ratio·ω0."""
+    for member in range(len(parameters)):
+        inverse = 1 / ratio[min(member, len(ratio) - 1)]
+        parameters[member, -3] = inverse / omega0
+        parameters[member, -2] = (1 - inverse) * rotation[0, 1]
+        parameters[member, -1] = (1 - inverse) * rotation[1, 0]

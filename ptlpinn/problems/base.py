@@ -1,150 +1,129 @@
-"""What all problems share: checked fields, batches, and the form handed to the solver."""
+"""What all problems share: checked fields, and batches of them."""
 
 from __future__ import annotations
 
 import dataclasses
 import reprlib
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from .. import checks
-from .functions import sample
-from .terms import Monomial, Pointwise, Polynomial, Terms
-from .tracing import MAX_POWER, trace
+from ..expressions.symbols import MAX_POWER, Symbol
+from .equation import Builder, Equation, Request
 
-ONE_MEMBER = np.zeros(1, np.intp)
+if TYPE_CHECKING:
+    from .field_equation import FieldEquation
+
+# A field is `Any` where it is declared, since there it is input that is not yet checked.
+Check = Callable[[str, Any], object]
 
 
-class Load(NamedTuple):
-    """All that can change while the linear operator stays, for a block of members.
+class Swept:
+    """Base of a field that is no array, but can hold a value for each member of a batch."""
 
-    The functions take `members` first and return one row a member, or one for all.
-    """
+    def members(self) -> int:
+        """How many, or 0."""
+        raise NotImplementedError
 
-    members: np.ndarray
-    start: Any  # ODE: (members, states). PDE: (members, x) -> (members, u or u and u_t, x)
-    terms: Terms
-    forcing: Callable[..., np.ndarray] | None = None  # (members, t, x) -> (., states or x, t)
-    boundary: Callable[..., np.ndarray] | None = None  # (members, t) -> (., 2, t)
-    timed: bool = False  # whether forcing or boundary may hide a feature between the points
-    knots: Any = None  # times at which the forcing is known not to be smooth
-    epsilon: Any = None  # set for uniform initial conditions, the one method that needs it alone
-    out: Any = None  # where a batch wants this block's y, which saves a copy
-
-    def take(self, index: np.ndarray) -> Load:
-        """The same for some of the members."""
-        start = self.start if callable(self.start) else self.start[index]
-        epsilon = _pick(self.epsilon, index)
-        return Load(self.members[index], start, self.terms.take(index), *self[3:-2], epsilon)
+    def pick(self, index: int | np.ndarray) -> object:
+        """The value for one member, or for some."""
+        raise NotImplementedError
 
 
 class Problem:
     """Base of the problem classes. A field that holds an array of values makes a batch."""
 
-    _CHECKS: ClassVar[dict[str, Callable[[str, Any], Any]]]
-    _RANKS: ClassVar[dict[str, int]] = {"_rest": 1}  # axes that a field has without a batch
-    _OPERATOR: ClassVar[frozenset[str]]  # fields behind the linear operator
-    _SHAPE: ClassVar[frozenset[str]] = frozenset({"nonlinearity"})  # fields behind N
-    _SENSITIVE: ClassVar[tuple[str, ...]]  # fields that `Solver.jacobian` takes
-    _STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
-    _ORIGIN: ClassVar[float] = 0.0  # the solver works with y minus this
-    _REST: ClassVar[tuple[tuple[int, Monomial], ...]] = ()  # the terms that `_anchored` adds to g
+    CHECKS: ClassVar[dict[str, Check]]
+    RANKS: ClassVar[dict[str, int]] = {}  # axes that a field has without a batch
+    BUILT_IN: ClassVar[frozenset[str]] = frozenset()  # numbers that the graph holds as constants
+    SAMPLED: ClassVar[frozenset[str]] = frozenset()  # functions that stay outside the graph
+    STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
 
-    epsilon: Any
-    _rest: np.ndarray | None = None  # their coefficients
-    _batched: dict[str, int]  # size of each field that has a batch axis
+    batch: dict[str, int]  # the length of each field that has a batch axis
 
     def __post_init__(self) -> None:
-        given = {name: getattr(self, name) for name in self._CHECKS}
-        self.__dict__["_batched"] = {}
-        self._assign(given)
-        if "forcing" in self._batched and self.__dict__["forcing"].dtype != object:
+        given = {name: getattr(self, name) for name in self.CHECKS}
+        self.__dict__["batch"] = {}
+        self.assign(given)
+        if "forcing" in self.batch and self.__dict__["forcing"].dtype != object:
             raise ValueError(
                 "forcing must be a constant or a function; got an array. For measured samples pass "
                 "an interpolant, such as scipy.interpolate.CubicSpline(times, samples). "
                 "For a sweep over constants, pass the array to Solver.solve"
             )
 
-    def _assign(self, fields: Mapping[str, Any]) -> None:
-        values, batched = self.__dict__, dict(self._batched)
+    def equation(self, request: Request) -> Equation | FieldEquation:
+        """The equation of its members, which must all have the same functions."""
+        raise NotImplementedError
+
+    def differentiable(self) -> dict[str, tuple[int, ...]]:
+        """The names that `Solver.jacobian` takes, and the shape of each."""
+        raise NotImplementedError
+
+    def check_together(self, changed: Mapping[str, object]) -> None:
+        """Refuse fields that do not fit each other."""
+
+    def assign(self, fields: Mapping[str, Any]) -> None:
+        """Check and set fields, on a problem that nobody has seen yet."""
+        values, batch = self.__dict__, dict(self.batch)
         for name, value in fields.items():
-            if name not in self._CHECKS:
-                checks.known(f"field of {type(self).__name__}", [name], self._CHECKS)
-            values[name] = value = self._CHECKS[name](name, value)
-            batched.pop(name, None)
-            if not isinstance(value, float) and (size := _size(name, value, self._RANKS)):
-                batched[name] = size
-        if len(batched) > 1 and len(set(batched.values())) > 1:
-            raise ValueError(f"arrays in one batch must have one length; got lengths {batched}")
-        values["_batched"] = batched
-        self._check_together(fields)
+            if name not in self.CHECKS:
+                checks.known(f"field of {type(self).__name__}", [name], self.CHECKS)
+            values[name] = value = self.CHECKS[name](name, value)
+            batch.pop(name, None)
+            if not isinstance(value, float) and (size := _size(name, value, self.RANKS)):
+                batch[name] = size
+        if len(batch) > 1 and len(set(batch.values())) > 1:
+            raise ValueError(f"arrays in one batch must have one length; got lengths {batch}")
+        values["batch"] = batch
+        self.check_together(fields)
 
     def _copy(self) -> Self:
         new = object.__new__(type(self))
         new.__dict__.update(self.__dict__)
         return new
 
-    def _replace(self, fields: Mapping[str, Any]) -> Self:
+    def replaced(self, fields: Mapping[str, Any]) -> Self:
         """As dataclasses.replace, but checking only what changed."""
         new = self._copy()
-        new._assign(fields)
+        new.assign(fields)
         return new
 
-    def _take(self, index: Any, names: Any = None) -> Self:
+    @property
+    def members(self) -> int:
+        """How many problems this stands for."""
+        return next(iter(self.batch.values())) if self.batch else 1
+
+    def take(self, index: int | np.ndarray, names: Iterable[str] | None = None) -> Self:
         """Members of a batch. An integer drops the batch axis, of all fields or of `names`."""
         new = self._copy()
-        batched = new.__dict__["_batched"] = dict(self._batched)
-        for name in names or self._batched:
+        batch = new.__dict__["batch"] = dict(self.batch)
+        for name in names or self.batch:
             new.__dict__[name] = value = _pick(self.__dict__[name], index)
-            batched[name] = _size(name, value, self._RANKS)
-            if not batched[name]:
-                del batched[name]
+            batch[name] = _size(name, value, self.RANKS)
+            if not batch[name]:
+                del batch[name]
         return new
 
-    def _check_together(self, changed: Mapping[str, Any]) -> None:
-        """Refuse fields that do not fit each other."""
+    def groups(self) -> Iterator[tuple[np.ndarray, Self]]:
+        """Sets of members that can share one graph, each with its problem.
 
-    def _operator(self) -> Any:
-        """The matrix B, or a FieldOperator."""
-        raise NotImplementedError
-
-    def _anchored(self, own: Self, step: float) -> Self:
-        """The same problem, on the nearest operator of a lattice and with the rest moved into g.
-
-        The lattice passes through the operator of `own`, and its rates are `step` apart. A sweep
-        or a fit then factorises once for each point of it, not once for each member.
+        A field that the members of a group share loses its batch axis, so a group's problem can
+        stand for one member that comes several times.
         """
-        fields, rest = self._nearest(own, step)
-        new = self._copy()
-        new.__dict__.update(fields, _rest=np.array(rest).T)
-        if not self._OPERATOR.isdisjoint(self._batched):
-            size = len(rest[0])
-            new.__dict__.update({name: value + np.zeros(size) for name, value in fields.items()})
-            new.__dict__["_batched"] = self._batched | dict.fromkeys([*fields, "_rest"], size)
-        return new
-
-    def _nearest(self, own: Self, step: float) -> tuple[dict[str, Any], list[Any]]:
-        """For `_anchored`: the fields at the lattice point, and the coefficients of `_REST`."""
-        raise NotImplementedError
-
-    def _shape(self) -> Terms:
-        """-N, so that g is this times `_strength`."""
-        raise NotImplementedError
-
-    def _strength(self) -> Any:
-        return self.epsilon
-
-    def _load(self, members: np.ndarray, terms: Terms, t0: float) -> Load:
-        raise NotImplementedError
-
-    def _sensitivity(self, name: str) -> tuple[Any, Callable[[np.ndarray], np.ndarray] | None]:
-        """Derivatives by a field, one row an entry: of the start, and of the right-hand side.
-
-        The second is a function of y, or of u_xx for a PDE. ε is left to the caller.
-        """
-        raise NotImplementedError
+        keys = {}
+        for name in self.batch.keys() - self.SAMPLED:
+            value = getattr(self, name)
+            parts = value if type(value) is tuple else (value,)
+            if name in self.BUILT_IN or any(map(_is_mixed, parts)):
+                keys[name] = np.column_stack([_labels(part, self.members) for part in parts])
+        if not keys:
+            yield np.arange(self.members), self
+            return
+        for index in equal_rows(np.hstack(list(keys.values()))):
+            yield index, self.take(index).take(0, keys)
 
     def __repr__(self) -> str:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
@@ -152,11 +131,31 @@ class Problem:
         return f"{type(self).__name__}({', '.join(s for s in shown if not s.endswith('=None'))})"
 
 
-def show(value: Any) -> str:
+def equal_rows(matrix: np.ndarray) -> list[np.ndarray]:
+    """The indices of each set of equal rows."""
+    labels = np.unique(matrix.reshape(len(matrix), -1), axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _is_mixed(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def _labels(value: object, members: int) -> np.ndarray:
+    """Rows of numbers that are equal for members with the same value."""
+    if not isinstance(value, np.ndarray):
+        return np.zeros(members)
+    if value.dtype == object:
+        return np.unique([id(v) for v in value], return_inverse=True)[1].astype(float)
+    return value.reshape(members, -1)
+
+
+def show(value: object) -> str:
     """A field, in short."""
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return f"({', '.join(map(show, value))}{',' * (len(value) == 1)})"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k}: {show(v)}" for k, v in value.items()) + "}"
@@ -166,11 +165,13 @@ def show(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else repr(value)
 
 
-def _size(name: str, value: Any, ranks: Mapping[str, int]) -> int:
+def _size(name: str, value: object, ranks: Mapping[str, int]) -> int:
     """Length of a field's batch axis, or 0."""
     if isinstance(value, np.ndarray):
         return len(value) if value.dtype == object or value.ndim > ranks.get(name, 0) else 0
-    if callable(value) or not isinstance(value, dict | tuple):
+    if isinstance(value, Swept):
+        return value.members()
+    if not isinstance(value, dict) and type(value) is not tuple:
         return 0
     parts = value.values() if isinstance(value, dict) else value
     sizes = {len(part) for part in parts if isinstance(part, np.ndarray)}
@@ -179,15 +180,20 @@ def _size(name: str, value: Any, ranks: Mapping[str, int]) -> int:
     return max(sizes, default=0)
 
 
-def _pick(value: Any, index: Any) -> Any:
+def _pick(value: object, index: int | np.ndarray) -> object:
     if isinstance(value, dict):
         return {key: _pick(part, index) for key, part in value.items()}
     if type(value) is tuple:
         return tuple(_pick(part, index) for part in value)
-    return value[index] if isinstance(value, np.ndarray) else value
+    if isinstance(value, Swept):
+        return value.pick(index)
+    if not isinstance(value, np.ndarray):
+        return value
+    picked = value[index]
+    return float(picked) if isinstance(picked, np.floating) else picked
 
 
-def objects(name: str, value: Any, check: Callable[[str, Any], Any]) -> np.ndarray | None:
+def objects(name: str, value: Any, check: Check) -> np.ndarray | None:
     """A list of functions or mappings as a batch; None if `value` is no such list."""
     listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
     if not listed or not any(callable(v) or isinstance(v, Mapping) for v in value):
@@ -200,7 +206,7 @@ def objects(name: str, value: Any, check: Callable[[str, Any], Any]) -> np.ndarr
     return batch
 
 
-def signal(name: str, value: Any) -> Any:
+def signal(name: str, value: Any) -> object:
     """None, a number or a function, or a batch of them."""
     if value is None or callable(value):
         return value
@@ -208,7 +214,7 @@ def signal(name: str, value: Any) -> Any:
     return checks.number(name, value) if batch is None else batch
 
 
-def nonlinearity(name: str, value: Any) -> Any:
+def nonlinearity(name: str, value: Any) -> object:
     """A mapping from powers to coefficients or a function, or a batch of them."""
     if callable(value):
         return value
@@ -225,33 +231,42 @@ def nonlinearity(name: str, value: Any) -> Any:
     return batch
 
 
-def scalar_shape(given: Any, row: int, near: float) -> Terms:
-    """-N for a nonlinearity in the first state that forces equation `row`."""
-    powers = given
-    if callable(given):
-        found = trace(lambda t, y: [given(y[0])], np.array([near]))
-        if found is None:
-
-            def function(t: np.ndarray, x: Any, y: np.ndarray) -> np.ndarray:
-                return -sample("nonlinearity", given, y.ravel(), trial=True).reshape(y.shape)
-
-            return Pointwise(function, (0,), (row,))
-        powers = {len(monomial): c for (_, monomial), c in found.items()}
-    powers = powers or {1: 0.0}
-    coefficients = np.column_stack(np.broadcast_arrays(*powers.values()))
-    return Polynomial.of(
-        tuple((row, (0,) * p) for p in powers), np.negative(coefficients, order="C")
-    )
+# The *form* of a field is what decides the graph: a function itself, a polynomial's powers, or
+# NUMBER. Its numbers become parameters, so problems of one form share a model.
+NUMBER = "a number"
+Form = Callable[..., object] | tuple[int, ...] | str | None
 
 
-def varies(*values: Any) -> bool:
-    """Whether any of these signals is a function, or a batch with functions."""
-    return any(callable(v) or (type(v) is np.ndarray and v.dtype == object) for v in values)
+def form_of(value: object, numbers: list[float | np.ndarray]) -> Form:
+    """The form of a signal or a nonlinearity. Its numbers are added to the list."""
+    if value is None or callable(value):
+        return value
+    if isinstance(value, dict):
+        numbers += value.values()
+        return tuple(value)
+    assert isinstance(value, float | np.ndarray)
+    numbers.append(value)
+    return NUMBER
 
 
-def knots(forcing: Any) -> np.ndarray | None:
-    """The sample times of a SciPy interpolant, where windows should end."""
-    if not type(forcing).__module__.startswith("scipy.interpolate"):
-        return None
-    times = getattr(forcing, "x", getattr(forcing, "t", None))
-    return None if times is None else np.unique(times)
+def is_settled(form: Form) -> bool:
+    """Whether a model of this form can be kept. A Python function is traced again on each solve,
+    since what it reads may have changed.
+    """
+    return not callable(form) or isinstance(form, np.ufunc)
+
+
+def signal_of(builder: Builder, name: str, form: Form, *arguments: Symbol) -> Symbol | float:
+    """A signal of this form, in a model."""
+    if callable(form):
+        return builder.call(name, form, *arguments)
+    return 0.0 if form is None else builder.parameter(name)
+
+
+def minus_epsilon_n(builder: Builder, form: Form, epsilon: Symbol, u: Symbol) -> Symbol:
+    """-εN(u), for a nonlinearity of this form."""
+    if callable(form):
+        return -epsilon * builder.call("nonlinearity", form, u)
+    assert isinstance(form, tuple)
+    terms = [-epsilon * builder.parameter("nonlinearity") * u**power for power in form]
+    return sum(terms[1:], terms[0]) if terms else u.lift(0)

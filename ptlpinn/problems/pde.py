@@ -1,30 +1,55 @@
-"""Partial differential equations on 0 <= x <= length, with Dirichlet values at both ends."""
+"""Any evolution PDE, on an interval or a rectangle."""
 
 from __future__ import annotations
 
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .. import checks
+from ..expressions.calling import Fixed
+from ..expressions.sampling import Sampler
+from ..expressions.tracing import Unknown
 from . import base
-from .base import Load, Problem
-from .functions import sample_each
-from .terms import Terms
+from .base import Problem
+from .equation import Request, side_by_side
+from .extras import Extras
+from .field_equation import FieldBuilder, FieldEquation, Initial, Interval
+
+PERIODIC = "periodic"
 
 
-class FieldOperator(NamedTuple):
-    """(∂/∂t)^order - coefficient · ∂²/∂x² on [0, length]."""
+@dataclass(frozen=True)
+class Neumann:
+    """An end at which u_x is set, to a value or a function of t. On the y axis it sets u_y."""
 
-    order: int
-    coefficient: float
-    length: float
+    value: Any = 0
 
 
-def _profile(name: str, value: Any) -> Any:
+class FieldProblem(Problem):
+    """Base of the PDEs."""
+
+    SAMPLED = frozenset({"initial", "velocity"})
+    STATES = ("u",)
+
+    def intervals(self) -> tuple[Interval, ...]:
+        """The domain."""
+        raise NotImplementedError
+
+    def field_shape(self) -> tuple[int, ...]:
+        """The axis that `y` has for several fields, if it has one."""
+        return ()
+
+    def _each(self, value: object) -> list[Any]:
+        """A field's value for each member."""
+        return list(value) if isinstance(value, np.ndarray) else [value] * self.members
+
+
+def profile(name: str, value: Any) -> object:
+    """A function of x or a number, or a batch of functions."""
     if value is None and name == "initial":
         raise TypeError("initial must be a function of x or a number; got None")
     value = base.signal(name, value)
@@ -36,130 +61,168 @@ def _profile(name: str, value: Any) -> Any:
     return value
 
 
-def _boundary(name: str, value: Any) -> tuple[Any, Any]:
-    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+def _function(name: str, value: Any) -> object:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function rhs(t, x, u, *args); got {reprlib.repr(value)}")
+    return value
+
+
+def _domain(name: str, value: Any) -> tuple[object, ...]:
+    ends = checks.reals(name, value)
+    if ends.shape not in ((2,), (2, 2)) or (ends[..., 0] >= ends[..., 1]).any():
         raise ValueError(
-            f"{name} must be (left, right), each a number or a function of t; "
+            f"{name} must be an interval (low, high), or a list of two for a rectangle; "
             f"got {reprlib.repr(value)}"
         )
-    return base.signal(name, value[0]), base.signal(name, value[1])
+    return tuple(ends.tolist() if ends.ndim == 1 else map(tuple, ends.tolist()))
 
 
-_SHARED: dict[str, Any] = dict(
-    epsilon=checks.number,
-    initial=_profile,
-    length=checks.positive,
-    nonlinearity=base.nonlinearity,
-    forcing=base.signal,
-    boundary=_boundary,
-)
+def is_pair(value: object) -> bool:
+    """Whether it is a sequence of two."""
+    return isinstance(value, tuple | list | np.ndarray) and len(value) == 2
 
 
-class _Field(Problem):
+def _ends(value: Any) -> tuple[Any, Any] | None:
+    if isinstance(value, str) and value == PERIODIC:
+        return None
+    if not is_pair(value) or any(isinstance(end, str) for end in value):
+        raise ValueError(
+            "boundary must be 'periodic', or two ends (left, right), each a value, a function of "
+            f"t or a Neumann; in two dimensions it may be a list of two of those. Got {reprlib.repr(value)}"
+        )
+    return value[0], value[1]
+
+
+def _boundary(name: str, value: Any) -> object:
+    return list(value) if isinstance(value, tuple | list | np.ndarray) else value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PDE(FieldProblem):
+    """u_t = rhs(t, x, u, *args), on an interval or a rectangle.
+
+    A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
+    expression of fields. If `initial` returns a list, `u` is a sequence of fields and `rhs` returns
+    a list. `boundary` is "periodic" or a pair of ends. In two dimensions `domain` is a list of two
+    intervals, `boundary` serves both axes or is a list of two, and the functions get x as a pair.
+    """
+
+    rhs: Any
     initial: Any
-    length: Any
-    nonlinearity: Any
-    forcing: Any
-    boundary: Any
+    domain: Any
+    boundary: Any = PERIODIC
+    args: Any = ()
 
-    _STATES = ("u",)
+    CHECKS = dict(
+        rhs=_function,
+        initial=profile,
+        domain=_domain,
+        boundary=_boundary,
+        extras=lambda name, value: value,
+    )
 
-    def _check_together(self, changed: Mapping[str, Any]) -> None:
-        if "length" in self._batched:
-            raise ValueError("length must be one number, since a batch shares its points x")
+    def __post_init__(self) -> None:
+        self.__dict__.update(extras=Extras.of(self.args), args=tuple(self.args))
+        super().__post_init__()
 
-    def _shape(self) -> Terms:
-        return base.scalar_shape(self.nonlinearity, 0, 0.5)
+    def assign(self, fields: Mapping[str, Any]) -> None:
+        """New `args` are read against the problem's own."""
+        if "args" in fields:
+            fields = dict(fields)
+            new = Extras(self.args).changed_to(fields.pop("args"))
+            fields["extras"] = np.fromiter(new, object) if isinstance(new, list) else new
+        super().assign(fields)
 
-    def _load(self, members: np.ndarray, terms: Terms, t0: float) -> Load:
-        clamped = all(isinstance(side, float) and side == 0 for side in self.boundary)
+    def check_together(self, changed: Mapping[str, object]) -> None:
+        """The boundary must suit the domain."""
+        self.intervals()
 
-        def boundary(members: np.ndarray, t: np.ndarray) -> np.ndarray:
-            sides = [sample_each("boundary", side, members, t) for side in self.boundary]
-            return np.concatenate(np.broadcast_arrays(*sides), axis=1)
+    def _sides(self) -> list[tuple[Any, Any] | None]:
+        boundary, axes = self.boundary, np.ndim(self.domain)
+        by_axis = axes == 2 and is_pair(boundary) and all(isinstance(b, str) or is_pair(b) for b in boundary)
+        return [_ends(entry) for entry in (boundary if by_axis else [boundary] * axes)]
 
-        def start(members: np.ndarray, x: np.ndarray) -> np.ndarray:
-            """Takes points that begin with the two ends, and returns the values at the rest."""
-            values = np.zeros((len(members), self._operator().order, len(x)))
-            values[:, :1] = sample_each("initial", self.initial, members, x)
-            wanted = 0.0 if clamped else boundary(members, np.array([t0]))[:, :, 0]
-            ends = values[:, 0, :2]
-            gap = np.abs(ends - wanted)
-            if gap.max() > 1e-14:
-                wrong = gap.max(axis=1) > 1e-6 * np.abs(values[:, 0]).max(axis=1) + 1e-14
-                for k in np.flatnonzero(wrong)[:1]:
-                    raise ValueError(
-                        "initial and boundary must agree at x = 0 and x = length; initial gives "
-                        f"{ends[k]} and boundary gives {np.broadcast_to(wanted, ends.shape)[k]}"
-                    )
-            if (velocity := getattr(self, "velocity", None)) is not None:
-                values[:, 1:] = sample_each("velocity", velocity, members, x)
-            return values[:, :, 2:]
-
-        def forcing(members: np.ndarray, t: np.ndarray, x: np.ndarray) -> np.ndarray:
-            points = np.repeat(x, len(t)), np.tile(t, len(x))
-            return sample_each("forcing", self.forcing, members, *points).reshape(
-                -1, len(x), len(t)
-            )
-
-        return Load(
-            members,
-            start,
-            terms,
-            None if self.forcing is None else forcing,
-            None if clamped else boundary,
-            base.varies(self.forcing, *self.boundary),
+    def intervals(self) -> tuple[Interval, ...]:
+        """The domain."""
+        return tuple(
+            Interval(low, high, ends and (isinstance(ends[0], Neumann), isinstance(ends[1], Neumann)))
+            for (low, high), ends in zip(np.reshape(self.domain, (-1, 2)).tolist(), self._sides(), strict=True)
         )
 
-    def _sensitivity(self, name: str) -> tuple[Any, Any]:
-        factor = 2 * getattr(self, name) if name == "speed" else float(name == "diffusion")
-        return [[0]], lambda u_xx: factor * u_xx[None]
+    def _sample(self) -> np.ndarray:
+        """The first member's initial value at a few points, which shows its shape and type."""
+        initial, (low, high) = self._each(self.initial)[0], np.transpose(self.domain)
+        if not callable(initial):
+            return np.array([initial])
+        with np.errstate(all="ignore"):
+            values = np.array([initial(low + share * (high - low)) for share in (0.13, 0.5, 0.81)])
+        if values.ndim > 2 or values.dtype.kind not in "fiubc" or not values.size:
+            raise ValueError(f"initial must return a number or a list of them; got {reprlib.repr(values[0])}")
+        return values
+
+    def field_shape(self) -> tuple[int, ...]:
+        """The axis that `y` has for several fields, if it has one."""
+        return self._sample().shape[1:]
+
+    def differentiable(self) -> dict[str, tuple[int, ...]]:
+        """The extra arguments."""
+        return {"args": self._each(self.__dict__["extras"])[0].shape()}
+
+    def equation(self, request: Request) -> FieldEquation:
+        """Trace `rhs`, and take its linear terms with constant coefficients as the operator."""
+        sample, domain = self._sample(), self.intervals()
+        shape, is_complex = sample.shape[1:], sample.dtype.kind == "c"
+        builder, numbers, slope = self._traced(request, domain, shape, is_complex)
+        if builder.traces[0].obstacle and not is_complex:  # a real start may well turn complex
+            again = self._traced(request, domain, shape, True)
+            if not again[0].traces[0].obstacle:
+                (builder, numbers, slope), is_complex = again, True
+        if obstacle := builder.traces[0].obstacle:
+            raise TypeError(
+                f"rhs must be traceable, since its fields are symbols, but {obstacle}. Write it "
+                "with arithmetic, NumPy's elementary functions, np.where and np.interp, and "
+                f"return {f'a list of {shape[0]}' if shape else 'one value'}"
+            )
+        size = shape[0] if shape else 1
+        ends = np.zeros((len(slope), len(domain), 2), int)
+        for axis, sides in enumerate(self._sides()):
+            for side, end in enumerate(sides or ()):
+                value = end.value if isinstance(end, Neumann) else end
+                ends[:, axis, side] = _end_nodes(builder, f"boundary[{axis}][{side}]", value, size, is_complex)
+        model = builder.model(slope, ends.ravel().tolist(), tuple(range(len(slope))))
+        each = self._each(self.initial)
+        starts = {id(f): Initial([Sampler("initial", f, len(domain), size, is_complex)]) for f in {id(f): f for f in each}.values()}
+        parameters = side_by_side(numbers)
+        return FieldEquation(
+            model, [starts[id(f)] for f in each], parameters, model.operator(parameters), is_complex=is_complex
+        )
+
+    def _traced(
+        self, request: Request, domain: tuple[Interval, ...], shape: tuple[int, ...], is_complex: bool
+    ) -> tuple[FieldBuilder, list[float | np.ndarray], list[int]]:
+        size = shape[0] if shape else 1
+        builder = FieldBuilder(domain, size * (1 + is_complex), request)
+        extra, numbers = self.__dict__["extras"].arguments(builder)
+        arguments: list[Unknown | Fixed] = [
+            Unknown([builder.time.node]),
+            Unknown([x.node for x in builder.position], (2,) if len(domain) == 2 else ()),
+            Unknown(builder.fields.plain, shape, complex if is_complex else float),
+        ]
+        return builder, numbers, builder.trace("rhs", self.rhs, arguments + extra, size, is_complex)
 
 
-@dataclass(frozen=True, repr=False)
-class FisherKPP(_Field):
-    """u_t - D u_xx + ε N(u) = f(x, t), with N = -u(1 - u) by default.
-
-    `initial` is a function of x. `boundary` holds the two values of u at the ends, numbers or
-    functions of t.
-    """
-
-    diffusion: Any
-    epsilon: Any = field()
-    initial: Any = field()
-    length: Any = 2
-    nonlinearity: Any = field(default_factory=lambda: {1: -1, 2: 1})
-    forcing: Any = None
-    boundary: Any = (0, 0)
-
-    _CHECKS = dict(diffusion=checks.positive) | _SHARED
-    _OPERATOR = frozenset({"diffusion", "length"})
-    _SENSITIVE = ("epsilon", "diffusion")
-
-    def _operator(self) -> FieldOperator:
-        return FieldOperator(1, self.diffusion, self.length)
+def _end_nodes(builder: FieldBuilder, name: str, value: Any, size: int, is_complex: bool) -> list[int]:
+    """The value at one end for each real field. One value serves every field."""
+    if callable(value):
+        with np.errstate(all="ignore"):
+            count = size if np.size(value(builder.request.t0)) > 1 else 1
+        nodes = builder.trace(name, value, [Unknown([builder.time.node])], count, is_complex)
+        return nodes * (size // count)
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value := np.array(value, object)):
+        if value.shape != (size,):
+            raise ValueError(f"an end of boundary must hold one value, or one for each of {size} fields; got {value.tolist()}")
+        return [n for k, v in enumerate(value) for n in _end_nodes(builder, f"{name}[{k}]", v, 1, is_complex)]
+    number = checks.reals("boundary", value, is_complex).item()
+    return [builder.graph.constant(part) for part in (number.real, number.imag)[: 1 + is_complex]] * size
 
 
-@dataclass(frozen=True, repr=False)
-class Wave(_Field):
-    """u_tt - c² u_xx + ε N(u) = f(x, t), with N = u³ by default.
-
-    `initial` and `velocity` are functions of x. `boundary` holds the two values of u at the ends,
-    numbers or functions of t.
-    """
-
-    speed: Any
-    epsilon: Any = field()
-    initial: Any = field()
-    velocity: Any = None
-    length: Any = 2
-    nonlinearity: Any = field(default_factory=lambda: {3: 1})
-    forcing: Any = None
-    boundary: Any = (0, 0)
-
-    _CHECKS = dict(speed=checks.positive, velocity=_profile) | _SHARED
-    _OPERATOR = frozenset({"speed", "length"})
-    _SENSITIVE = ("epsilon", "speed")
-
-    def _operator(self) -> FieldOperator:
-        return FieldOperator(2, self.speed**2, self.length)

@@ -1,0 +1,1 @@
+"""How the fast code meets Numba. Nothing here knows of equations."""

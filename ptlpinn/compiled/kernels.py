@@ -1,0 +1,151 @@
+"""Compiling: each kernel has one signature, read from its annotations, and is compiled once."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import gc
+import hashlib
+import sys
+import threading
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, cast
+
+import numpy as np
+from numba import from_dtype, njit, types
+from numba.core import event
+from numba.extending import intrinsic
+
+from .helpers import ERROR_MODEL, FASTMATH, Function, OptimisedOnce
+
+# The arrays that compiled code takes. All are C-contiguous.
+Vector = Annotated[np.ndarray, np.float64, 1]
+Matrix = Annotated[np.ndarray, np.float64, 2]
+Tensor = Annotated[np.ndarray, np.float64, 3]
+Integers = Annotated[np.ndarray, np.int64, 1]
+
+
+def _fingerprint() -> str:
+    """A hash of every file that compiled code can draw on.
+
+    Numba's cache notices an edit only to the kernel's own file. This goes into the kernel's name,
+    so an edit to any of them makes it a new kernel.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for folder in ("compiled", "expressions", "oneshot", "perturbation"):
+        for path in sorted((package / folder).glob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+FINGERPRINT = _fingerprint()
+
+
+def numba_type(annotation: object) -> types.Type:
+    """The Numba type of a number, an array, or a named tuple of those."""
+    if annotation in (int, float, bool):
+        return from_dtype(np.dtype(cast(type, annotation)))
+    if typing.get_origin(annotation) is Annotated:
+        _, dtype, axes = typing.get_args(annotation)
+        return types.Array(from_dtype(np.dtype(dtype)), axes, "C")
+    fields = typing.get_type_hints(annotation, include_extras=True).values()
+    return types.BaseTuple.from_types([numba_type(field) for field in fields], annotation)
+
+
+class _Notice(event.Listener):
+    """Tells the user, once, why the first solve is slow."""
+
+    given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not _Notice.given:
+            _Notice.given = True
+            print("ptlpinn is compiling its kernels, once. This takes some seconds.", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+class Kernel:
+    """A compiled function that Python calls. It fills arrays that it is given."""
+
+    every: typing.ClassVar[list[Kernel]] = []
+    _lock = threading.Lock()
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self.function = function
+        function.__qualname__ += f"_{FINGERPRINT}"
+        self._entry: Callable[..., object] | None = None
+        Kernel.every.append(self)
+
+    @functools.cached_property
+    def signature(self) -> tuple[types.Type, ...]:
+        """The types of its arguments."""
+        hints = typing.get_type_hints(self.function, include_extras=True)
+        return tuple(numba_type(hint) for name, hint in hints.items() if name != "return")
+
+    def compile(self) -> Callable[..., object]:
+        """Load it from the cache, or else compile it."""
+        with Kernel._lock, event.install_listener("numba:compile", _Notice()):
+            if self._entry is None:
+                options = dict(nogil=True, no_cfunc_wrapper=True, pipeline_class=OptimisedOnce, error_model=ERROR_MODEL, fastmath=FASTMATH)
+                try:
+                    self._dispatcher = njit(cache=True, **options)(self.function)
+                except RuntimeError:  # no folder can be written to, so each process compiles
+                    self._dispatcher = njit(**options)(self.function)
+                collecting = gc.isenabled()
+                gc.disable()  # compiling makes millions of objects, and collecting them is slow
+                try:
+                    self._entry = self._dispatcher.compile(self.signature)
+                finally:
+                    if collecting:
+                        gc.enable()
+            return self._entry
+
+    def __call__(self, *arguments: object) -> object:
+        """Run it.
+
+        Numba's own dispatch would spend longer working out the types of the records than a small
+        solve takes, so this goes straight to the one signature. The tests check every call's types.
+        """
+        for argument in arguments:
+            if type(argument) is np.ndarray and not argument.flags.c_contiguous:
+                raise AssertionError(f"{self.function.__name__} needs contiguous arrays")
+        try:
+            return (self._entry or self.compile())(*arguments)
+        except SystemError as error:  # how an exception from `call_python` arrives
+            cause = error.__cause__ or error
+        raise cause
+
+
+def kernel(function: Function) -> Function:
+    """Decorate a function as a `Kernel`."""
+    return cast(Function, Kernel(function))
+
+
+@intrinsic
+def call_python(_, handle, a, b, c, d):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
+    """From compiled code, call the Python object whose `id` is `handle` on four integers.
+
+    If it raises, later calls do nothing, and the kernel raises that exception when it returns.
+    """
+
+    def generate(context, builder, signature, values):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        with builder.if_then(builder.icmp_unsigned("==", python.err_occurred(), python.pyobj(None))):
+            numbers = [python.long_from_longlong(value) for value in values[1:]]
+            function = builder.inttoptr(values[0], python.pyobj)
+            for reference in [python.call_function_objargs(function, numbers), *numbers]:
+                python.decref(reference)
+        python.gil_release(lock)
+
+    return types.void(*[types.int64] * 5), generate
+
+
+def array_at(address: int, rows: int, columns: int) -> np.ndarray:
+    """For the other side of `call_python`: the kernel's own array at this address."""
+    memory = (ctypes.c_double * (rows * columns)).from_address(address)
+    return np.frombuffer(memory).reshape(rows, columns)

@@ -1,0 +1,1 @@
+"""A function as a graph: traced once, then evaluated, expanded in ε or differentiated."""

@@ -1,0 +1,183 @@
+"""Arrays of symbols. NumPy does the slicing and joining, and hands everything else to us."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import elementary
+from .graph import Graph, Untraceable
+from .symbols import Complex, Symbol, where
+
+# The arguments here come from the user's function, by way of NumPy, and can be anything.
+
+
+class SymbolArray(np.ndarray):
+    """An array whose entries are symbols or plain numbers."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
+        out = options.pop("out", None)
+        if method == "__call__" and not (options or out):
+            for value in values:
+                if isinstance(value, np.ndarray | list | tuple):
+                    break
+            else:
+                return elementary.apply(ufunc.__name__, ufunc, *values)
+        options.pop("dtype", None)
+        if ufunc is np.matmul:
+            result = _product(*values)
+        else:
+            native = ufunc in _NATIVE
+            function = ufunc if native else _elementwise(ufunc)
+            result = wrap(getattr(function, method)(*map(_plain, values), **options))
+        if out is None:
+            return result
+        out[0][...] = result
+        return out[0]
+
+    def __array_function__(self, function: Any, _: Any, values: Any, options: Any) -> Any:
+        if function in _FUNCTIONS:
+            return wrap(_FUNCTIONS[function](*values, **options))
+        values = [wrap(_plain(v), True) if isinstance(v, Symbol | Complex) else v for v in values]
+        if not any(isinstance(value, SymbolArray) for value in values):
+            values = [_plain_inside(value) for value in values]
+            return wrap(function(*values, **options))
+        return wrap(np.ndarray.__array_function__(_ANY, function, (SymbolArray,), tuple(values), options))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, SymbolArray) and not np.ndim(value):  # as in y[y < 0] = 0
+            index, value = ..., np.where(index, value, self)
+        np.ndarray.__setitem__(self, index, value)
+
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+        """Symbols already stand for floats."""
+        return self + 0.0 if is_inexact(dtype) else np.asarray(self).astype(dtype)
+
+    def dot(self, other: Any) -> Any:  # type: ignore[override]
+        """As np.dot."""
+        return np.dot(self, other)
+
+    @property
+    def real(self) -> Any:  # type: ignore[override]
+        """The real parts."""
+        return _each(lambda value: value.real, self)
+
+    @property
+    def imag(self) -> Any:  # type: ignore[override]
+        """The imaginary parts."""
+        return _each(lambda value: value.imag, self)
+
+
+_ANY = np.empty(0, object).view(SymbolArray)
+_NATIVE = {np.add, np.subtract, np.multiply, np.divide, np.power, np.negative}
+
+
+def as_float(value: Any = 0.0) -> Any:
+    """What `float` means while tracing."""
+    return value if isinstance(value, Symbol) else float(value)
+
+
+def is_inexact(dtype: Any) -> bool:
+    """Whether an array of this type holds what symbols stand for."""
+    return dtype is None or dtype is as_float or np.dtype(dtype) in (float, complex, object)
+
+
+def symbols(graph: Graph, nodes: Sequence[int], is_complex: bool = False) -> SymbolArray:
+    """An array of these nodes. Complex entries take two nodes each."""
+    found: list[Any] = [Symbol(graph, node) for node in nodes]
+    if is_complex:
+        found = list(map(Complex, found[::2], found[1::2]))
+    return np.fromiter(found, object, len(found)).view(SymbolArray)
+
+
+def wrap(value: Any, keep_axes: bool = False) -> Any:
+    """A result of NumPy's, with its arrays of objects as SymbolArrays."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.view(SymbolArray) if value.ndim or keep_axes else value.item()
+    return type(value)(map(wrap, value)) if type(value) in (list, tuple) else value
+
+
+def _plain(value: Any) -> np.ndarray:
+    """An array that NumPy will not hand back to us."""
+    return np.asarray(value)
+
+
+def _plain_inside(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain_inside, value))
+    return _plain(value) if isinstance(value, SymbolArray | Symbol | Complex) else value
+
+
+@functools.cache
+def _elementwise(ufunc: np.ufunc) -> np.ufunc:
+    rule = functools.partial(elementary.apply, ufunc.__name__, ufunc)
+    return np.frompyfunc(rule, ufunc.nin, ufunc.nout, identity=None)
+
+
+def _each(rule: Callable[..., object], *values: Any) -> Any:
+    return wrap(np.frompyfunc(rule, len(values), 1)(*map(_plain, values)))
+
+
+def _product(left: Any, right: Any) -> Any:
+    """left @ right. A constant matrix times real symbols is one node a row."""
+    left, right = _plain(left), _plain(right)
+    matrix, vector = (left, right) if right.ndim == 1 else (right.T, left)
+    if matrix.ndim == 2 and vector.shape == matrix.shape[1:] and matrix.dtype.kind in "fi":
+        entries = vector.tolist()
+        if all(type(entry) is Symbol for entry in entries):
+            graph = entries[0].graph
+            return symbols(graph, graph.times(matrix, [entries[0].lift(e).node for e in entries]))
+    return wrap(np.matmul(left, right))
+
+
+def _dot(left: Any, right: Any) -> Any:
+    return _product(left, right) if {np.ndim(left), np.ndim(right)} <= {1, 2} else left * right
+
+
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    x = wrap(_plain(x), True)
+    if ord is not None and (x.ndim > 1 and not isinstance(axis, int) or ord <= 0):
+        raise Untraceable("it takes a matrix norm")
+    if ord == np.inf:
+        return abs(x).max(axis, keepdims=keepdims)
+    if ord in (None, 2):
+        return _each(lambda v: (v * v.conjugate()).real, x).sum(axis, keepdims=keepdims) ** 0.5
+    return (abs(x) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    xp, fp = np.array(xp, float), np.array(fp, float)
+
+    def rule(point: Any) -> object:
+        if not isinstance(point, Symbol):
+            return np.interp(point, xp, fp, left, right)
+        value: object = elementary.interpolate(point, xp, fp)
+        value = value if left is None else where(point < xp[0], left, value)
+        return value if right is None else where(point > xp[-1], right, value)
+
+    return _each(rule, x)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+    a = a if a_min is None else np.maximum(a, a_min)
+    return a if a_max is None else np.minimum(a, a_max)
+
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.where: functools.partial(_each, where),
+    np.dot: _dot,
+    np.linalg.norm: _norm,
+    np.interp: _interp,
+    np.clip: _clip,
+}
+
+# NumPy hands single symbols to the same two methods. On an array of objects that is no
+# SymbolArray, it looks for a method of the function's name instead.
+for _kind in (Symbol, Complex):
+    setattr(_kind, "__array_ufunc__", SymbolArray.__array_ufunc__)  # noqa: B010
+    setattr(_kind, "__array_function__", SymbolArray.__array_function__)  # noqa: B010
+for _name in elementary.FUNCTIONS:
+    setattr(Symbol, _name, functools.partialmethod(lambda s, n, *more: elementary.apply(n, float, s, *more), _name))

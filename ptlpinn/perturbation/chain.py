@@ -1,0 +1,309 @@
+"""A chain of windows, compiled from start to end: choose a length, solve, look, and move on.
+
+The kernel returns when its log is full or it has done a few hundredths of a second of work, so
+that Python can store the windows and see a Ctrl-C. A cursor for each member says where to resume.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from ..compiled.helpers import helper
+from ..compiled.kernels import Matrix, Tensor, Vector, kernel
+from ..compiled.lanes import copy, count_below, row_times
+from ..expressions.evaluate import run, set_parameters
+from ..expressions.graph import FIRST_STATE
+from ..expressions.program import SMOOTH, SWITCH
+from ..oneshot import implicit
+from ..oneshot.short import POINTS, TERMS, ShortBasis, chebyshev_rows
+from . import between, step
+from .between import NOWHERE
+from .outcome import CHATTERING, EXHAUSTED, SINGULAR, SOLVED, UNDEFINED
+from .step import CONVERGED, EPSILON, NOT_FINITE, STATE, Task, Work
+
+RUNNING = -1
+WORK = 5_000_000  # vector operations between returns to Python
+CALL_COST = 20_000  # of one function that runs in Python, in the same units
+MOST_PASSES = 26  # above this, an explicit window is not lengthened
+SLOW = 6
+
+CURSOR = np.dtype(
+    [
+        ("status", np.int64),
+        ("elapsed", float),
+        ("length", float),  # of the next window
+        ("windows", np.int64),
+        ("stop", np.int64),  # the next of the task's stops
+        ("implicit", np.int64),  # how many implicit windows in a row, counting the next; or 0
+        ("slow", np.int64),  # counts explicit windows, and those that took many passes SLOW times
+        ("patience", np.int64),  # the count that makes it try an implicit one
+        ("rejected", np.int64),  # attempts in a row
+        ("undefined", np.int64),  # whether the last of those met a value that is not finite
+        ("flips", np.int64),  # windows in a row that a switch ended at once
+    ]
+)
+WINDOW = np.dtype([("member", np.int64), ("begin", float), ("length", float), ("end", float)])
+CROSSING = np.dtype([("member", np.int64), ("event", np.int64), ("elapsed", float)])
+EVENT = np.dtype([("sign", float), ("count", float)])
+
+
+class Progress(NamedTuple):
+    """How far each member has got."""
+
+    cursors: Annotated[np.ndarray, CURSOR, 1]
+    states: Annotated[np.ndarray, STATE, 2]
+    events: Annotated[np.ndarray, EVENT, 2]
+
+
+class Log(NamedTuple):
+    """What one call of the kernel has solved. A switch can end a window short of its length."""
+
+    windows: Annotated[np.ndarray, WINDOW, 1]
+    heads: Tensor  # (windows, states, 16)
+    crossings: Annotated[np.ndarray, CROSSING, 1]
+
+
+@helper
+def patience(states: int) -> int:
+    """How long to wait before the first implicit window, which costs more the more states there are."""
+    return 2 * SLOW + states
+
+
+@helper
+def _attempt(
+    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, length: float
+) -> tuple[float, int, int]:
+    """Solve the next window. Returns its error over tol, the passes, and the cost of factorising."""
+    begin, is_implicit, cost = cursor.elapsed, cursor.implicit > 0, 0
+    step.restart(work, states)
+    if is_implicit:
+        step.linearise(task, work, states, 0, task.t0 + (begin + 0.5 * length))
+        cost = implicit.factorise(work.factors, basis, work.jacobian, length)
+    role = SWITCH if _is_thawed(task, cursor, length) else SMOOTH
+    ending, passes = step.iterate(task, basis, work, states, begin, length, is_implicit, role)
+    cursor.undefined = ending == NOT_FINITE
+    if ending != CONVERGED or (is_implicit and step.hides_growth(work, states, length)):
+        return np.inf, passes, cost
+    return step.local_error(task, basis, work, states, length, is_implicit), passes, cost
+
+
+@helper
+def _is_thawed(task: Task, cursor: np.void, length: float) -> bool:
+    """A branch may be undefined past its switch, as in sqrt(max(h, 0)). Windows then close in on
+    the switch, and a very short one crosses it with the switches left free.
+    """
+    return cursor.undefined and task.program.switches > 0 and length < 1e-7 * task.stops[-1]
+
+
+@helper
+def _reject(
+    task: Task, work: Work, cursor: np.void, states: np.ndarray, length: float, error: float
+) -> None:
+    """Try again on a shorter window, or give up."""
+    cursor.rejected += 1
+    cursor.length = length * (0.35 if error == np.inf else max(0.85 * error ** (-1 / 12), 0.25))
+    if error == np.inf and not cursor.undefined:
+        cursor.slow += SLOW
+    elif cursor.rejected > 2:  # a state that starts as a power of t is no smoother on less of it
+        for i in range(len(states)):
+            if states[i].peak == 0 and states[i].floor < step.TINY:
+                states[i].floor = 1e-3 * work.size[i]
+    if cursor.length < 4 * EPSILON * max(cursor.elapsed, EPSILON * task.stops[-1]):
+        cursor.status = UNDEFINED if cursor.undefined else SINGULAR
+
+
+@helper
+def _plan(work: Work, cursor: np.void, length: float, error: float, passes: int) -> None:
+    """Choose the next window's length, and whether it is implicit."""
+    growth = min(0.85 * max(error, 1e-30) ** (-1 / 14), 1.0 if cursor.rejected else 4.0)
+    if cursor.implicit:
+        growth = min(growth, max(11 / passes, 0.7))
+        fastest = 0.0  # about the largest eigenvalue of the Jacobian
+        for i in range(len(work.size)):
+            squared = 0.0
+            for j in range(len(work.size)):
+                squared += abs(work.jacobian[i, j] * work.jacobian[j, i])
+            fastest = max(fastest, squared)
+        cursor.implicit += 1
+        if growth * length * np.sqrt(fastest) < 7 and cursor.implicit > 2:
+            cursor.patience = 3 * cursor.patience if cursor.implicit < 6 else patience(len(work.size))
+            cursor.implicit = cursor.slow = 0
+    else:
+        growth = min(growth, max((MOST_PASSES / passes) ** 1.5, 0.7))
+        cursor.slow += SLOW if passes > 0.7 * MOST_PASSES else 1
+    cursor.length, cursor.rejected = growth * length, 0
+
+
+@helper
+def _move(work: Work, states: np.ndarray, place: float) -> None:
+    """Advance the states to this place of the window, and note their sizes."""
+    if place < 1:
+        for j in range(POINTS):
+            work.places[j] = place * (j + 1) / POINTS
+        between.set_solution(work)
+    for i in range(len(states)):
+        state, size = states[i], work.size[i]
+        if place < 1:
+            state.value, size = work.registers[FIRST_STATE + i, -1], abs(state.value)
+            for j in range(POINTS):
+                size = max(size, abs(work.registers[FIRST_STATE + i, j]))
+        else:
+            state.value += work.increments[i, -1]
+        state.peak = max(state.peak, size)
+        if size < 1e-3 * state.peak:
+            state.lowest = min(state.lowest, size) if state.lowest else size
+        if state.lowest:
+            state.regrowth = max(state.regrowth, size / state.lowest)
+
+
+@helper
+def _note_events(task: Task, work: Work, progress: Progress, member: int, log: Log, used: int) -> int:
+    """Log the events whose sign has just changed. As in SciPy, a zero counts on reaching it, and
+    on leaving it only at the start.
+    """
+    cursor = progress.cursors[member]
+    for k, node in enumerate(task.events):
+        event, sign = progress.events[member, k], work.registers[node, 0]
+        crossed = cursor.windows > 0 and (sign < event.sign or sign > event.sign)
+        counts = event.sign != 0 or cursor.windows == 1
+        if crossed and counts and task.directions[k] * (sign - event.sign) >= 0:
+            crossing = log.crossings[used]
+            crossing.member, crossing.event = member, k
+            crossing.elapsed = cursor.elapsed if event.sign else 0.0
+            used, event.count = used + 1, event.count + 1
+            if event.count == task.limits[k]:
+                cursor.status = SOLVED
+        event.sign = sign
+    return used
+
+
+@helper
+def _next_length(task: Task, cursor: np.void) -> tuple[float, float]:
+    """The length and the end of the next window, which leaves no sliver before a stop."""
+    while task.stops[cursor.stop] <= cursor.elapsed:
+        cursor.stop += 1
+    stop = task.stops[cursor.stop]
+    length, left = min(cursor.length, task.max_step), stop - cursor.elapsed
+    if left <= min(1.05 * length, task.max_step):
+        return left, stop
+    end = cursor.elapsed + min(length, 0.55 * left)
+    return end - cursor.elapsed, end
+
+
+@helper
+def _advance(
+    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, window: np.void
+) -> tuple[bool, int]:
+    """Try one window, and describe it in `window`. Returns whether it stands, and its cost."""
+    program, begin = task.program, cursor.elapsed
+    if not cursor.implicit and cursor.slow >= cursor.patience:
+        cursor.implicit, cursor.length = 1, 2 * cursor.length
+    length, end = _next_length(task, cursor)
+    thawed, is_implicit = _is_thawed(task, cursor, length), cursor.implicit > 0
+    error, passes, cost = _attempt(task, basis, work, cursor, states, length)
+    cost += (passes + 8) * (
+        len(program.instructions) + len(program.integers) + 40 * len(states) + CALL_COST * program.calls
+    )
+    flipped = NOWHERE
+    if error <= 1 and not thawed and (program.switches or len(task.probes)):
+        between.tabulate_window(basis, work)
+        if program.switches:
+            flipped = between.flip_near_nodes(task, basis, work, begin, length)
+        if flipped > 0:
+            flipped = between.probe(task, work, begin, length, flipped, is_implicit)
+    if flipped < 0 or not error <= 1:
+        _reject(task, work, cursor, states, length, error if flipped > 0 else 1e4)
+        return False, cost
+
+    planned = cursor.length
+    _plan(work, cursor, length, error, passes)
+    place = 1.0
+    if flipped <= 1:
+        place = between.locate(task, work, begin, length, flipped)
+        end = begin + length * place if place < 1 else end
+        cursor.length = min(cursor.length, length * max(3 * place, 0.5))
+    elif end == task.stops[cursor.stop] and error < 0.01:
+        cursor.length = max(cursor.length, planned)
+    _move(work, states, place)
+    window.begin, window.length, window.end = begin, length, end
+    cursor.elapsed, cursor.windows = end, cursor.windows + 1
+    cursor.flips = cursor.flips + 1 if end - begin < 1e-9 * task.stops[-1] and place < 1 else 0
+    if cursor.flips > 200 + 4 * program.switches:
+        cursor.status = CHATTERING
+    elif cursor.windows >= task.max_windows and end < task.stops[-1]:
+        cursor.status = EXHAUSTED
+    return True, cost
+
+
+@kernel
+def extend(task: Task, basis: ShortBasis, progress: Progress, log: Log) -> tuple[int, int, bool]:
+    """Go on with each member in turn. Returns the windows and crossings logged, and if all ended."""
+    return _extend(task, basis, step.empty_work(task.program), progress, log)
+
+
+@helper
+def _extend(
+    task: Task, basis: ShortBasis, work: Work, progress: Progress, log: Log
+) -> tuple[int, int, bool]:
+    program, windows, crossings, spent = task.program, 0, 0, 0
+    for member, cursor in enumerate(progress.cursors):
+        if cursor.status != RUNNING:
+            continue
+        parameters = task.parameters[min(member, len(task.parameters) - 1)]
+        set_parameters(program, work.registers, parameters, 0, POINTS)
+        run(program, work.registers, 0, program.first_timed, POINTS, SWITCH)
+        states = progress.states[member]
+        while cursor.status == RUNNING:
+            full = windows == len(log.windows) or crossings + len(task.events) > len(log.crossings)
+            if full or spent > WORK:
+                return windows, crossings, False
+            if program.switches:
+                between.freeze(task, work, states, cursor.elapsed)
+                crossings = _note_events(task, work, progress, member, log, crossings)
+            if cursor.elapsed >= task.stops[-1]:
+                cursor.status = SOLVED
+            if cursor.status == RUNNING:
+                stands, cost = _advance(task, basis, work, cursor, states, log.windows[windows])
+                spent += cost
+                if stands:
+                    log.windows[windows].member = member
+                    copy(log.heads[windows], 0, work.heads, 0, work.heads.size)
+                    windows += 1
+    return windows, crossings, True
+
+
+@kernel
+def read(table: Matrix, log: Log, count: int, elapsed: Vector, y: Tensor) -> None:
+    """Fill y, as (members, states, times), at the sorted times that the first windows cover."""
+    states = y.shape[1]
+    series, rows = np.empty((states, TERMS)), np.empty((TERMS, POINTS))
+    _read(table, log, count, elapsed, y, series, rows, np.empty(POINTS), np.empty(POINTS))
+
+
+@helper
+def _read(
+    table: np.ndarray,
+    log: Log,
+    count: int,
+    elapsed: np.ndarray,
+    y: np.ndarray,
+    series: np.ndarray,
+    rows: np.ndarray,
+    places: np.ndarray,
+    values: np.ndarray,
+) -> None:
+    for k in range(count):
+        window, heads = log.windows[k], log.heads[k]
+        low, high = count_below(elapsed, window.begin, False), count_below(elapsed, window.end, True)
+        for i in range(len(heads) * (high > low)):
+            row_times(heads[i], table, series[i])
+        for first in range(low, high, POINTS):
+            for j in range(POINTS):
+                places[j] = (elapsed[min(first + j, high - 1)] - window.begin) / window.length
+            chebyshev_rows(places, rows)
+            for i in range(len(heads)):
+                row_times(series[i], rows, values)
+                for j in range(min(POINTS, high - first)):
+                    y[window.member, i, first + j] = values[j] if places[j] else heads[i, 0]

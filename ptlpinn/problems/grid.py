@@ -1,0 +1,41 @@
+"""Where a solution is wanted."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+Places = tuple[np.ndarray, ...]  # the output points along each axis of a PDE; none for an ODE
+
+
+class Grid:
+    """The output points. Time runs forwards here, and no time comes twice."""
+
+    def __init__(self, t: np.ndarray, x: Places = ()) -> None:
+        self.t, self.x = t, x
+        self.t0 = t.item(0)
+        self.span = t.item(-1) - self.t0
+        self.elapsed = t - self.t0
+
+    @functools.cached_property
+    def compared(self) -> np.ndarray:
+        """Where two solves are compared: the output times, and more if those are few."""
+        return self.elapsed if len(self.t) >= 32 else self._joined(32)
+
+    @functools.cached_property
+    def probes(self) -> np.ndarray:
+        """Where to look for a narrow feature of a function of time."""
+        return self._joined(max(1024, 2 * len(self.t)))
+
+    def _joined(self, count: int) -> np.ndarray:
+        both = np.concatenate([self.elapsed, (np.arange(count) + 0.5) * (self.span / count)])
+        both.sort(kind="stable")
+        return both
+
+    def stops(self, breakpoints: np.ndarray, knots: np.ndarray) -> np.ndarray:
+        """The times since t[0] at which a window must end: these, and the end of the span."""
+        if not (len(breakpoints) or len(knots)):
+            return self.elapsed[-1:]
+        inside = np.union1d(breakpoints, knots) - self.t0
+        return np.append(inside[(inside > 0) & (inside < self.span)], self.span)

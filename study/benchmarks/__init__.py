@@ -1,0 +1,1 @@
+"""Contenders, and fair ways to time them."""

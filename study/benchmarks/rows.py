@@ -1,0 +1,155 @@
+"""Work against precision: every contender tuned to an accuracy, then raced."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ptlpinn import Solver
+from study.benchmarks import contenders as c
+from study.benchmarks.timing import once, race
+from study.experiments import controls
+from study.experiments.cases import Case
+from study.references.classical import integrate, ode, reference
+from study.references.errors import peak_error
+
+Maker = Callable[[float], c.Contender]  # from a tolerance
+CHECKED = 16  # members of a batch whose error is measured
+
+
+def _truth(case: Case, scales: Any) -> np.ndarray:
+    problems = (dataclasses.replace(case.problem, **case.varied(s)) for s in np.ravel(scales))
+    return np.array([reference(p, *case.grid, points=40) for p in problems])
+
+
+def loosest(make: Maker, error: Callable[[c.Contender], float], accuracy: float) -> float | None:
+    """The loosest tolerance, in half decades, at which a classical solver has this accuracy."""
+    for k in range(round(-2 * np.log10(accuracy)) - 4, 27):
+        with np.errstate(all="ignore"):
+            if k >= 4 and error(make(10 ** (-k / 2))) <= accuracy:
+                return 10 ** (-k / 2)
+    return None
+
+
+@functools.cache
+def _spatial_error(equation: Case, scheme: str, points: int) -> float:
+    y = c.scipy(equation, "LSODA", 1e-12, scheme, points)(1.0)
+    return peak_error(y, _truth(equation, 1.0), True)
+
+
+def _classical(case: Case, accuracy: float, batch: bool) -> Iterator[tuple[str, str, Maker]]:
+    """Name, setting and maker of each classical entrant. A PDE gets the fewest points that do."""
+    methods = ("RK45", "DOP853", "Radau", "LSODA")
+    if case.is_pde:
+        for scheme in ("sine", "chebyshev"):
+            enough = (n for n in range(4, 41) if _spatial_error(case, scheme, n) < 0.7 * accuracy)
+            if points := next(enough, None):
+                space: dict[str, Any] = dict(scheme=scheme, points=points)
+                setting = f"{points} {scheme} points, "
+                yield "Compiled DP5", setting, functools.partial(c.dormand_prince, case, **space)
+                for method in () if batch else methods:
+                    yield method, setting, functools.partial(c.scipy, case, method, **space)
+        return
+    yield "Compiled DP5", "", functools.partial(c.dormand_prince, case)
+    for lanes in ((4, 8, 16) if batch else (0,)) if c.HAS_HEYOKA else ():
+        yield "heyoka", f"{lanes} lanes, " * batch, functools.partial(c.heyoka, case, lanes=lanes)
+    for method in methods[:2] if batch else methods:
+        yield (
+            method,
+            "stacked, " * batch,
+            functools.partial(c.stacked if batch else c.scipy, case, method),
+        )
+
+
+def work_precision(
+    case: Case, accuracies: Sequence[float], members: int, rounds: int
+) -> list[dict[str, Any]]:
+    """One race of all entrants at all accuracies. With `members`, each call solves a batch.
+
+    The classical solvers are told the true solution, to find their cheapest setting. Ours just
+    gets the accuracy as `tol`.
+    """
+    scales: Any = np.linspace(0.5, 1, members) if members else 1.0
+    some = np.linspace(0, members - 1, CHECKED).astype(int) if members else ...
+    tried = scales[some] if members else scales
+    truth = _truth(case, tried)
+
+    def error(call: c.Contender) -> float:
+        return peak_error(call(tried), truth, case.is_pde)
+
+    bases = {"ptlpinn": None, "Chebyshev": controls.chebyshev()}
+    if not members:  # near its noise floor it needs so many windows that a batch takes minutes
+        bases["Untrained"] = controls.untrained()
+    entrants = {}
+    for accuracy in accuracies:
+        for name, basis in bases.items():
+            entrants[name, accuracy, f"tol {accuracy:.0e}"] = c.ours(
+                case, tol=accuracy, backbone=basis
+            )
+        for name, setting, make in _classical(case, accuracy, bool(members)):
+            if tol := loosest(make, error, accuracy):
+                entrants[name, accuracy, f"{setting}tol {tol:.0e}"] = make(tol)
+    calls = {key: functools.partial(_scaled, call, scales) for key, call in entrants.items()}
+    return [
+        dict(zip(("contender", "accuracy", "setting"), key, strict=True))
+        | dict(error=peak_error(entrants[key](scales)[some], truth, case.is_pde))
+        | dict(seconds=time.median / (members or 1), spread=time.spread / (members or 1))
+        for key, time in race(calls, rounds).items()
+    ]
+
+
+def _scaled(call: c.Contender, scales: Any, factor: float) -> np.ndarray:
+    return call(factor * scales)
+
+
+def on_windows(problem: Any, t: np.ndarray, accuracy: float, rounds: int) -> dict[str, float]:
+    """Seconds for one solve of any ODE, by us and by SciPy's solvers, at equal accuracy."""
+    classical, truth = ode(problem), reference(problem, t)
+    solver, name = Solver(problem, t, tol=accuracy), "y0" if hasattr(problem, "y0") else "x0"
+
+    def make(method: str, tol: float) -> c.Contender:
+        return lambda k: integrate(
+            classical._replace(y0=k * np.array(classical.y0)), t, method, tol
+        )
+
+    calls: dict[str, Any] = {
+        "ptlpinn": lambda k: solver.solve(**{name: k * getattr(problem, name)})
+    }
+    for method in ("RK45", "DOP853", "LSODA"):
+        maker = functools.partial(make, method)
+        if tol := loosest(maker, lambda call: peak_error(call(1.0), truth), accuracy):
+            calls[method] = maker(tol)
+    return {key: time.median for key, time in race(calls, rounds).items()}
+
+
+def set_up_seconds(case: Case, accuracy: float) -> dict[str, float]:
+    """What each fast contender pays before its first solve of a row, compilation included."""
+    fresh = dataclasses.replace(
+        case, problem=dataclasses.replace(case.problem, **case.new_operator(1.01))
+    )
+    seconds = {"ptlpinn": once(lambda: c.ours(fresh, tol=accuracy))[0]}
+    c.integrator.cache_clear()
+    seconds["Compiled DP5"] = once(lambda: c.dormand_prince(case, accuracy, points=12)(1.0))[0]
+    if c.HAS_HEYOKA and not case.is_pde:
+        import heyoka
+
+        heyoka.llvm_state.clear_memcache()
+        heyoka.llvm_state.set_diskcache_enabled(False)
+        seconds["heyoka"] = once(lambda: c.heyoka(case, accuracy))[0]
+    return seconds
+
+
+def product_flops(case: Case, tol: float) -> float:
+    """Operations in matrix products for one member of an ODE row that iterates on one window."""
+    solver = case.solver(tol=tol)
+    outcome = solver.solve(**case.varied(np.linspace(0.5, 1, 64)))._outcome
+    window, output = solver._route.plan.whole(solver._route.sizes[0], solver._scaled)
+    heads, inputs, compared, check = window.finishing[:4]
+    single = sum(m.size for m in (*window._free, window.read, heads, inputs, check))
+    return 2.0 * (
+        outcome.steps.mean() * window.green.size + single + 2 * (compared.size + output.size)
+    )

@@ -1,0 +1,1 @@
+"""The problems that the notebooks solve, and the experiments on them."""

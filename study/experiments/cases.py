@@ -1,0 +1,120 @@
+"""The problems of the paper's tables and figures, with the grids on which it judges them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ptlpinn import FisherKPP, LotkaVolterra, Oscillator, Solution, Solver, Wave, solve
+
+T_ODE = np.linspace(0, 10, 150)
+T_PDE, X_PDE = np.linspace(0, 5, 50), np.linspace(0, 2, 50)
+
+
+class Sine(NamedTuple):
+    """amplitude · sin(mode·πx/2) ** power, an initial profile on the paper's domain."""
+
+    mode: int
+    power: int = 1
+    amplitude: float = 1.0
+
+    def __call__(self, x: Any) -> Any:
+        """The profile at x."""
+        return self.amplitude * np.sin(self.mode * np.pi / 2 * x) ** self.power
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A problem, and the paper-recipe backbone that goes with it."""
+
+    label: str
+    problem: Any
+    backbone: str
+
+    @property
+    def is_pde(self) -> bool:
+        """Whether it has a spatial grid."""
+        return hasattr(self.problem, "length")
+
+    @property
+    def grid(self) -> tuple[np.ndarray, Any]:
+        """(t, x), with x None for an ODE."""
+        return (T_PDE, X_PDE) if self.is_pde else (T_ODE, None)
+
+    def options(self, recipe: str) -> dict[str, Any]:
+        """Arguments of `solve` for the recipe "paper" or "tuned"."""
+        return {"backbone": self.backbone} if recipe == "paper" else {}
+
+    def solve(self, recipe: str, **options: Any) -> Solution:
+        """Solve on the paper's grid."""
+        t, x = self.grid
+        return solve(self.problem, t, x, **self.options(recipe), **options)
+
+    def solver(self, recipe: str = "tuned", **options: Any) -> Solver:
+        """A Solver on the paper's grid."""
+        t, x = self.grid
+        return Solver(self.problem, t, x, **self.options(recipe), **options)
+
+    def varied(self, scale: Any) -> dict[str, Any]:
+        """Fields that scale the initial displacement from equilibrium, by one number or many."""
+        p = self.problem
+        if isinstance(p, LotkaVolterra):
+            return {"x0": 1 + scale * (p.x0 - 1)}
+        if not self.is_pde:
+            return {"x0": scale * p.x0}
+        mode, power, _ = p.initial
+        if isinstance(scale, np.ndarray):
+            return {"initial": [Sine(mode, power, s) for s in scale]}
+        return {"initial": Sine(mode, power, scale)}
+
+    def new_operator(self, scale: float) -> dict[str, Any]:
+        """Fields that scale one parameter of the linear operator."""
+        name = next(
+            n for n in ("omega0", "alpha", "diffusion", "speed") if hasattr(self.problem, n)
+        )
+        return {name: scale * getattr(self.problem, name)}
+
+
+def duffing(zeta: float = 0, **fields: Any) -> Case:
+    """The paper's oscillator, on the backbone of its regime."""
+    regime = "undamped" if zeta == 0 else "underdamped" if zeta < 1 else "overdamped"
+    label = f"{regime.capitalize()}, ζ = {zeta:g}" if zeta else "Undamped"
+    return Case(label, Oscillator(zeta=zeta, **{"epsilon": 0.5, **fields}), f"paper_{regime}")
+
+
+def predators(x0: float, y0: float) -> Case:
+    """The paper's Lotka–Volterra system."""
+    return Case("Lotka–Volterra", LotkaVolterra(alpha=0.2, x0=x0, y0=y0), "paper_undamped")
+
+
+def kpp(diffusion: float, mode: int, power: int = 1) -> Case:
+    """The paper's Fisher–KPP equation."""
+    problem = FisherKPP(diffusion=diffusion, epsilon=0.5, initial=Sine(mode, power))
+    return Case("Fisher–KPP", problem, "paper_kpp")
+
+
+def wave(mode: int) -> Case:
+    """The paper's wave equation."""
+    return Case("Wave", Wave(speed=1, epsilon=0.5, initial=Sine(mode)), "paper_wave")
+
+
+ROWS = {
+    "undamped": duffing(),
+    "zeta_0.4": duffing(0.4),
+    "zeta_0.6": duffing(0.6),
+    "zeta_10": duffing(10),
+    "zeta_30": duffing(30),
+    "kpp": kpp(0.1, 1),
+    "wave": wave(1),
+    "lotka_volterra": predators(1.59, 0.95),
+}
+
+# The problems of Figure 10.
+BY_ORDER = {
+    "undamped": ROWS["undamped"],
+    "zeta_0.5": duffing(0.5, forcing=np.cos),
+    "zeta_5": duffing(5, forcing=np.cos),
+    "lotka_volterra": ROWS["lotka_volterra"],
+}

@@ -1,0 +1,45 @@
+"""Stand-ins for the trained network, which plug into the same solver as `backbone`."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ptlpinn import LotkaVolterra, load_backbone, pretrain
+from ptlpinn.arguments import DEFAULTS
+from ptlpinn.oneshot.features import DEGREE, Features, default_features, features_of
+from ptlpinn.oneshot.operators import Size
+from ptlpinn.perturbation.methods import Driver, choose_series
+from ptlpinn.perturbation.whole import Job
+from ptlpinn.problems.equation import Request
+from ptlpinn.problems.grid import Grid
+from study.experiments.cases import Case
+
+POLYNOMIALS = np.eye(DEGREE)[1:]
+
+
+@functools.cache
+def chebyshev() -> Features:
+    """Chebyshev polynomials. On a stiff window they get the stiff backbone's graded input."""
+    return Features(POLYNOMIALS, 0, Features(POLYNOMIALS, features_of(load_backbone("stiff")).layer))
+
+
+@functools.cache
+def untrained() -> Features:
+    """The two tuned networks before their first step, with their features ranked as usual."""
+    smooth, stiff = (
+        features_of(pretrain(progress=False, **{**load_backbone(name).settings, "steps": 0}))
+        for name in ("smooth", "stiff")
+    )
+    return Features(smooth.table, 0, stiff)
+
+
+def at_width(case: Case, features: Features | None, width: int) -> np.ndarray:
+    """A row's series, summed to convergence on exactly this many features in t."""
+    periodic = isinstance(case.problem, LotkaVolterra) or getattr(case.problem, "zeta", 1) == 0
+    options = DEFAULTS._replace(method="lindstedt" if periodic else "standard", tol=1e-11)
+    (t, x), equation = case.grid, case.problem.equation(Request())
+    driver = Driver(Grid(t, (x,) if case.is_pde else ()), options, features or default_features())
+    job = Job(driver.operator(equation), equation, options)
+    return choose_series(equation, options)(job, Size(width, 41 * case.is_pde)).y[0]

@@ -1,0 +1,54 @@
+"""The drawing of the architecture, Figure 1."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from study.figures.style import COLOURS, panels
+
+
+def architecture() -> Any:
+    """The shared backbone, with the heads of pretraining above and those of a solve below."""
+    figure, ax = panels(height=3.1)
+    ax.set(xlim=(0, 100), ylim=(0, 46))
+    ax.axis("off")
+
+    def box(x: float, y: float, text: str, colour: Any) -> Any:
+        style = dict(boxstyle="round,pad=0.35", facecolor=(*colour, 0.15), edgecolor=colour)
+        return ax.text(x, y, text, ha="center", va="center", bbox=style)
+
+    def arrow(start: Any, end: Any, tip: Any = None) -> None:
+        ends = dict(
+            patchA=start.get_bbox_patch(), patchB=end.get_bbox_patch(), shrinkA=1, shrinkB=1
+        )
+        style = dict(arrowstyle="-|>", color="0.3", linewidth=0.8, **ends)
+        ax.annotate("", tip or end.get_position(), start.get_position(), arrowprops=style)
+
+    blue, red, green, grey = COLOURS[0], COLOURS[1], COLOURS[2], (0.4, 0.4, 0.4)
+    given, encoded = box(3.5, 23, "$x, t$", grey), box(15, 23, "Fourier\nfeatures", blue)
+    layers: list[Any] = [[(x, y) for y in np.linspace(14, 32, 5)] for x in (26, 32, 38)]
+    for left, right in itertools.pairwise([[(20, 23)], *layers, [(44.5, 23)]]):
+        for a, b in itertools.product(left, right):
+            ax.plot(*zip(a, b, strict=True), color="0.75", linewidth=0.4, zorder=1)
+    ax.scatter(*np.vstack(layers).T, s=70, color="white", edgecolor=blue, zorder=2)
+    ax.text(32, 9, "shared backbone\n(sine and tanh layers)", ha="center", va="center", color=blue)
+    latent = box(48.5, 23, "latent\n$H(x,t)$", blue)
+    arrow(given, encoded)
+
+    ax.text(56, 44, "1. Pretraining: Adam moves $H$ and $k$ heads", color=red, weight="bold")
+    loss = box(93, 33, "mean\nlinear\nloss", grey)
+    for y, k in ((39, "1"), (33, "2"), (27, "k")):
+        head, out = box(65, y, f"$W_{k}$", red), box(78, y, f"$u_{k} = HW_{k}$", red)
+        for pair in ((latent, head), (head, out), (out, loss)):
+            arrow(*pair)
+
+    ax.text(56, 0.5, "2. Solving: $H$ frozen, one head an order", color=green, weight="bold")
+    total = box(92.5, 13, r"$u = H\sum \varepsilon^n W_n$", grey)
+    for y, n in ((19, "0"), (13, "1"), (7, "p")):
+        head = box(73, y, f"$W_{n} = M^{{-1}} b_{n}$", green)
+        arrow(latent, head, (67.3, y))
+        arrow(head, total)
+    return figure

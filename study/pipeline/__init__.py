@@ -1,0 +1,1 @@
+"""Running a notebook as a stage: its parameters and its outputs."""

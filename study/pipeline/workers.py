@@ -1,0 +1,23 @@
+"""Independent jobs on all cores."""
+
+from __future__ import annotations
+
+import multiprocessing
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ptlpinn.batch import cores
+
+
+def _run(job: Callable[[], Any]) -> Any:
+    with threadpool_limits(1):
+        return job()
+
+
+def run_all(jobs: Iterable[Callable[[], Any]]) -> list[Any]:
+    """The results of picklable jobs, in order, each from a process with one thread."""
+    with ProcessPoolExecutor(min(cores(), 8), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(_run, jobs))

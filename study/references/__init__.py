@@ -1,0 +1,1 @@
+"""Truth that owes nothing to ptlpinn's solver."""
