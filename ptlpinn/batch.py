@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from .perturbation.marching import Cancelled, cancelled
+from .compiled.threads import Cancelled, cancelled, one_blas_thread
 from .perturbation.outcome import REPORT, Outcome
 
 
@@ -23,33 +23,6 @@ class Task(NamedTuple):
     members: np.ndarray
     solve: Callable[[np.ndarray | None], Outcome]
 
-
-_lock = threading.Lock()
-_holders: list[threadpool_limits] = []
-
-
-@functools.cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextlib.contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Blocks already fill the cores. The limit is global, so the last batch out lifts it."""
-    with _lock:
-        _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _holders.pop()
-            if not _holders:
-                limit.restore_original_limits()
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def gather(tasks: Iterator[Task], shape: tuple[int, ...], workers: int, keep: bool) -> Outcome:
@@ -88,7 +61,7 @@ def gather(tasks: Iterator[Task], shape: tuple[int, ...], workers: int, keep: bo
         finally:
             cancelled.event = None
 
-    with _one_blas_thread():
+    with one_blas_thread():
         if workers == 1:
             work()
             return whole

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +15,7 @@ from .checks import Times
 from .perturbation.outcome import LINDSTEDT, SOLVED, WINDOWS, Outcome, Trajectory
 from .problems.base import Problem
 from .problems.grid import Places
-from .problems.pde import FieldProblem, is_pair
+from .problems.pde import PDE, FieldProblem, is_pair
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
         if not isinstance(problem, FieldProblem):
             return cls((-1,), 1, is_complex, times.repeats)
         sizes = tuple(map(len, x))
-        return cls(problem.field_shape() + sizes, int(np.prod(sizes)), is_complex, times.repeats)
+        return cls(problem.field_shape() + sizes, math.prod(sizes), is_complex, times.repeats)
 
     def arrange(self, y: np.ndarray) -> np.ndarray:
         """For an array that ends in the rows and the times."""
@@ -73,7 +74,7 @@ class Solution:
         self.t, self.x = times.given, x
         self._problem, self._times, self._solved, self._again = problem, times, solved, again
         y = solved.outcome.y
-        if x is not None or solved.is_complex or times.repeats is not None:
+        if isinstance(problem, PDE) or solved.is_complex or times.repeats is not None:
             y = self._layout.arrange(y)
         self.y = y if problem.batch else y[0]
         if not solved.outcome.parts:

@@ -13,6 +13,7 @@ import numpy as np
 
 from . import batch, checks, verification
 from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, driver_for
+from .compiled.threads import cores
 from .messages import Remarks
 from .network.backbone import Backbone
 from .network.files import load_backbone
@@ -162,7 +163,7 @@ class Solver:
             for group in groups:
                 yield from tasks(*group)
 
-        workers = min(self._workers or batch.cores(), problem.members)
+        workers = min(self._workers or cores(), problem.members)
         if problem.members <= KEPT_MEMBERS and (self._driver.home or self._driver.is_series) and not self._workers:
             workers = min(workers, problem.members // 64 + 1)  # starting a thread would take longer
         outcome = batch.gather(every_task(), (problem.members, rows, len(self._grid.t)), workers, keep)

@@ -6,6 +6,8 @@ else at every output point. One that disagrees is then run in Python instead.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .expressions.calling import Argument, Fixed
@@ -44,20 +46,21 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         return
     y, t = outcome.y[member], grid.t
     if not is_doubtful(equation):
-        some = [0, len(t) // 3, len(t) - 1]
-        if not outcome.flawless:
-            some[1:] = np.flatnonzero(np.isfinite(y[0]))[[-1, -1]] // [2, 1] if np.isfinite(y[0]).any() else [0, 0]
-        y, t = y.take(some, axis=1), t.take(some)
+        last = len(t) - 1
+        if not outcome.flawless or outcome.crossings:
+            last = int(np.flatnonzero(np.isfinite(y[0])).max(initial=0))
+        some = slice(last // 3, last + 1, last - last // 3 or 1) if outcome.flawless else [0, last // 3, last]
+        y, t = y[:, some], t[some].copy()
     elif len(t) < len(grid.compared):
         y, t = outcome.values(grid.compared, grid.x)[member], grid.t0 + grid.compared
-    parameters = rows_of(equation.parameters, slice(member, member + 1))
+    parameters, program = rows_of(equation.parameters, slice(member, member + 1)), equation.model.program
     if isinstance(equation, FieldEquation):
         points, states = _on_field(equation, grid, y, t)
     else:
         points, states = t[None], y[: equation.start.shape[1]]
         if not outcome.flawless:
             states = np.column_stack([equation.start[member], states[:, 1:]])
-    if not outcome.flawless:
+    if not outcome.flawless or outcome.crossings:
         known = np.isfinite(states).all(axis=0)
         points, states = points.compress(known, axis=1), states.compress(known, axis=1)
     failed = not outcome.flawless and outcome.report["status"][member] != SOLVED
@@ -65,20 +68,20 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         if found.obstacle and not failed:
             continue
         nodes = np.array(found.inputs + found.outputs)
-        values = tabulate(equation.model.program, parameters, points, states[None], nodes)[0].T
+        values = tabulate(program, parameters, points, states[None], nodes)[0].T
         inputs, outputs = values[:, : len(found.inputs)], values[:, len(found.inputs) :]
         if failed and alone and len(inputs) and found.function.name != "rhs":
             found.function(inputs[:1], forgiving=False)
         if found.function.name == "rhs" and isinstance(equation, FieldEquation):
             if not found.plain:
                 _verify_rhs(equation, found, parameters, points, states, outputs)
-        elif not (found.obstacle or agrees(found, inputs, outputs, _slack(equation, found, states, grid))):
+        elif not (found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))):
             raise Distrusted(found.function.name, DISAGREES)
     if failed:
         _check_signals(equation, grid, outcome.report[member], parameters)
 
 
-def _slack(equation: AnyEquation, found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
+def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
     """Near an equilibrium a slope is all rounding. A gap this small could not move the solution."""
     is_slope = found.function.name == "fun" and len(states) and states.shape[1]
     return 1e-13 / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0

@@ -110,9 +110,6 @@ class Kernel:
         Numba's own dispatch would spend longer working out the types of the records than a small
         solve takes, so this goes straight to the one signature. The tests check every call's types.
         """
-        for argument in arguments:
-            if type(argument) is np.ndarray and not argument.flags.c_contiguous:
-                raise AssertionError(f"{self.function.__name__} needs contiguous arrays")
         try:
             return (self._entry or self.compile())(*arguments)
         except SystemError as error:  # how an exception from `call_python` arrives

@@ -18,7 +18,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from .helpers import helper
+from .helpers import allocating, helper
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -205,3 +205,20 @@ def count_below(ordered: np.ndarray, value: float, inclusive: bool) -> int:
         below = ordered[middle] < value or (inclusive and ordered[middle] == value)
         low, high = (middle + 1, high) if below else (low, middle)
     return low
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """A contiguous copy that starts on a cache line. Eight lanes then load twice as fast."""
+    room = np.empty(array.size + LANES)
+    first = -room.ctypes.data % 64 // 8
+    result = room[first : first + array.size].reshape(array.shape)
+    result[...] = array
+    return result
+
+
+@allocating
+def empty_rows(rows: int, columns: int) -> np.ndarray:
+    """np.empty((rows, columns)), starting on a cache line."""
+    room = np.empty(rows * columns + LANES)
+    first = -np.int64(room.ctypes.data) % 64 // 8
+    return room[first : first + rows * columns].reshape((rows, columns))

@@ -15,6 +15,14 @@ from .symbols import Complex, Symbol, where
 # The arguments here come from the user's function, by way of NumPy, and can be anything.
 
 
+def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    def method(self: Any, other: Any) -> Any:
+        left, right = np.asarray(self), np.asarray(other)
+        return wrap(ufunc(right, left) if reflected else ufunc(left, right))
+
+    return method
+
+
 class SymbolArray(np.ndarray):
     """An array whose entries are symbols or plain numbers."""
 
@@ -46,6 +54,12 @@ class SymbolArray(np.ndarray):
             values = [_plain_inside(value) for value in values]
             return wrap(function(*values, **options))
         return wrap(np.ndarray.__array_function__(_ANY, function, (SymbolArray,), tuple(values), options))
+
+    # The same as NumPy would reach through `__array_ufunc__`, in half the time.
+    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if isinstance(index, SymbolArray) and not np.ndim(value):  # as in y[y < 0] = 0
@@ -100,9 +114,7 @@ def wrap(value: Any, keep_axes: bool = False) -> Any:
     return type(value)(map(wrap, value)) if type(value) in (list, tuple) else value
 
 
-def _plain(value: Any) -> np.ndarray:
-    """An array that NumPy will not hand back to us."""
-    return np.asarray(value)
+_plain = np.asarray  # an array that NumPy will not hand back to us
 
 
 def _plain_inside(value: Any) -> Any:
@@ -137,6 +149,9 @@ def _dot(left: Any, right: Any) -> Any:
     return _product(left, right) if {np.ndim(left), np.ndim(right)} <= {1, 2} else left * right
 
 
+_squared_modulus = np.frompyfunc(lambda v: v * v if type(v) is Symbol else (v * v.conjugate()).real, 1, 1)
+
+
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     x = wrap(_plain(x), True)
     if ord is not None and (x.ndim > 1 and not isinstance(axis, int) or ord <= 0):
@@ -144,7 +159,8 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
     if ord == np.inf:
         return abs(x).max(axis, keepdims=keepdims)
     if ord in (None, 2):
-        return _each(lambda v: (v * v.conjugate()).real, x).sum(axis, keepdims=keepdims) ** 0.5
+        squares = _squared_modulus(_plain(x))
+        return wrap(np.add.reduce(squares, axis, keepdims=keepdims)) ** 0.5
     return (abs(x) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
 

@@ -14,19 +14,14 @@ class Argument(NamedTuple):
     """Where one argument of a function lies among the real numbers that stand for them all."""
 
     first: int
+    end: int
     shape: tuple[int, ...]  # () for a number
     kind: type  # float, int or complex, whose entries take two places each
 
-    @property
-    def end(self) -> int:
-        """Where the next one starts."""
-        size = 2 if self.kind is complex else 1
-        for length in self.shape:
-            size *= length
-        return self.first + size
-
     def values(self, points: np.ndarray) -> np.ndarray:
         """Its value at each point, from one row of numbers a point."""
+        if self.kind is float and len(self.shape) < 2:
+            return points[:, self.first : self.end].copy() if self.shape else points[:, self.first]
         part = points[:, self.first : self.end].copy()
         part = part.view(complex) if self.kind is complex else part.astype(self.kind, copy=False)
         return part.reshape(len(points), *self.shape)
@@ -56,6 +51,7 @@ class UserFunction:
         """How many real numbers it returns."""
         return self.size * (1 + self.is_complex)
 
+    @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, forgiving: bool | None = None) -> np.ndarray:
         """The results, one row a point.
 
@@ -64,20 +60,17 @@ class UserFunction:
         """
         forgiving = self.trial if forgiving is None else forgiving
         values = np.empty((len(points), self.size), complex if self.is_complex else float)
-        with np.errstate(all="ignore"):
-            if not (self.vectorized and len(points) > 3 and self._together(points, values)):
-                self._one_by_one(points, values, forgiving)
+        if not (self.vectorized and len(points) > 3 and self._together(points, values)):
+            self._one_by_one(points, values, forgiving)
         if not forgiving and not np.isfinite(values).all():
             k = int(np.isfinite(values).all(axis=1).argmin())
             place = ", ".join(map(reprlib.repr, points[k].tolist()[:8]))
             raise ValueError(f"{self.name} must be finite; got {values[k].squeeze()} at ({place})")
-        return values.view(float)
+        return values.view(float) if self.is_complex else values
 
     def _each(self, points: np.ndarray) -> Iterator[tuple[object, ...]]:
         count = len(points)
-        columns = (
-            [a.value] * count if isinstance(a, Fixed) else a.values(points) for a in self.arguments
-        )
+        columns = [[a.value] * count if isinstance(a, Fixed) else a.values(points) for a in self.arguments]
         return zip(*columns, strict=True)
 
     def _one_by_one(self, points: np.ndarray, values: np.ndarray, forgiving: bool) -> None:
@@ -89,6 +82,9 @@ class UserFunction:
                 if not forgiving:
                     raise
                 values[k], self.error = np.nan, error
+                continue
+            if self.size == 1 and isinstance(result, float):
+                values[k, 0] = result
                 continue
             array = _as_array(result)
             if array.dtype != values.dtype or array.shape != shape:
@@ -127,7 +123,7 @@ class UserFunction:
 
 def _columns(argument: Argument, points: np.ndarray) -> np.ndarray:
     values = argument.values(points)
-    return values.reshape(len(points), -1).T if argument.shape else values
+    return values.reshape(len(points), -1).T if argument.shape else values.copy()
 
 
 def _as_array(result: object) -> np.ndarray:

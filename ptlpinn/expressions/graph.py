@@ -107,7 +107,7 @@ class Graph:
 
     def times(self, matrix: np.ndarray, nodes: Sequence[int]) -> list[int]:
         """The nodes for matrix @ nodes, leaving out the matrix's zeros."""
-        rows, columns = np.nonzero(matrix)
+        rows, columns = np.divmod(np.flatnonzero(matrix != 0), matrix.shape[1])
         edges = rows.searchsorted(np.arange(len(matrix) + 1)).tolist()
         chosen, weights = np.array(nodes)[columns].tolist(), matrix[rows, columns].tolist()
         return [self.dot(chosen[a:b], weights[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
@@ -142,8 +142,12 @@ class Graph:
         """The outputs and all that they are computed from, in order."""
         found, nodes = set(outputs), self.nodes
         for node in range(max(found, default=0), FIRST_STATE - 1, -1):
-            if node in found and (through_switches or nodes[node][0] < op.FIRST_SWITCH):
-                found.update(self.operands(node))
+            if node in found:
+                operation, a, b, c, _ = nodes[node]
+                if operation == op.DOT or operation == op.CALL:
+                    found.update(self.operands(node))
+                elif through_switches or operation < op.FIRST_SWITCH:
+                    found.update((a, b, c))
         return sorted(found)
 
     def copy_from(

@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..compiled.kernels import Matrix, Vector, kernel
+from ..compiled.lanes import largest
 from .evaluate import tabulate
 from .graph import TIME, Graph
 from .program import assemble
@@ -13,19 +15,32 @@ from .tracing import Trace, Unknown, trace
 
 AGREEMENT = 1e-9  # relative to the largest value; rounding alone stays far below it
 DISAGREES = "its trace takes another path than real numbers do"
-NO_PARAMETERS = np.zeros((1, 0))
+NO_PARAMETERS, _EXACTLY = np.zeros((1, 0)), np.zeros(0)
 
 
-def agrees(found: Trace, inputs: np.ndarray, outputs: np.ndarray, slack: np.ndarray | float) -> bool:
-    """Whether the function gives the graph's outputs, within `slack`. Each has a row a point."""
-    wanted = found.function(inputs, forgiving=True)
-    if (wanted == outputs).all():
-        return True
-    with np.errstate(all="ignore"):
-        sizes = np.where(np.isfinite(wanted), np.abs(wanted), 0).max(axis=0)
-        close = np.abs(wanted - outputs) <= AGREEMENT * sizes + slack
-    undefined = ~np.isfinite(wanted) & ~np.isfinite(outputs).all(axis=1, keepdims=True)
-    return bool((close | undefined).all())
+@kernel
+def _are_close(wanted: Matrix, outputs: Matrix, slack: Vector) -> bool:
+    """Both have a row a point. Where the function is undefined, so must some output be."""
+    for i in range(wanted.shape[1]):
+        size = 0.0
+        for j in range(len(wanted)):
+            size = max(size, abs(wanted[j, i])) if abs(wanted[j, i]) < np.inf else size
+        for j in range(len(wanted)):
+            if not abs(wanted[j, i]) < np.inf:
+                if largest(outputs[j], 0, outputs.shape[1], 0.0) < np.inf:
+                    return False
+            elif not abs(wanted[j, i] - outputs[j, i]) <= AGREEMENT * size + (slack[i] if len(slack) else 0.0):
+                return False
+    return True
+
+
+def agrees(found: Trace, inputs: np.ndarray, outputs: np.ndarray, slack: Callable[[], np.ndarray | float]) -> bool:
+    """Whether the function gives the graph's outputs, to rounding or else within `slack()`.
+
+    Each has a row a point.
+    """
+    wanted, outputs = found.function(inputs, forgiving=True), np.ascontiguousarray(outputs)
+    return _are_close(wanted, outputs, _EXACTLY) or _are_close(wanted, outputs, np.full(wanted.shape[1], slack()))
 
 
 class Sampler:
@@ -49,19 +64,18 @@ class Sampler:
             self.trace = trace(self._graph, name, given, [point], size, is_complex)
             self._program = assemble(self._graph, self.trace.outputs)
         else:
-            self._constant = np.full(size, given, complex if is_complex else float).view(float)
+            self._constant = np.array([given] * size, complex if is_complex else float).view(float)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """From (axes, points) to (values, points). The values must be finite."""
         found, count = self.trace, points.shape[1]
         if found is None:
-            return self._constant[:, None].repeat(count, axis=1)
+            return self._constant.repeat(count).reshape(-1, count)
         if not found.obstacle:
             values = tabulate(self._program, NO_PARAMETERS, points)[0]
             some = slice(count // 5, None, count // 2 + 1) if found.plain else slice(None)
-            size = np.abs(values).max()
-            if size < np.inf:
-                if agrees(found, points[:, some].T, values[:, some].T, 1e-13 * size):
+            if np.count_nonzero(np.isfinite(values)) == values.size:
+                if agrees(found, points[:, some].T, values[:, some].T, lambda: 1e-13 * np.abs(values).max()):
                     return values
                 self.trace = found._replace(obstacle=DISAGREES)
         return found.function(points.T).T

@@ -33,6 +33,7 @@ class Periodic:
         self.wavenumbers = 2 * np.pi / self.length * self.numbers
         self.kept = np.abs(self.numbers) < count // 2  # the last mode has no sign, so is left out
         self.ones = (self.numbers == 0).astype(float)
+        self._at = functools.lru_cache(2)(self._read)
 
     def symbol(self, order: int) -> np.ndarray:
         """What a derivative multiplies each mode by."""
@@ -40,6 +41,10 @@ class Periodic:
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The matrix from modes to values at x, of which the real part counts."""
+        return self._at(x.tobytes())
+
+    def _read(self, points: bytes) -> np.ndarray:
+        x = np.frombuffer(points)
         waves = np.ones((len(x), self.count // 2 + 1), complex)
         waves[:, 1:] = np.exp(2j * np.pi * (x - self.interval.low) / self.length)[:, None]
         np.cumprod(waves, axis=1, out=waves)
@@ -87,6 +92,7 @@ class Bounded:
     def __init__(self, interval: Interval, edges: tuple[float, ...], degree: int) -> None:
         assert interval.neumann is not None
         self.interval, self.edges, self.degree = interval, np.array(edges), degree
+        self._at = functools.lru_cache(4)(self._read)
         element, halves = _element(degree), np.diff(edges) / 2
         self._places = degree * np.arange(len(halves))[:, None] + np.arange(degree + 1)
         count = degree * len(halves) + 1
@@ -138,6 +144,10 @@ class Bounded:
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """The matrix from coefficients to values at x."""
+        return self._at(x.tobytes())
+
+    def _read(self, points: bytes) -> np.ndarray:
+        x = np.frombuffer(points)
         k = np.clip(self.edges.searchsorted(x) - 1, 0, len(self._places) - 1)
         s = 2 * (x - self.edges[k]) / (self.edges[k + 1] - self.edges[k]) - 1
         nodal = np.zeros((len(x), len(self._values)))

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.linalg import get_lapack_funcs
 from scipy.special import roots_legendre, wrightomega
 
 from ..compiled.kernels import Matrix, Vector, kernel
 from ..compiled.lanes import padded
+from .scalar import solve_each
 
 
 @kernel
@@ -125,19 +125,10 @@ class Basis:
         function is the constant and the others vanish at 0, so the initial value holds exactly,
         and M is a sum of stored Gram matrices.
         """
-        maps = np.zeros((len(rates), len(self.nodes) + 1, len(self)), rates.dtype)
-        factorise, invert, cholesky = get_lapack_funcs(("getrf", "getri", "posv"), (maps,))
-        for heads, rate in zip(maps, rates.tolist(), strict=True):
-            operator = self.slopes[1:] + rate * self.values[1:]
-            if len(operator) == len(self.nodes):
-                heads[:-1, 1:] = invert(*factorise(operator)[:2])[0]
-            else:
-                shares = np.array([1, rate, rate.conjugate(), abs(rate) ** 2])
-                normal = shares.dot(self.grams.reshape(4, -1)).reshape(self.grams.shape[1:])
-                _, forced, failed = cholesky(normal, operator.conj() * self.weights)
-                heads[:-1, 1:] = np.nan if failed else forced.T  # as for a mode that overflows
-        maps[:, -1, 0], maps[:, -1, 1:] = 1, -rates[:, None] * maps[:, :-1, 1:].sum(axis=1)
-        return maps
+        maps = np.empty((len(rates), 2, len(self.nodes) + 1, len(self)))
+        parts = np.array([rates.real, rates.imag])
+        solve_each(parts, self.values, self.slopes, self.weights, self.grams, maps)
+        return maps[:, 0] + 1j * maps[:, 1] if np.iscomplexobj(rates) else maps[:, 0]
 
 
 def node_count(width: int) -> int:

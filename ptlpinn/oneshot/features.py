@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from ..compiled.threads import one_blas_thread
 from ..network.backbone import Backbone
 from ..network.files import shipped
 from .basis import Basis, lobatto, orthogonalised, position, tabulation
@@ -39,7 +40,8 @@ class Features:
     @functools.cached_property
     def short(self) -> ShortBasis:
         """The combinations of them that suit the short windows of a chain."""
-        return short_basis(self.table, self.layer)
+        with one_blas_thread():
+            return short_basis(self.table, self.layer)
 
 
 class _Shipped(Features):

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
+from ..compiled.kernels import Matrix, Tensor, Vector, kernel
 from ..expressions.evaluate import tabulate
 from ..problems.equation import Perturbation
 from ..problems.field_equation import FieldEquation, FieldModel
@@ -39,23 +42,25 @@ class FieldSolve:
         self.points = space_time(self.t, self.space.points)
         rates, fields = -length * modes.rates, modes.fields
         upper, where = np.unique(rates.real + 1j * np.abs(rates.imag), return_inverse=True)
-        scalar = basis.respond(upper if upper.imag.any() else upper.real)[where.reshape(rates.shape)]
-        if upper.imag.any():
-            scalar.imag *= np.sign(rates.imag)[:, :, None, None]
+        scalar = basis.respond(upper if upper.imag.any() else upper.real)
+        scalar[:, :-1] *= length
+        # From (f at the nodes, the start) of one field's mode to the heads of another's. A rate
+        # below the real axis has the conjugate of the map for its mirror image.
         shape = fields, fields, self.space.size
         outward, inward = (
             np.broadcast_to((np.eye(fields) if m is None else m).reshape(fields, fields, -1), shape)
             for m in (modes.outward, modes.inward)
         )
-        # From (f at the nodes, the start) of one field's mode to the heads of another's.
         shares = np.einsum("iek,ejk->kije", outward, inward).reshape(self.space.size, -1, fields)
-        maps = shares @ scalar.swapaxes(0, 1).reshape(self.space.size, fields, -1)
+        parts = scalar.real[:, None]
+        if np.iscomplexobj(scalar):
+            parts = np.stack([scalar.real, scalar.imag], axis=1)
+            shares = np.stack([shares, 1j * np.sign(rates.imag).T[:, None] * shares], axis=3).reshape(*shares.shape[:2], -1)
+        shares = shares.real if self.space.dtype is float else shares + 0j
+        maps = shares @ parts[where.reshape(rates.shape).T].reshape(self.space.size, shares.shape[2], -1)
         self.maps = maps.reshape(self.space.size, fields, fields, -1, len(basis))
-        self.maps[:, :, :, :-1] *= length
         for k in modes.defective:
             self.maps[k] = _by_schur(modes.matrices[k], length, basis)
-        if self.space.dtype is float:
-            self.maps = np.ascontiguousarray(self.maps.real)
 
     def heads(self, start: np.ndarray, forcing: np.ndarray | None) -> np.ndarray:
         """From modes (members, fields, modes) and (members, times, fields, modes) to heads.
@@ -176,38 +181,31 @@ class FoldedFieldWindow(Window):
             np.flatnonzero(tail),
             np.full((1, 1), ROUNDING),
         )
-        self._seen = separable(SKIP, seen, across)
-        self._free = [np.pad(s.maps[:, 0, :, -1], [(0, 2), (0, 0), (0, 0)]).swapaxes(0, 1).copy() for s in self._solves]
+        self._seen, self._across = seen, across
+
         # The start is sampled at both sets of nodes, and where the finer must interpolate it.
-        interval = axis.interval
-        probes = np.union1d(np.clip(x, interval.low, interval.high), np.linspace(interval.low, interval.high, 65))
-        self._sampled = np.concatenate([axis.nodes, finer.nodes, probes])[None]
-        cuts = np.cumsum([0, axis.modes, finer.modes])
-        self._analyses = [np.zeros((self._sampled.size, a.modes + 2)) for a in (axis, finer)]
-        for matrix, a, first in zip(self._analyses, (axis, finer), cuts, strict=False):
-            matrix[first : first + a.modes, :-2] = a.analysis.T
-        self._probes, self._at_probes = cuts[-1], finer.at(probes).T.copy()
+        self._sampled, self._analyses, self._missed = _sampling(axis, finer, x.tobytes())
+        own, check = (np.concatenate([s.maps[:, 0, :, -1], np.zeros((2, s.modes.fields, len(s.basis)))]) for s in self._solves)
+        self._free = separable(self._analyses[0], own, SKIP), separable(self._analyses[1], check @ seen, across)
 
     def linear(self, equation: FieldEquation, driven: bool = True) -> Linear:
         """The solution without g. Unless `driven`, without F and the boundary data either."""
         model, initial = equation.model, equation.start
-        if initial[0] is initial[-1] and all(each is initial[0] for each in initial):
-            sampled = initial[0](self._sampled)[None].repeat(len(initial), axis=0)
-        else:
-            sampled = np.array([each(self._sampled) for each in initial])
-        starts = [sampled @ analysis for analysis in self._analyses]
+        sampled = np.empty((len(initial), self._sampled.size, len(model.slope)))
+        for k, each in enumerate(initial):
+            sampled[k] = sampled[k - 1] if k and each is initial[k - 1] else each(self._sampled).T
+        ends = _NO_ENDS
         if driven and (model.ends_program is not None or model.forcing_program is not None):
-            pairs = zip(self._solves, starts, strict=True)
-            own, check = (s.linear(equation, q[:, :, :-2], True)[:, :, 0].swapaxes(1, 2) for s, q in pairs)
-            starts[1][:, 0, -2:] = check[:, -2:] @ self._solves[1].basis.values[:, 0]
+            starts = ((analysis[:-2] @ sampled).swapaxes(1, 2) for analysis in self._analyses)
+            own, check = (s.linear(equation, q, True)[:, :, 0].swapaxes(1, 2) for s, q in zip(self._solves, starts, strict=True))
+            heads, compared = _flat(own), _flat(self._across @ check @ self._seen)
+            ends = check[:, -2:] @ self._solves[1].basis.values[:, 0]
         else:
-            own, check = (np.einsum("bjk,jkw->bkw", q, free) for q, free in zip(starts, self._free, strict=True))
-        # A wave's u_t need not vanish at the ends, so it is taken with the values that it has there.
-        wanted = sampled[:, :, self._probes :]
-        starts[1][:, 1:, -2:] = wanted[:, 1:, :: wanted.shape[2] - 1]
-        missed = np.abs(starts[1] @ self._at_probes - wanted).max(axis=2)
-        doubt = (missed / (np.abs(wanted).max(axis=2) + 1e-300)).max(axis=1)
-        return Linear(_flat(own), self._seen(_flat(check)), doubt)
+            flat = sampled.reshape(len(sampled), -1)
+            heads, compared = self._free[0](flat), self._free[1](flat)
+        doubt = np.empty(len(sampled))
+        _roughness(sampled, self._missed @ sampled, ends, doubt)
+        return Linear(heads, compared, doubt)
 
     def output(self, u: np.ndarray, x: tuple[np.ndarray, ...]) -> LinearMap:
         """The map from heads to values at u and x."""
@@ -216,6 +214,39 @@ class FoldedFieldWindow(Window):
     def values(self, heads: np.ndarray, u: np.ndarray, x: tuple[np.ndarray, ...]) -> np.ndarray:
         """The solution at u, as (members, points in space, places)."""
         return self._axis.at(x[0]) @ self.basis.at(u, heads.reshape(len(heads), -1, len(self.basis)))
+
+
+_NO_ENDS = np.zeros((1, 2))
+
+
+@functools.lru_cache(16)
+def _sampling(axis: Bounded, finer: Bounded, x: bytes) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Where to sample a profile, and the matrices from there to the coefficients on each axis and
+    to what the finer's interpolant misses. The first two points are the ends.
+    """
+    low, high, _ = axis.interval
+    probes = np.clip(np.frombuffer(x), low, high)
+    unit = np.eye(2 + axis.modes + finer.modes + len(probes))
+    ends, own, other, wanted = np.split(unit, np.cumsum([2, axis.modes, finer.modes]))
+    analyses = [np.vstack([a.analysis @ rows, 0 * ends]) for a, rows in ((axis, own), (finer, other))]
+    missed = finer.at(np.append(axis.nodes, probes)) @ np.vstack([analyses[1][:-2], ends]) - np.vstack([own, wanted])
+    return np.concatenate([[low, high], axis.nodes, finer.nodes, probes])[None], analyses, missed
+
+
+@kernel
+def _roughness(sampled: Tensor, missed: Tensor, ends: Matrix, doubt: Vector) -> None:
+    """For each member, the most that is missed of a profile or its boundary values, for its size."""
+    for member in range(len(sampled)):
+        doubt[member] = 0.0
+        for k in range(sampled.shape[2]):
+            worst, size = 0.0, 1e-300
+            for j in range(sampled.shape[1]):
+                size = max(size, abs(sampled[member, j, k]))
+            for j in range(missed.shape[1]):
+                worst = max(worst, abs(missed[member, j, k]))
+            for side in range(2 * (k == 0)):
+                worst = max(worst, abs(sampled[member, side, 0] - ends[min(member, len(ends) - 1), side]))
+            doubt[member] = max(doubt[member], worst / size)
 
 
 def _folded(solve: FieldSolve, g: Perturbation) -> tuple[Bounded, np.ndarray, np.ndarray]:

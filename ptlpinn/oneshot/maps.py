@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compiled.helpers import allocating
 from ..compiled.kernels import Matrix, Tensor, array_at, call_python, kernel
-from ..compiled.lanes import row_times
+from ..compiled.lanes import aligned, row_times
 
 SKIP = np.zeros((0, 0))
 
@@ -38,12 +38,12 @@ class LinearMap(NamedTuple):
 
 def dense(matrix: np.ndarray, rows: int = 1) -> LinearMap:
     """values @ matrix, on each of so many equal parts of a member's row."""
-    return LinearMap(SKIP, np.ascontiguousarray(matrix)[None], SKIP, rows * matrix.shape[1])
+    return LinearMap(SKIP, aligned(matrix[None]), SKIP, rows * matrix.shape[1])
 
 
 def separable(before: np.ndarray, blocks: np.ndarray, after: np.ndarray) -> LinearMap:
     """The form of a PDE."""
-    blocks = np.ascontiguousarray(blocks.reshape(-1, *blocks.shape[-2:]))
+    blocks = aligned(blocks.reshape(-1, *blocks.shape[-2:]))
     size = (len(after) or len(before)) * blocks.shape[2]
     return LinearMap(np.ascontiguousarray(before), blocks, np.ascontiguousarray(after), size)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.threads import one_blas_thread
 from ..expressions import operations as op
 from ..expressions.evaluate import tabulate
 from ..problems.equation import Equation, Model, Perturbation
@@ -37,7 +38,7 @@ class Size(NamedTuple):
 
 SYSTEM_SIZES = tuple(Size(n) for n in (24, 32, 40, 48, 64, 96))
 FIELD_SIZES = tuple(
-    Size(*n) for n in [(24, 17), (32, 17), (32, 25), (40, 25), (40, 41), (48, 65), (64, 97)]
+    Size(*n) for n in [(24, 15), (32, 15), (32, 19), (32, 25), (40, 25), (40, 41), (48, 65), (64, 97)]
 )
 
 
@@ -54,6 +55,7 @@ class Operator:
     sizes: tuple[Size, ...]
     frequency: float  # of its fastest oscillation that matters
     decay: float
+    last: tuple[object, object, object, object] | None = None  # for `whole.reused`
 
     def __init__(self, grid: Grid, features: Features) -> None:
         self.grid, self.features = grid, features
@@ -151,17 +153,20 @@ class FieldOperator(Operator):
     def factorised(self, size: Size, equation: FieldEquation, g: Perturbation) -> Factorised:
         """One window over the whole span."""
         key, grid = (size, tuple(equation.model.derivatives_of(g.program)), g.outputs), self.grid
+        if key in self._kept:
+            return self._kept[key]
 
+        @one_blas_thread()
         def build() -> Factorised:
             basis = self._basis(size)
             solve = FieldSolve(self.modes(size.space), grid.t0, grid.span, basis)
             if self.space is not None:
                 return self._whole(FieldWindow(solve, grid.span, equation.model, g))
-            other = FieldSolve(self.modes(size.space + 10), grid.t0, grid.span, checker(basis)[0])
+            other = FieldSolve(self.modes(size.space + 8), grid.t0, grid.span, checker(basis)[0])
             (x,) = compared_places(equation.model, grid)
             return self._whole(FoldedFieldWindow(solve, other, grid.span, g, x, grid.elapsed[1]))
 
-        return self._kept.get(key) or self._keep(key, build)
+        return self._keep(key, build)
 
     def linear(self, window: FieldWindow | FoldedFieldWindow, equation: FieldEquation, driven: bool = True) -> Linear:
         """The solution without g. Unless `driven`, without F and the boundary data either."""

@@ -18,11 +18,11 @@ from scipy.special import roots_jacobi
 
 from ..compiled.helpers import helper
 from ..compiled.kernels import Matrix, Vector
-from ..compiled.lanes import LANES, load, spread, store
+from ..compiled.lanes import LANES, aligned, load, spread, store
 from .basis import Basis, gauss, polynomials
 
 POINTS = 2 * LANES
-TERMS = 32  # of the Chebyshev series that tabulates each feature
+TERMS = 24  # of the Chebyshev series that tabulates each feature
 REACH = 4.0  # the largest |z| of the family
 
 
@@ -85,15 +85,15 @@ def short_basis(table: np.ndarray, layer: float) -> ShortBasis:
         to_modes=np.pad(np.hstack([into.real, into.imag]), [(1, 0), (0, 0)]),
         from_modes=np.pad(np.vstack([back.real, -back.imag]), [(0, 0), (1, 0)]),
     )
-    return ShortBasis(*map(np.ascontiguousarray, basis))
+    return ShortBasis(*map(aligned, basis))
 
 
 @helper
 def chebyshev_rows(places: np.ndarray, rows: np.ndarray) -> None:
     """The Chebyshev polynomials at sixteen places in [0, 1], one a row."""
-    for j in range(0, POINTS, LANES):
-        before, now = spread(1.0), 2.0 * load(places, j) - 1.0
-        twice = 2.0 * now
-        for k in range(TERMS):
-            store(rows[k], j, before)
-            before, now = now, twice * now - before
+    left, right = 2.0 * load(places, 0) - 1.0, 2.0 * load(places, LANES) - 1.0
+    a, b, next_a, next_b = spread(1.0), spread(1.0), left, right
+    for k in range(TERMS):
+        store(rows[k], 0, a)
+        store(rows[k], LANES, b)
+        a, b, next_a, next_b = next_a, next_b, 2.0 * left * next_a - a, 2.0 * right * next_b - b

@@ -45,7 +45,6 @@ class Space:
         self.points = grid_points([axis.nodes for axis in axes])
         self.dtype = complex if self._periodic else float
         self._symbols: dict[tuple[object, ...], np.ndarray] = {}
-        self._readers: dict[tuple[int, bytes], np.ndarray] = {}
 
     def _product(self, factors: Sequence[np.ndarray]) -> np.ndarray:
         return functools.reduce(np.multiply.outer, factors)
@@ -136,12 +135,7 @@ class Space:
         """The fields on the grid of these points along each axis."""
         values = coefficients
         for (k, axis), points in zip(self._placed, x, strict=True):
-            key = k, points.tobytes()
-            if (reader := self._readers.get(key)) is None:
-                if len(self._readers) > 8:
-                    self._readers = {}
-                reader = self._readers[key] = axis.at(points)
-            values = _along(reader, values, k)
+            values = _along(axis.at(points), values, k)
         return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
 
     def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:

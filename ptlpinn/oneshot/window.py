@@ -78,7 +78,7 @@ def checker(basis: Basis) -> tuple[Basis, np.ndarray]:
 
 def node_times(basis: Basis, t0: float, length: float) -> np.ndarray:
     """The times of the nodes. They stay just inside, so that no function is asked past the span."""
-    return t0 + length * np.clip(basis.nodes, 1e-13, 1 - 1e-13)
+    return t0 + length * (1e-13 + (1 - 2e-13) * basis.nodes)
 
 
 @functools.lru_cache(maxsize=16)

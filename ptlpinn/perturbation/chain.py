@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compiled.helpers import helper
 from ..compiled.kernels import Matrix, Tensor, Vector, kernel
-from ..compiled.lanes import copy, count_below, row_times
+from ..compiled.lanes import LANES, copy, count_below, empty_rows, largest, load, row_times, store
 from ..expressions.evaluate import run, set_parameters
 from ..expressions.graph import FIRST_STATE
 from ..expressions.program import SMOOTH, SWITCH
@@ -23,7 +23,8 @@ from .between import NOWHERE
 from .outcome import CHATTERING, EXHAUSTED, SINGULAR, SOLVED, UNDEFINED
 from .step import CONVERGED, EPSILON, NOT_FINITE, STATE, Task, Work
 
-RUNNING = -1
+FRESH, RUNNING = 0, 1  # a cursor's stage, which is ENDED once it has a status
+ENDED = 2
 WORK = 5_000_000  # vector operations between returns to Python
 CALL_COST = 20_000  # of one function that runs in Python, in the same units
 MOST_PASSES = 26  # above this, an explicit window is not lengthened
@@ -31,6 +32,7 @@ SLOW = 6
 
 CURSOR = np.dtype(
     [
+        ("stage", np.int64),
         ("status", np.int64),
         ("elapsed", float),
         ("length", float),  # of the next window
@@ -41,20 +43,37 @@ CURSOR = np.dtype(
         ("patience", np.int64),  # the count that makes it try an implicit one
         ("rejected", np.int64),  # attempts in a row
         ("undefined", np.int64),  # whether the last of those met a value that is not finite
+        ("guide", np.int64),  # the window of the guiding chain that it has reached
+        ("written", np.int64),  # how many output times lie behind it
         ("flips", np.int64),  # windows in a row that a switch ended at once
     ]
 )
 WINDOW = np.dtype([("member", np.int64), ("begin", float), ("length", float), ("end", float)])
 CROSSING = np.dtype([("member", np.int64), ("event", np.int64), ("elapsed", float)])
 EVENT = np.dtype([("sign", float), ("count", float)])
+Cursors = Annotated[np.ndarray, CURSOR, 1]
+States = Annotated[np.ndarray, STATE, 2]
 
 
 class Progress(NamedTuple):
-    """How far each member has got."""
+    """How far each member has got, and its solution so far."""
 
-    cursors: Annotated[np.ndarray, CURSOR, 1]
-    states: Annotated[np.ndarray, STATE, 2]
+    cursors: Cursors
+    states: States
     events: Annotated[np.ndarray, EVENT, 2]
+    times: Vector  # since t0
+    y: Tensor  # (members, states, times), with NaN where the chain did not reach
+
+
+class Start(NamedTuple):
+    """How each member's chain begins."""
+
+    values: Matrix
+    length: float  # of the first window
+    # The states at the end of an earlier chain, if there was one. A state that rises from zero is
+    # measured against this share of the peak that it reached there.
+    earlier: States
+    share: float
 
 
 class Log(NamedTuple):
@@ -68,18 +87,17 @@ class Log(NamedTuple):
 @helper
 def patience(states: int) -> int:
     """How long to wait before the first implicit window, which costs more the more states there are."""
-    return 2 * SLOW + states
+    return 3 * SLOW + 2 * states
 
 
 @helper
 def _attempt(
-    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, length: float
+    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, length: float, is_guided: bool
 ) -> tuple[float, int, int]:
     """Solve the next window. Returns its error over tol, the passes, and the cost of factorising."""
     begin, is_implicit, cost = cursor.elapsed, cursor.implicit > 0, 0
-    step.restart(work, states)
     if is_implicit:
-        step.linearise(task, work, states, 0, task.t0 + (begin + 0.5 * length))
+        step.linearise(task, work, states, POINTS // 2 * is_guided, task.t0 + (begin + 0.5 * length))
         cost = implicit.factorise(work.factors, basis, work.jacobian, length)
     role = SWITCH if _is_thawed(task, cursor, length) else SMOOTH
     ending, passes = step.iterate(task, basis, work, states, begin, length, is_implicit, role)
@@ -87,6 +105,37 @@ def _attempt(
     if ending != CONVERGED or (is_implicit and step.hides_growth(work, states, length)):
         return np.inf, passes, cost
     return step.local_error(task, basis, work, states, length, is_implicit), passes, cost
+
+
+@helper
+def _guess(basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, length: float) -> bool:
+    """Start the iteration from an earlier chain's solution, if that covers this window."""
+    windows, begin, first = guide.windows, cursor.elapsed, 0
+    while cursor.guide < len(windows) and (
+        windows[cursor.guide].member < member or (windows[cursor.guide].member == member and windows[cursor.guide].end <= begin)
+    ):
+        cursor.guide += 1
+    for k in range(cursor.guide, min(cursor.guide + 4, len(windows))):
+        window, last = windows[k], first
+        if window.member != member:
+            break
+        for j in range(POINTS):
+            elapsed = begin + length * basis.nodes[j]
+            work.places[j] = min(max((elapsed - window.begin) / window.length, 0.0), 1.0)
+            last = j + 1 if elapsed <= window.end * (1 + EPSILON) else last
+        chebyshev_rows(work.places, work.rows)
+        for i in range(len(work.heads)):
+            row_times(guide.heads[k, i], basis.table, work.series[i])
+            row_times(work.series[i], work.rows, work.heads[i])
+            for j in range(first, last):
+                work.updates[i, j] = work.heads[i, j]
+        first = last
+        if first == POINTS:
+            for i in range(len(work.heads)):
+                for j in range(0, POINTS, LANES):
+                    store(work.increments[i], j, load(work.updates[i], j) - work.updates[i, 0])
+            return True
+    return False
 
 
 @helper
@@ -111,7 +160,7 @@ def _reject(
             if states[i].peak == 0 and states[i].floor < step.TINY:
                 states[i].floor = 1e-3 * work.size[i]
     if cursor.length < 4 * EPSILON * max(cursor.elapsed, EPSILON * task.stops[-1]):
-        cursor.status = UNDEFINED if cursor.undefined else SINGULAR
+        cursor.stage, cursor.status = ENDED, UNDEFINED if cursor.undefined else SINGULAR
 
 
 @helper
@@ -174,7 +223,7 @@ def _note_events(task: Task, work: Work, progress: Progress, member: int, log: L
             crossing.elapsed = cursor.elapsed if event.sign else 0.0
             used, event.count = used + 1, event.count + 1
             if event.count == task.limits[k]:
-                cursor.status = SOLVED
+                cursor.stage = ENDED
         event.sign = sign
     return used
 
@@ -194,7 +243,7 @@ def _next_length(task: Task, cursor: np.void) -> tuple[float, float]:
 
 @helper
 def _advance(
-    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, window: np.void
+    task: Task, basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, states: np.ndarray, window: np.void
 ) -> tuple[bool, int]:
     """Try one window, and describe it in `window`. Returns whether it stands, and its cost."""
     program, begin = task.program, cursor.elapsed
@@ -202,7 +251,10 @@ def _advance(
         cursor.implicit, cursor.length = 1, 2 * cursor.length
     length, end = _next_length(task, cursor)
     thawed, is_implicit = _is_thawed(task, cursor, length), cursor.implicit > 0
-    error, passes, cost = _attempt(task, basis, work, cursor, states, length)
+    step.restart(work, states)
+    is_guided = cursor.rejected < 2 and _guess(basis, work, guide, member, cursor, length)
+    error, passes, cost = _attempt(task, basis, work, cursor, states, length, is_guided)
+    passes = passes * 3 // 2 if is_guided else passes  # about what it would take from a constant
     cost += (passes + 8) * (
         len(program.instructions) + len(program.integers) + 40 * len(states) + CALL_COST * program.calls
     )
@@ -231,79 +283,113 @@ def _advance(
     cursor.elapsed, cursor.windows = end, cursor.windows + 1
     cursor.flips = cursor.flips + 1 if end - begin < 1e-9 * task.stops[-1] and place < 1 else 0
     if cursor.flips > 200 + 4 * program.switches:
-        cursor.status = CHATTERING
+        cursor.stage, cursor.status = ENDED, CHATTERING
     elif cursor.windows >= task.max_windows and end < task.stops[-1]:
-        cursor.status = EXHAUSTED
+        cursor.stage, cursor.status = ENDED, EXHAUSTED
     return True, cost
 
 
+@helper
+def _begin(start: Start, member: int, cursor: np.void, states: np.ndarray) -> None:
+    values = start.values[member]
+    cursor.stage, cursor.length, cursor.patience = RUNNING, start.length, patience(len(states))
+    unknown = 1e-6 * largest(values, 0, len(values), 0.0) + 1e-300
+    for i, state in enumerate(states):
+        state.value, state.peak = values[i], abs(values[i])
+        if len(start.earlier):
+            earlier = start.earlier[member, i]
+            state.floor = earlier.floor if earlier.held else start.share * earlier.peak * (not values[i])
+            state.held = state.is_noise = earlier.is_noise
+            state.relative = earlier.relative
+        elif not values[i]:
+            state.floor = unknown
+
+
+@helper
+def _end(cursor: np.void, states: np.ndarray, y: np.ndarray) -> None:
+    for i, state in enumerate(states):
+        state.held |= cursor.status != SOLVED  # the peak of a chain that failed means nothing
+        for j in range(cursor.written, y.shape[1]):
+            y[i, j] = np.nan
+
+
 @kernel
-def extend(task: Task, basis: ShortBasis, progress: Progress, log: Log) -> tuple[int, int, bool]:
-    """Go on with each member in turn. Returns the windows and crossings logged, and if all ended."""
-    return _extend(task, basis, step.empty_work(task.program), progress, log)
+def extend(task: Task, basis: ShortBasis, start: Start, guide: Log, progress: Progress, log: Log) -> tuple[int, int, bool]:
+    """Go on with each member in turn. Returns the windows and crossings logged, and if all ended.
+
+    `guide` may hold windows of an earlier chain, from which each iteration then starts.
+    """
+    return _extend(task, basis, step.empty_work(task.program), start, guide, progress, log)
 
 
 @helper
 def _extend(
-    task: Task, basis: ShortBasis, work: Work, progress: Progress, log: Log
+    task: Task, basis: ShortBasis, work: Work, start: Start, guide: Log, progress: Progress, log: Log
 ) -> tuple[int, int, bool]:
-    program, windows, crossings, spent = task.program, 0, 0, 0
+    program, windows, crossings, spent, reached = task.program, 0, 0, 0, 0
     for member, cursor in enumerate(progress.cursors):
-        if cursor.status != RUNNING:
+        if cursor.stage == ENDED:
             continue
+        states, y = progress.states[member], progress.y[member]
+        if cursor.stage == FRESH:
+            _begin(start, member, cursor, states)
+            cursor.guide = reached
         parameters = task.parameters[min(member, len(task.parameters) - 1)]
         set_parameters(program, work.registers, parameters, 0, POINTS)
         run(program, work.registers, 0, program.first_timed, POINTS, SWITCH)
-        states = progress.states[member]
-        while cursor.status == RUNNING:
+        while cursor.stage == RUNNING:
             full = windows == len(log.windows) or crossings + len(task.events) > len(log.crossings)
             if full or spent > WORK:
                 return windows, crossings, False
             if program.switches:
                 between.freeze(task, work, states, cursor.elapsed)
                 crossings = _note_events(task, work, progress, member, log, crossings)
-            if cursor.elapsed >= task.stops[-1]:
-                cursor.status = SOLVED
-            if cursor.status == RUNNING:
-                stands, cost = _advance(task, basis, work, cursor, states, log.windows[windows])
-                spent += cost
-                if stands:
-                    log.windows[windows].member = member
-                    copy(log.heads[windows], 0, work.heads, 0, work.heads.size)
-                    windows += 1
+            if cursor.stage == ENDED or cursor.elapsed >= task.stops[-1]:
+                break
+            window = log.windows[windows]
+            stands, cost = _advance(task, basis, work, guide, member, cursor, states, window)
+            spent += cost
+            if stands:
+                window.member, windows = member, windows + 1
+                copy(log.heads[windows - 1], 0, work.heads, 0, work.heads.size)
+                cursor.written = _write(basis.table, window, work.heads, progress.times, y, work.series, work.rows, work.places)
+        cursor.stage, reached = ENDED, cursor.guide
+        _end(cursor, states, y)
     return windows, crossings, True
 
 
-@kernel
-def read(table: Matrix, log: Log, count: int, elapsed: Vector, y: Tensor) -> None:
-    """Fill y, as (members, states, times), at the sorted times that the first windows cover."""
-    states = y.shape[1]
-    series, rows = np.empty((states, TERMS)), np.empty((TERMS, POINTS))
-    _read(table, log, count, elapsed, y, series, rows, np.empty(POINTS), np.empty(POINTS))
-
-
 @helper
-def _read(
+def _write(
     table: np.ndarray,
-    log: Log,
-    count: int,
-    elapsed: np.ndarray,
+    window: np.void,
+    heads: np.ndarray,
+    times: np.ndarray,
     y: np.ndarray,
     series: np.ndarray,
     rows: np.ndarray,
     places: np.ndarray,
-    values: np.ndarray,
-) -> None:
-    for k in range(count):
-        window, heads = log.windows[k], log.heads[k]
-        low, high = count_below(elapsed, window.begin, False), count_below(elapsed, window.end, True)
-        for i in range(len(heads) * (high > low)):
-            row_times(heads[i], table, series[i])
-        for first in range(low, high, POINTS):
-            for j in range(POINTS):
-                places[j] = (elapsed[min(first + j, high - 1)] - window.begin) / window.length
-            chebyshev_rows(places, rows)
-            for i in range(len(heads)):
-                row_times(series[i], rows, values)
-                for j in range(min(POINTS, high - first)):
-                    y[window.member, i, first + j] = values[j] if places[j] else heads[i, 0]
+) -> int:
+    """Fill one member's y at the sorted times that a window covers. Returns where those end."""
+    low, high = count_below(times, window.begin, False), count_below(times, window.end, True)
+    for i in range(len(heads) * (high > low)):
+        row_times(heads[i], table, series[i])
+    for first in range(low, high, POINTS):
+        count = min(POINTS, high - first)
+        for j in range(POINTS):
+            places[j] = (times[first + min(j, count - 1)] - window.begin) / window.length
+        chebyshev_rows(places, rows)
+        for i in range(len(heads)):
+            row_times(series[i], rows, places)
+            for j in range(count):
+                y[i, first + j] = places[j]
+    for i in range(len(heads) * (high > low and times[low] == window.begin)):
+        y[i, low] = heads[i, 0]
+    return high
+
+
+@kernel
+def read(table: Matrix, log: Log, times: Vector, y: Tensor) -> None:
+    """Fill y, as (members, states, times), at the sorted times that these windows cover."""
+    series, rows = empty_rows(y.shape[1], TERMS), empty_rows(TERMS + 1, POINTS)
+    for k, window in enumerate(log.windows):
+        _write(table, window, log.heads[k], times, y[window.member], series, rows[:TERMS], rows[TERMS])

@@ -122,7 +122,7 @@ def finish(
     flawless = _finish(
         window.heads, output, window.check, term, bounds, linear.heads, linear.compared, g, heads, y, report
     )
-    if linear.doubt is not None and (doubted := linear.doubt > bounds.tol).any():
+    if linear.doubt is not None and np.count_nonzero(doubted := linear.doubt > bounds.tol):
         report["doubt"] = doubted
         report["widen"] |= doubted
         return heads, False

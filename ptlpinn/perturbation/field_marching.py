@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.threads import check_cancelled, one_blas_thread
 from ..expressions.evaluate import tabulate
 from ..expressions.graph import TIME, X, Y
 from ..expressions.program import assemble
@@ -27,7 +28,7 @@ from ..problems.field_equation import FieldEquation
 from ..problems.grid import Grid, Places
 from . import resolution
 from .field_step import Solved, Stepper, is_ill_posed, stiffness
-from .marching import check_cancelled, compare, switch_times
+from .marching import compare, switch_times
 from .outcome import (
     EVERY,
     EXHAUSTED,
@@ -348,6 +349,7 @@ def _one_member(equation: FieldEquation, grid: Grid, options: Options, basis: Sh
     return Outcome(y, report, [Part(EVERY, coarse)], report["status"][0] == SOLVED)
 
 
+@one_blas_thread()
 def march_fields(equation: FieldEquation, grid: Grid, options: Options, basis: ShortBasis) -> Outcome:
     """Run chains for each member, tighter each time, until two in a row agree."""
     each = [_one_member(equation.take(slice(k, k + 1)), grid, options, basis) for k in range(len(equation))]

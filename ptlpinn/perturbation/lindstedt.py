@@ -26,6 +26,7 @@ from .whole import (
     empty_terms,
     extent,
     forcing_of_resummed,
+    reused,
 )
 
 PERIOD = 2 * np.pi
@@ -45,21 +46,27 @@ class InPhase(OnWindow):
     """Heads on a window in τ, with each member's frequency and the terms of ω/ω0."""
 
     window: SystemWindow
-    omega: np.ndarray
+    terms: Series
+    shows_terms = True
     omega0: float
     rates: np.ndarray
 
     def at(self, heads: np.ndarray, elapsed: np.ndarray, x: Places) -> np.ndarray:
         """The function that these heads stand for, at τ = ωt."""
         y = np.empty((len(heads), 2, len(elapsed)))
-        series.in_time(self.window.series()(heads), self.omega, elapsed, self.window.length, 0.0, y)
+        report, chebyshev = self.terms.report.copy(), self.window.series()(heads)
+        series.in_time(chebyshev, report["frequency"].copy(), 1.0, elapsed, self.window.length, 0.0, report, y)
         return y
+
+    def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
+        """The terms εⁿuₙ."""
+        return super().corrections(elapsed, x) if self.shows_terms else None
 
     def frequency_terms(self) -> np.ndarray | None:
         """The terms εⁿωₙ."""
-        if self.terms is None:
+        if not self.shows_terms:
             return None
-        orders = self.terms.orders[:, None]
+        orders = self.terms.report["steps"][:, None]
         rates = self.rates[: orders.max() + 1].T
         return np.where(np.arange(rates.shape[1]) <= orders, self.omega0 * rates, 0)
 
@@ -85,26 +92,35 @@ def lindstedt(job: Job, size: Size) -> Outcome:
     return outcome
 
 
-def _parameters(equation: Equation, operator: SystemOperator, ratio: np.ndarray) -> np.ndarray:
-    """For ω = ratio·ω0 the equation is du/dτ + R u = g/ω + (1 - 1/ratio) R u. Its parameters."""
-    given, rotation = equation.parameters, operator.rotation
-    parameters = np.empty((max(len(given), len(ratio)), given.shape[1] + 3))
-    parameters[:, :-3] = given
-    series.phase_parameters(ratio, operator.frequency, rotation, parameters)
-    return parameters
+class _Setting:
+    """All of a job on one window in τ but its start."""
+
+    def __init__(self, job: Job, size: Size, length: float, is_free: bool) -> None:
+        operator, equation, options = job.operator, job.equation, job.options
+        assert isinstance(operator, SystemOperator) and isinstance(equation, Equation)
+        g = equation.model.shifted(COUPLINGS, equation.parameters.shape[1]).perturbation(True, whole=True)
+        window, self.to_series = operator.in_phase(size, length, g)
+        assert isinstance(window, SystemWindow)
+        self.window, self.rotation, self.omega0 = window, operator.rotation, operator.frequency
+        self.given = equation.parameters
+        self.term = Term(g.program, self.parameters(np.ones(1)), window.points)
+        periods = max(1.0, self.omega0 * operator.grid.span / length)
+        self.order, self.target = extent(options, periods)
+        self.bounds = Bounds(options.tol, options.limit, equation.origin, periods if is_free else 0.0)
+
+    def parameters(self, ratio: np.ndarray) -> np.ndarray:
+        """For ω = ratio·ω0 the equation is du/dτ + R u = g/ω + (1 - 1/ratio) R u. Its parameters."""
+        parameters = np.empty((max(len(self.given), len(ratio)), self.given.shape[1] + 3))
+        series.phase_parameters(self.given, ratio, self.omega0, self.rotation, parameters)
+        return parameters
 
 
 def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outcome:
     """One pass on 0 <= τ <= length, with a guess at ω for the phase of any forcing."""
-    operator, equation, options = job.operator, job.equation, job.options
-    assert isinstance(operator, SystemOperator) and isinstance(equation, Equation)
-    g = equation.model.shifted(COUPLINGS, equation.parameters.shape[1]).perturbation(True, whole=True)
-    window, to_series = operator.in_phase(size, length, g)
-    assert isinstance(window, SystemWindow)
-    grid, omega0, members = operator.grid, operator.frequency, len(equation.start)
+    setting, equation, grid = reused(job, size, _Setting, length, guess is None), job.equation, job.operator.grid
+    assert isinstance(equation, Equation)
+    window, term, omega0, members = setting.window, setting.term, setting.omega0, len(equation.start)
     start = equation.start - equation.origin if equation.origin else equation.start
-    periods = max(1.0, omega0 * grid.span / length) if guess is None else 0.0
-    order, target = extent(options, max(periods, 1.0))
 
     def forcing(omega: float) -> np.ndarray:
         program = equation.model.forcing_program
@@ -118,43 +134,38 @@ def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outco
         linear, (weights, ends) = window.linear(start, f), _first_period(window)
         free = window.linear(start if start.any() else np.array([[1.0, 0.0]]), None).heads
         forced = np.array([f[0, :, : len(weights)].ravel(), window.one_shot.values(free)[0], ends])
-    term = Term(g.program, _parameters(equation, operator, _ONE), window.points)
-    phase = Phase(operator.rotation, weights, forced, np.empty((order + 1, members)))
-    terms, report = empty_terms(term, order, members), np.zeros(members, REPORT)
-    series.hierarchy(window.one_shot, term, linear.heads, NOTHING_ADDED, phase, target, terms, report)
+    phase = Phase(setting.rotation, weights, forced, np.empty((setting.order + 1, members)))
+    terms, report = empty_terms(term, setting.order, members), np.zeros(members, REPORT)
+    series.hierarchy(window.one_shot, term, linear.heads, NOTHING_ADDED, phase, setting.target, terms, report)
 
-    def answer(summed: np.ndarray, ratio: np.ndarray, report: np.ndarray, out: np.ndarray | None) -> Answer:
-        omega = report["frequency"] = omega0 * ratio
+    def answer(g: np.ndarray, ratio: np.ndarray, report: np.ndarray, y: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, bool]:
         compared = linear
         if guess is not None and 0.2 < ratio[0] < 5:  # the check has the forcing's true phase
-            compared = Linear(linear.heads, window.linear(start, forcing(omega[0]) / omega[0]).compared)
-        at_check = Term(g.program, _parameters(equation, operator, ratio), window.check_points)
-        bounds = Bounds(options.tol, options.limit, equation.origin, periods)
+            omega = omega0 * ratio[0]
+            compared = Linear(linear.heads, window.linear(start, forcing(omega) / omega).compared)
+        at_check = Term(term.program, setting.parameters(ratio), window.check_points)
         last_term = report["error"].copy() if job.truth else None
-        chebyshev, y = np.empty((members, to_series.size)), np.empty((members, 2, len(grid.t))) if out is None else out
-        heads, flawless = estimate.finish(window, to_series, at_check, bounds, compared, summed, chebyshev, report)
-        series.in_time(chebyshev, omega, grid.elapsed, length, equation.origin, y)
+        chebyshev, y = np.empty((members, setting.to_series.size)), np.empty((members, 2, len(grid.t))) if y is None else y
+        heads, flawless = estimate.finish(window, setting.to_series, at_check, setting.bounds, compared, g, chebyshev, report)
+        series.in_time(chebyshev, ratio, omega0, grid.elapsed, length, equation.origin, report, y)
         if job.truth is not None:
             report["error"], flawless = last_term, False
-            job.truth.measure(y, report, options)
-        return Answer(report, heads, y, flawless)
+            job.truth.measure(y, report, job.options)
+        return heads, y, flawless
 
-    if options.method == "pade":
+    if job.options.method == "pade":
 
         def attempt(order: int, report: np.ndarray) -> Answer:
             ratio = resum(phase.rates[: order + 1])
-            shifted = term._replace(parameters=_parameters(equation, operator, ratio))
-            return answer(forcing_of_resummed(shifted, terms.values[: order + 1]), ratio, report, None)
+            g = forcing_of_resummed(term._replace(parameters=setting.parameters(ratio)), terms.values[: order + 1])
+            return Answer(report, *answer(g, ratio, report, None)[:2])
 
-        report, heads, y, flawless = best_resummation(options, report, attempt)
+        (report, heads, y), flawless = best_resummation(job.options, report, attempt), False
     else:
-        _, heads, y, flawless = answer(terms.summed, report["frequency"].copy(), report, job.out)
-    trajectory = InPhase(window, heads, equation.origin, Series(linear.heads, terms.forcings, report["steps"].copy()))
-    trajectory.omega, trajectory.omega0, trajectory.rates = report["frequency"].copy(), omega0, phase.rates
+        heads, y, flawless = answer(terms.summed, report["frequency"].copy(), report, job.out)
+    trajectory = InPhase(window, heads, equation.origin, Series(linear.heads, terms.forcings, report))
+    trajectory.omega0, trajectory.rates = omega0, phase.rates
     return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
-
-
-_ONE = np.ones(1)
 
 
 @functools.lru_cache(8)

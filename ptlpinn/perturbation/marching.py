@@ -7,11 +7,16 @@ last two runs. Members on which they disagree are run again, tighter still.
 
 from __future__ import annotations
 
-import threading
+
+import copy
+import math
 
 import numpy as np
 
+from ..compiled.helpers import helper
 from ..compiled.kernels import Matrix, Tensor, Vector, kernel
+from ..compiled.lanes import count_below, largest
+from ..compiled.threads import check_cancelled
 from ..expressions.evaluate import tabulate
 from ..expressions.graph import ON_TIME, ZERO, Graph
 from ..expressions.program import assemble
@@ -19,7 +24,7 @@ from ..oneshot.short import POINTS, ShortBasis
 from ..problems.equation import Equation, Events
 from ..problems.grid import Grid, Places
 from . import chain
-from .chain import CROSSING, CURSOR, EVENT, RUNNING, WINDOW, Log, Progress
+from .chain import CROSSING, CURSOR, EVENT, WINDOW, Cursors, Log, Progress, Start, States
 from .outcome import (
     EVERY,
     EXHAUSTED,
@@ -37,117 +42,112 @@ from .outcome import (
 from .step import STATE, Task
 
 TIGHTEST = 1e-14  # the tolerance on a window
-MOST_RUNS = 7
 ROUNDING = 1e-12  # a state this far below the terms that drive it is only their rounding error
 NOTHING = np.zeros(0)
 NO_CROSSINGS, NO_EVENTS = np.zeros(0, CROSSING), np.zeros((0, 0), EVENT)
-
-# A batch's worker threads set `cancelled.event`, to be stopped between calls of the kernel.
-cancelled = threading.local()
-
-
-class Cancelled(Exception):
-    """The batch that this thread works on has been given up."""
-
-
-def check_cancelled() -> None:
-    """Stop this worker thread if its batch has been given up."""
-    event = getattr(cancelled, "event", None)
-    if event is not None and event.is_set():
-        raise Cancelled
+NO_STATES, NO_GUIDE = np.zeros((0, 0), STATE), Log(np.zeros(0, WINDOW), np.zeros((0, 0, POINTS)), NO_CROSSINGS)
 
 
 class Run(Trajectory):
-    """One chain over the span, for each member of a block."""
+    """One chain over the span, for each member of a block. With `keep`, all its windows are stored."""
 
-    def __init__(self, basis: ShortBasis, progress: Progress, compared: np.ndarray) -> None:
-        self.basis, self.progress = basis, progress
-        self.logs: list[Log] = []
-        self.crossings = NO_CROSSINGS
-        self.y = np.full((*progress.states.shape, len(compared)), np.nan)
+    def __init__(self, task: Task, basis: ShortBasis, start: Start, guide: Log, times: np.ndarray, keep: bool) -> None:
+        (members, states), events = start.values.shape, len(task.events)
+        self.basis, self.crossings, self.logs = basis, NO_CROSSINGS, []
+        self.cursors, self.states = np.zeros(members, CURSOR), np.zeros((members, states), STATE)
+        self.y = np.empty((members, states, len(times)))
+        progress = Progress(self.cursors, self.states, np.zeros((members, events), EVENT) if events else NO_EVENTS, times, self.y)
+        room, finished = 25 * members, False
+        while not finished:
+            room = min(4 * room, 2**16 // states)
+            crossings = np.empty(room + events, CROSSING) if events else NO_CROSSINGS
+            log = Log(np.empty(room, WINDOW), np.empty((room, states, POINTS)), crossings)
+            count, crossed, finished = chain.extend(task, basis, start, guide, progress, log)
+            if keep or not self.logs:
+                heads = log.heads[:count] if room * states < 512 else log.heads[:count].copy()
+                self.logs.append(Log(log.windows[:count], heads, NO_CROSSINGS))
+            if crossed:
+                self.crossings = np.concatenate([self.crossings, crossings[:crossed]])
+            if not finished:
+                check_cancelled()
 
     def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
         """At sorted times, with NaN where the chain did not reach."""
         y = np.full((*self.y.shape[:2], len(elapsed)), np.nan)
         for log in self.logs:
-            chain.read(self.basis.table, log, len(log.windows), elapsed, y)
+            chain.read(self.basis.table, log, elapsed, y)
         return y
 
-
-def _run(task: Task, basis: ShortBasis, progress: Progress, compared: np.ndarray, keep: bool) -> Run:
-    """Call the kernel until every member has ended. With `keep`, store the windows."""
-    run, (members, states), finished = Run(basis, progress, compared), progress.states.shape, False
-    room = 64
-    while not finished:
-        check_cancelled()
-        room = max(min(2 * room * (members if room == 64 else 2), 2**16 // states), 16)
-        crossings = np.empty(room + len(task.events), CROSSING) if len(task.events) else NO_CROSSINGS
-        log = Log(np.empty(room, WINDOW), np.empty((room, states, POINTS)), crossings)
-        count, crossed, finished = chain.extend(task, basis, progress, log)
-        chain.read(basis.table, log, count, compared, run.y)
-        if keep:
-            run.logs.append(Log(log.windows[:count].copy(), log.heads[:count].copy(), NO_CROSSINGS))
-        if crossed:
-            run.crossings = np.concatenate([run.crossings, crossings[:crossed]])
-    return run
+    def narrowed(self, index: np.ndarray) -> Run:
+        """What the next run needs of this one, for some of the members."""
+        new = copy.copy(self)
+        new.cursors, new.states, new.y = self.cursors[index], self.states[index], self.y[index]
+        new.crossings = self.crossings[np.isin(self.crossings["member"], index)]
+        new.crossings["member"] = index.searchsorted(new.crossings["member"])
+        return new
 
 
 @kernel
-def _begin(start: Matrix, floors: Matrix, length: float, progress: Progress) -> None:
-    for member, cursor in enumerate(progress.cursors):
-        cursor.status, cursor.length, cursor.patience = RUNNING, length, chain.patience(start.shape[1])
-        for i in range(start.shape[1]):
-            state = progress.states[member, i]
-            state.value, state.peak, state.floor = start[member, i], abs(start[member, i]), floors[member, i]
+def _has_suspects(states: States) -> bool:
+    """Whether a state that rose from zero stayed so small that it may be mere rounding."""
+    for member in range(len(states)):
+        biggest = 0.0
+        for state in states[member]:
+            biggest = max(biggest, state.peak)
+        for state in states[member]:
+            if state.floor and not state.held and 0 < state.peak < ROUNDING * biggest:
+                return True
+    return False
 
 
 @kernel
-def _next_floors(progress: Progress, shrink: float, floors: Matrix) -> int:
-    """Measure a state that rises from zero against a share of the peak that it is now known to
-    reach. Returns how many such states stayed so small that they may be mere rounding.
-    """
-    suspects = 0
-    for member, cursor in enumerate(progress.cursors):
-        states, biggest = progress.states[member], 0.0
-        for i in range(len(states)):
-            biggest = max(biggest, states[i].peak)
-        for i in range(len(states)):
-            if floors[member, i] and cursor.status == SOLVED:
-                floors[member, i] = shrink * states[i].peak
-                suspects += 0 < states[i].peak < ROUNDING * biggest
-    return suspects
-
-
-@kernel
-def compare(
-    fine: Tensor, coarse: Tensor, peaks: Matrix, group: int, times: Vector, tol: float, report: Reports
+def _judge(
+    cursors: Cursors, states: States, fine: Tensor, coarse: Tensor, share: float, group: int, times: Vector, tol: float, report: Reports
 ) -> int:
+    peaks = np.empty(states.shape)
+    for member, entry in enumerate(report):
+        entry.status, entry.steps, entry.stopped = cursors[member].status, cursors[member].windows, cursors[member].elapsed
+        for i, state in enumerate(states[member]):
+            peaks[member, i] = np.inf if state.is_noise else share * state.peak
+    return _compare(fine, coarse, peaks, group, times, tol, report, np.empty(len(times)))
+
+
+@kernel
+def compare(fine: Tensor, coarse: Tensor, peaks: Matrix, group: int, times: Vector, tol: float, report: Reports) -> int:
     """Fill in how far two runs agree, given each member's status and where it stopped.
 
     Rows share their size in groups. That size is the largest value on the grid, and at least
     `peaks`; after a failure it is the largest so far. Returns how many members are not solved.
     """
-    unsolved, gaps = 0, np.empty(len(times))
+    return _compare(fine, coarse, peaks, group, times, tol, report, np.empty(len(times)))
+
+
+@helper
+def _compare(
+    fine: np.ndarray, coarse: np.ndarray, peaks: np.ndarray, group: int, times: np.ndarray, tol: float, report: np.ndarray, gaps: np.ndarray
+) -> int:
+    unsolved = 0
     for member, entry in enumerate(report):
-        for j in range(len(times)):
+        count = count_below(times, entry.stopped, True)
+        for j in range(count):
             gaps[j] = 0.0
         for first in range(0, fine.shape[1], group):
-            size = peaks[member, first] if entry.status == SOLVED else 0.0
-            for sweep in range(2):
-                for j in range(len(times) * (sweep or entry.status == SOLVED)):
-                    gap = 0.0
-                    for i in range(first, first + group):
-                        size = max(size, abs(fine[member, i, j]) if times[j] <= entry.stopped else 0.0)
-                        gap = max(abs(fine[member, i, j] - coarse[member, i, j]), gap) if gap == gap else gap
-                    if sweep and gap != 0 and peaks[member, first] < np.inf:
-                        gaps[j] = max(gaps[j], gap / size if gap == gap else np.inf)
+            size = 1e-300
+            for i in range(first, (first + group) * (entry.status == SOLVED)):
+                size = max(size, peaks[member, i], largest(fine[member, i], 0, count, 0.0))
+            for j in range(count * (peaks[member, first] < np.inf)):
+                for i in range(first, (first + group) * (entry.status != SOLVED)):
+                    size = max(size, abs(fine[member, i, j]))
+                for i in range(first, first + group):
+                    gap = abs(fine[member, i, j] - coarse[member, i, j])
+                    if not gap <= gaps[j] * size:
+                        gaps[j] = gap / size if gap < np.inf else np.inf
         entry.method, entry.error, entry.trusted = WINDOWS, min(TIGHTEST, tol), 0.0
         agreed = True
-        for j in range(1, len(times)):
-            if times[j] <= entry.stopped:
-                entry.error = max(entry.error, gaps[j])
-                agreed &= gaps[j] <= 0.5 * tol
-                entry.trusted = times[j] if agreed else entry.trusted
+        for j in range(1, count):
+            entry.error = max(entry.error, gaps[j])
+            agreed &= gaps[j] <= 0.5 * tol
+            entry.trusted = times[j] if agreed else entry.trusted
         entry.widen = not agreed
         if entry.status != SOLVED:
             entry.error = np.inf
@@ -159,111 +159,69 @@ def compare(
     return unsolved
 
 
-class _Marcher:
-    """The runs for the members that are not settled yet."""
+def _tolerance(options: Options, level: int) -> float:
+    """That on each window of run number `level`."""
+    return max(0.3 * options.tol * 0.01**level, TIGHTEST)
 
-    def __init__(self, equation: Equation, grid: Grid, options: Options, basis: ShortBasis) -> None:
-        self.equation, self.grid, self.options, self.basis = equation, grid, options, basis
-        start = equation.start
-        # At first, nothing is known of the size of a state that starts from zero.
-        self.floors = np.where(start, 0.0, 1e-6 * np.abs(start).max(axis=1, keepdims=True) + 1e-300)
-        self.relative: np.ndarray | None = None  # see STATE
-        self.noise: np.ndarray | None = None  # states that are mere rounding
-        self.stops = grid.stops(options.breakpoints, equation.knots)
 
-    def narrow(self, index: np.ndarray) -> None:
-        """Go on with only these members."""
-        self.equation, self.floors = self.equation.take(index), self.floors[index]
-        self.relative = None if self.relative is None else self.relative[index]
-        self.noise = None if self.noise is None else self.noise[index]
+def _run(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, level: int, before: Run | None, keep: bool) -> Run:
+    """Run number `level`. The first only serves as a measure and a guide, so it skips the probes."""
+    program, events, probes = equation.model.program, equation.model.events, NOTHING
+    if level and program.hides:
+        probes = grid.probes if program.hides & ON_TIME else grid.elapsed
+    task = Task(
+        program, equation.parameters, equation.is_complex, *events,
+        grid.t0, grid.stops(options.breakpoints, equation.knots), probes,
+        options.max_step, options.max_windows, _tolerance(options, level),
+    )  # fmt: skip
+    earlier = NO_STATES if before is None else before.states
+    start = Start(equation.start, 0.2 * 0.77**level * grid.span, earlier, 1e-3**level)
+    return Run(task, basis, start, before.logs[0] if before and level == 1 else NO_GUIDE, grid.compared, keep)
 
-    def tol(self, level: int) -> float:
-        """The tolerance on each window of run number `level`."""
-        return max(0.1 * self.options.tol * 0.01**level, TIGHTEST)
 
-    def run(self, level: int, keep: bool) -> Run:
-        """Run number `level`. The first only serves as a measure, so it skips the probes."""
-        equation, grid, options = self.equation, self.grid, self.options
-        program, events = equation.model.program, equation.model.events
-        probes = NOTHING
-        if level and program.hides:
-            probes = grid.probes if program.hides & ON_TIME else grid.elapsed
-        task = Task(
-            program, equation.parameters, equation.is_complex,
-            events.nodes, events.directions, events.limits,
-            grid.t0, self.stops, probes, options.max_step, options.max_windows, self.tol(level),
-        )  # fmt: skip
-        members = len(equation.start)
-        progress = Progress(
-            np.zeros(members, CURSOR),
-            np.zeros(equation.start.shape, STATE),
-            np.zeros((members, len(events.nodes)), EVENT) if len(events.nodes) else NO_EVENTS,
-        )
-        _begin(equation.start, self.floors, 0.13 * 0.77**level * grid.span, progress)
-        if self.relative is not None:
-            progress.states["relative"] = self.relative
-        return _run(task, self.basis, progress, grid.compared, keep)
-
-    def learn(self, run: Run, level: int) -> None:
-        """Use what a run has shown of the states' sizes, for the next."""
-        if _next_floors(run.progress, 1e-3 ** (level + 1), self.floors) and self.noise is None:
-            self.noise = _rounding_errors(self.equation, self.grid, run)
-        if self.noise is not None:
-            self.floors = np.where(self.noise, run.progress.states["peak"].max(axis=1)[:, None], self.floors)
-
-    def judge(self, fine: Run, coarse: Run, share: float) -> tuple[np.ndarray, int]:
-        """Compare two runs. A state's size is taken as at least this share of its true peak."""
-        cursors, report = fine.progress.cursors, np.zeros(len(fine.y), REPORT)
-        report["status"], report["steps"], report["stopped"] = cursors["status"], cursors["windows"], cursors["elapsed"]
-        peaks = share * fine.progress.states["peak"]
-        if self.noise is not None:
-            peaks[self.noise] = np.inf
-        before, tol = coarse.y, self.options.tol
-        if events := len(self.equation.model.events.nodes):
-            # An output time can fall between the two runs' times for a terminal event.
-            close = np.abs(cursors["elapsed"] - coarse.progress.cursors["elapsed"]) <= tol * self.grid.span
-            before = np.where(close[:, None, None] & np.isnan(before), fine.y, before)
-        group = 1 + self.equation.is_complex
-        unsolved = compare(fine.y, before, peaks, group, self.grid.compared, tol, report)
-        if events:
-            unsure = _events_differ(fine, coarse, tol * self.grid.span) & (report["status"] == SOLVED)
-            report["status"][unsure], report["widen"][unsure] = SENSITIVE, True
-            unsolved += int(unsure.sum())
-        return report, unsolved
+def _report(equation: Equation, grid: Grid, tol: float, fine: Run, coarse: Run, share: float) -> tuple[np.ndarray, int]:
+    """Compare two runs. A state's size is taken as at least this share of its true peak."""
+    report, before, has_events = np.zeros(len(fine.y), REPORT), coarse.y, len(equation.model.events.nodes)
+    if has_events:  # an output time can fall between the two runs' times for a terminal event
+        close = np.abs(fine.cursors["elapsed"] - coarse.cursors["elapsed"]) <= tol * grid.span
+        before = np.where(close[:, None, None] & np.isnan(before), fine.y, before)
+    unsolved = _judge(fine.cursors, fine.states, fine.y, before, share, 1 + equation.is_complex, grid.compared, tol, report)
+    if has_events:
+        unsure = _events_differ(fine, coarse, tol * grid.span) & (report["status"] == SOLVED)
+        report["status"][unsure], report["widen"][unsure] = SENSITIVE, True
+        unsolved += int(unsure.sum())
+    return report, unsolved
 
 
 def march(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, keep: bool) -> Outcome:
     """Run chains, tighter each time, until two in a row agree."""
-    marcher, outcome = _Marcher(equation, grid, options, basis), None
     keep = keep or len(equation.model.events.nodes) > 0
-    index, coarse = np.arange(len(equation.start)), marcher.run(0, False)
-    deadline = 1  # the first level at which runs can be no tighter
-    while marcher.tol(deadline - 1) > TIGHTEST:
-        deadline += 1
-    for level in range(1, MOST_RUNS + 2):
-        marcher.learn(coarse, level - 1)
-        fine = marcher.run(level, keep)
-        if marcher.relative is not None and (fine.progress.cursors["status"] == EXHAUSTED).any():
-            # A state that is down at the level of rounding cannot be followed relative to itself.
-            marcher.relative[fine.progress.cursors["status"] == EXHAUSTED] = False
-            fine = marcher.run(level, keep)
-        last = level >= deadline and (marcher.relative is not None or not _regrown(fine).any())
-        report, unsolved = marcher.judge(fine, coarse, 1.0 if last else 1e-6)
-        new = _outcome(marcher, fine, report, unsolved)
-        if outcome is None:
-            outcome = new
-        else:
-            better = np.flatnonzero(report["trusted"] >= outcome.report["trusted"][index])
-            outcome.update(index[better], _some(new, better))
-        again = np.flatnonzero(report["widen"] & (report["status"] != EXHAUSTED)) if unsolved else ()
-        if last or not len(again):
-            break
-        if marcher.relative is None and _regrown(fine)[again].any():
+    coarse = _run(equation, grid, options, basis, 0, None, False)
+    if equation.start.shape[1] > 1 and _has_suspects(coarse.states):
+        _mark_rounding_errors(equation, grid, coarse)
+    fine = _run(equation, grid, options, basis, 1, coarse, keep)
+    report, unsolved = _report(equation, grid, options.tol, fine, coarse, 1e-6)
+    outcome = _outcome(equation, grid, fine, report, unsolved)
+    return _tighten(outcome, equation, grid, options, fine, keep) if unsolved else outcome
+
+
+def _tighten(outcome: Outcome, equation: Equation, grid: Grid, options: Options, fine: Run, keep: bool) -> Outcome:
+    """More runs for the members on which the first two disagree, as far as two at the tightest."""
+    index, report, is_relative = np.arange(len(equation.start)), outcome.report, False
+    level, last = 1, max(2, 1 + math.ceil(math.log(_tolerance(options, 0) / TIGHTEST, 100)))
+    while level < last and (again := np.flatnonzero(report["widen"] & (report["status"] != EXHAUSTED))).size:
+        level, index, equation, coarse = level + 1, index[again], equation.take(again), fine.narrowed(again)
+        if not is_relative and (regrown := coarse.states["regrowth"] > 100).any():
             # A state that dies down and grows back must be known relative to its own size.
-            marcher.relative, deadline = _regrown(fine), max(deadline, level + 2)
-        marcher.narrow(again)
-        index, coarse = index[again], _narrowed(fine, again)
-    assert outcome is not None
+            coarse.states["relative"], is_relative, last = regrown, True, max(last, level + 1)
+        budget = options._replace(max_windows=min(options.max_windows, 100 * coarse.cursors["windows"].max() + 10**4))
+        fine = _run(equation, grid, budget if is_relative else options, fine.basis, level, coarse, keep)
+        if is_relative and (stuck := fine.cursors["status"] == EXHAUSTED).any():
+            coarse.states["relative"][stuck] = False  # it is down at the level of rounding
+            fine = _run(equation, grid, options, fine.basis, level, coarse, keep)
+        report, unsolved = _report(equation, grid, options.tol, fine, coarse, 1.0 if level == last else 1e-6)
+        better = np.flatnonzero(report["trusted"] >= outcome.report["trusted"][index])
+        outcome.update(index[better], _some(_outcome(equation, grid, fine, report, unsolved), better))
     return outcome
 
 
@@ -273,24 +231,11 @@ def switch_times(
     """The times since t[0] at which some switches, which depend on the time alone, flip."""
     own = Graph(1)
     program = assemble(own, [ZERO], own.states, own.copy_from(graph, switches, {}))
-    stops, start = np.array([grid.span]), np.zeros((1, 1))
+    stops = np.array([grid.span])
     task = Task(program, parameters, False, *Events(), grid.t0, stops, grid.probes, grid.span / 8, 10**6, 1.0)
-    progress = Progress(np.zeros(1, CURSOR), np.zeros((1, 1), STATE), NO_EVENTS)
-    _begin(start, start, grid.span, progress)
-    windows = np.concatenate([log.windows for log in _run(task, basis, progress, NOTHING, True).logs])
+    run = Run(task, basis, Start(np.zeros((1, 1)), grid.span, NO_STATES, 0.0), NO_GUIDE, NOTHING, True)
+    windows = np.concatenate([log.windows for log in run.logs])
     return windows["end"][windows["end"] < windows["begin"] + windows["length"] * (1 - 1e-14)]
-
-
-def _regrown(run: Run) -> np.ndarray:
-    return run.progress.states["regrowth"] > 100
-
-
-def _narrowed(run: Run, index: np.ndarray) -> Run:
-    cursors, states, _ = run.progress
-    new = Run(run.basis, Progress(cursors[index], states[index], NO_EVENTS), NOTHING)
-    new.y, new.crossings = run.y[index], run.crossings[np.isin(run.crossings["member"], index)]
-    new.crossings["member"] = index.searchsorted(new.crossings["member"])
-    return new
 
 
 class _Chosen(Trajectory):
@@ -307,15 +252,15 @@ def _some(outcome: Outcome, index: np.ndarray) -> Outcome:
     return Outcome(outcome.y[index], outcome.report[index], [part], False, crossings or None)
 
 
-def _outcome(marcher: _Marcher, run: Run, report: np.ndarray, unsolved: int) -> Outcome:
-    grid, y = marcher.grid, run.y
+def _outcome(equation: Equation, grid: Grid, run: Run, report: np.ndarray, unsolved: int) -> Outcome:
+    y = run.y
     if len(grid.compared) > len(grid.t):
         y = y.take(grid.compared.searchsorted(grid.elapsed), axis=2)
     if unsolved:
         y = np.where(grid.elapsed <= report["trusted"][:, None, None], y, np.nan)
-        y[:, :, 0] = marcher.equation.start
+        y[:, :, 0] = equation.start
     outcome = Outcome(y, report, [Part(EVERY, run)], not unsolved)
-    if events := len(marcher.equation.model.events.nodes):
+    if events := len(equation.model.events.nodes):
         found = run.crossings[run.crossings["elapsed"] <= report["trusted"][run.crossings["member"]]]
         outcome.crossings = {}
         for member in range(len(report)):
@@ -339,22 +284,27 @@ def _events_differ(fine: Run, coarse: Run, slack: float) -> np.ndarray:
     return differ
 
 
-def _rounding_errors(equation: Equation, grid: Grid, run: Run) -> np.ndarray | None:
-    """Which states are only rounding error, like the middle of a chain that swings symmetrically.
+def _mark_rounding_errors(equation: Equation, grid: Grid, run: Run) -> None:
+    """Mark the states that are only rounding error, like the middle of a chain that swings symmetrically.
 
     Such a state is far below the largest, and also far below what it would be if the terms of its
     slope did not cancel. To see that, the states are nudged at random: each by its rounding, and
     one that is already found to be noise by its whole size.
     """
-    some = np.linspace(0, len(grid.compared) - 1, 9).astype(int)[1:]
+    some = np.arange(1, 9) * (len(grid.compared) - 1) // 8
     y, t = run.y[:, :, some], grid.t0 + grid.compared[None, some]
-    peaks, program = run.progress.states["peak"], equation.model.program
+    peaks, program = run.states["peak"], equation.model.program
     suspect = (equation.start == 0) & (peaks < ROUNDING * peaks.max(axis=1, keepdims=True))
     slopes, noise = tabulate(program, equation.parameters, t, y), np.zeros(peaks.shape, bool)
-    signs = np.random.default_rng(0).normal(size=y.shape[1:])
+    signs = np.sin(np.arange(1, y[0].size + 1) ** 2.0).reshape(y.shape[1:])
     for _ in range(4):
         nudges = np.where(noise[:, :, None], 10 * peaks[:, :, None], 1e-14 * y) * signs
         with np.errstate(all="ignore"):
             moved = np.abs(tabulate(program, equation.parameters, t, y + nudges) - slopes)
-        noise |= suspect & (peaks > 0) & (peaks < grid.span * np.fmax.reduce(moved, axis=2))
-    return noise if noise.any() else None
+        found = suspect & ~noise & (peaks > 0) & (peaks < grid.span * np.fmax.reduce(moved, axis=2))
+        if not found.any():
+            break
+        noise |= found
+    run.states["floor"] = np.where(noise, peaks.max(axis=1, keepdims=True), run.states["floor"])
+    run.states["held"] |= noise
+    run.states["is_noise"] = noise

@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from ..compiled.threads import one_blas_thread
+from ..expressions.evaluate import tabulate
 from ..expressions.graph import TIME
 from ..expressions.program import obstacle_to_expansion
 from ..oneshot.features import Features
 from ..oneshot.operators import FieldOperator, Size, SystemOperator, can_check, is_small
-from ..problems.equation import Equation
+from ..problems.equation import Equation, Model
 from ..problems.field_equation import FieldEquation
 from ..problems.grid import Grid
 from . import whole
 from .estimate import Truth
 from .field_marching import FieldRun, march_fields
-from .lindstedt import PERIOD, is_undamped, lindstedt
+from .lindstedt import PERIOD, InPhase, is_undamped, lindstedt
 from .marching import march
 from .outcome import DIVERGED, SOLVED, Options, Outcome
-from .whole import Job, OnWindow
+from .whole import Job
 
 METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
 FAR = 15  # change of the operator times the span, above which iteration will not absorb it
@@ -79,6 +82,29 @@ def climb(job: Job, method: Method, sizes: tuple[Size, ...]) -> tuple[Outcome, S
     return outcome, size
 
 
+class Route(NamedTuple):
+    """How equations that differ only in their start are solved."""
+
+    model: Model
+    numbers: np.ndarray | None  # the equation's operator
+    parameters: np.ndarray
+    method: Method
+    operator: SystemOperator | FieldOperator | None = None
+    sizes: tuple[Size, ...] = ()  # none, if a window with a check of its own will not do
+    shifted: Equation | None = None  # the equation about `operator`, if that is not its own
+
+
+def _about(matrix: np.ndarray, equation: Equation) -> Equation:
+    """The same equation with this matrix as its B, and the difference moved into g."""
+    change = matrix - equation.operator
+    rows, columns = np.nonzero(change.any(axis=0))
+    given, count = equation.parameters, equation.parameters.shape[1]
+    parameters = np.ones((max(len(given), len(change)), count + 1 + len(rows)))
+    parameters[:, :count], parameters[:, count + 1 :] = given, change[:, rows, columns]
+    model = equation.model.shifted(tuple(zip(rows.tolist(), columns.tolist(), strict=True)), count)
+    return dataclasses.replace(equation, model=model, parameters=parameters)
+
+
 class Driver:
     """Solves equations on one grid with one set of options, and keeps what it factorises."""
 
@@ -88,7 +114,7 @@ class Driver:
         self.least = Size(0)  # the narrowest basis worth trying
         self.home: SystemOperator | None = None  # on which an ODE iterates, if it can on one window
         self._operators: dict[object, SystemOperator | FieldOperator] = {}
-        self._ladders: dict[object, tuple[Size, ...]] = {}
+        self._last: Route | None = None
 
     def operator(self, equation: AnyEquation) -> SystemOperator | FieldOperator:
         """The operator of these members, who share it. The last few are kept."""
@@ -105,9 +131,6 @@ class Driver:
 
     def ladder(self, operator: SystemOperator | FieldOperator, method: Method) -> tuple[Size, ...]:
         """The widths to try on one window, narrowest first."""
-        key = operator.frequency, method, self.least, operator.sizes[0]
-        if (found := self._ladders.get(key)) is not None:
-            return found
         needed = operator.frequency * self.grid.span / 2 + (12 if method is whole.iterate else 16)
         needed = 32 if method is lindstedt else needed
         if self.options.method == "pade":  # resummation amplifies any error of the basis
@@ -117,7 +140,6 @@ class Driver:
             found = tuple(size for size in found if size.time <= 64 and size.space <= 41)
         else:
             found = found or operator.sizes[-1:]
-        self._ladders = {key: found}
         return found
 
     def fits_one_window(self, equation: AnyEquation) -> bool:
@@ -140,11 +162,27 @@ class Driver:
         else:
             return
         operator = self.operator(equation)
-        if sizes := self.ladder(operator, method):
-            outcome, size = climb(Job(operator, equation, self.options), method, sizes)
-            if outcome.report["status"][0] == SOLVED and not outcome.report["doubt"][0]:
-                self.least = size
-                self.home = operator if isinstance(operator, SystemOperator) else None
+        if not self._serves(Job(operator, equation, self.options), method) and method is whole.iterate and isinstance(equation, Equation):
+            # Iteration converges further if B is the best linear fit along the solution.
+            y = self.march(equation, self.options, False).y[:, :, :: len(self.grid.t) // 200 + 1]
+            times = self.grid.t[None, :: len(self.grid.t) // 200 + 1].copy()
+            slopes = tabulate(equation.model.program, equation.parameters, times, y)[0]
+            if np.isfinite(slopes).all() and y.shape[2] > 4 * len(slopes) and equation.model.forcing_program is None:
+                fit = -np.linalg.lstsq(y[0].T - equation.origin, slopes.T)[0].T
+                assert equation.operator is not None
+                g, matrix = equation.model.perturbation(False), equation.operator[0].copy()
+                matrix[np.ix_(g.outputs, g.inputs)] = fit[np.ix_(g.outputs, g.inputs)]
+                self._serves(Job(SystemOperator(matrix, self.grid, self.features), _about(matrix, equation), self.options), method)
+
+    def _serves(self, job: Job, method: Method) -> bool:
+        """Whether one window solves this job. If so, later solves start from what it took."""
+        if not (sizes := self.ladder(job.operator, method)):
+            return False
+        outcome, size = climb(job, method, sizes)
+        if serves := outcome.report["status"][0] == SOLVED and not outcome.report["doubt"][0]:
+            self.least, self._last = size, None
+            self.home = job.operator if isinstance(job.operator, SystemOperator) else None
+        return serves
 
     def needs_one_operator(self, equation: AnyEquation) -> bool:
         """Whether members must share their operator to be solved as a block."""
@@ -161,36 +199,43 @@ class Driver:
 
     def solve(self, equation: AnyEquation, keep: bool, out: np.ndarray | None = None) -> Outcome:
         """Solve a block of members. With `keep`, the outcome can be read between its points."""
+        route = self._last
+        if not (route and route.model is equation.model and route.numbers is equation.operator and route.parameters is equation.parameters):
+            route = self._last = self._route(equation)
+        if not route.sizes:
+            return self._measured(equation, route.method) if self.is_series else self._beyond(equation, keep)
+        assert route.operator is not None
+        shifted = equation
+        if route.shifted is not None:
+            shifted = dataclasses.replace(route.shifted, start=equation.start)  # type: ignore[arg-type]
+        outcome = climb(Job(route.operator, shifted, self.options, None, out), route.method, route.sizes)[0]
+        if outcome.flawless:
+            return outcome
         if self.is_series:
-            return self._series(equation, out)
-        job = self._on_one_window(equation, out)
-        if job is None or not (sizes := self.ladder(job.operator, whole.iterate)):
-            return self._beyond(equation, keep)
-        outcome = climb(job, whole.iterate, sizes)[0]
-        if not outcome.flawless:
-            index = np.flatnonzero((outcome.report["status"] != SOLVED) | outcome.report["doubt"])
-            if index.size:
-                outcome.update(index, self._beyond(equation.take(index), keep))
+            for k in np.flatnonzero(outcome.report["doubt"])[:, None]:
+                outcome.update(k, self._measured(equation.take(k), route.method))
+        elif (index := np.flatnonzero((outcome.report["status"] != SOLVED) | outcome.report["doubt"])).size:
+            outcome.update(index, self._beyond(equation.take(index), keep))
         return outcome
 
-    def _on_one_window(self, equation: AnyEquation, out: np.ndarray | None) -> Job | None:
-        """An ODE iterates on the operator that was rehearsed, and any change of it joins g."""
-        if isinstance(equation, FieldEquation):
-            fits = self.fits_one_window(equation)
-            return Job(self.operator(equation), equation, self.options, None, out) if fits else None
-        if (home := self.home) is None or equation.operator is None or not self.fits_one_window(equation):
-            return None
-        if equation.operator.tobytes() != home.matrix.tobytes():
-            change = home.matrix - equation.operator
-            if np.abs(change).max(axis=(1, 2)).min() * self.grid.span > FAR * max(1, home.frequency):
-                return None
-            rows, columns = np.nonzero(change.any(axis=0))
-            given, count = equation.parameters, equation.parameters.shape[1]
-            parameters = np.ones((max(len(given), len(change)), count + 1 + len(rows)))
-            parameters[:, :count], parameters[:, count + 1 :] = given, change[:, rows, columns]
-            model = equation.model.shifted(tuple(zip(rows.tolist(), columns.tolist(), strict=True)), count)
-            equation = dataclasses.replace(equation, model=model, parameters=parameters)
-        return Job(home, equation, self.options, None, out)
+    def _route(self, equation: AnyEquation) -> Route:
+        model, numbers, home = equation.model, equation.operator, self.home
+        method = choose_series(equation, self.options) if self.is_series else whole.iterate
+        if self.is_series:
+            forcing = model.forcing_program
+            fits = can_check(model) and not (method is lindstedt and forcing and forcing.hides)
+        else:
+            fits = (home is not None or isinstance(equation, FieldEquation)) and numbers is not None and self.fits_one_window(equation)
+        if not fits:
+            return Route(model, numbers, equation.parameters, method)
+        if self.is_series or home is None:
+            operator = self.operator(equation)
+            return Route(model, numbers, equation.parameters, method, operator, self.ladder(operator, method))
+        # An ODE iterates on the operator that was rehearsed, and any change of it joins g.
+        change = np.abs(home.matrix - numbers).max(axis=(1, 2))
+        if change.min() * self.grid.span > FAR * max(1, home.frequency):
+            return Route(model, numbers, equation.parameters, method)
+        return Route(model, numbers, equation.parameters, method, home, self.ladder(home, method), _about(home.matrix, equation) if change.any() else None)  # type: ignore[arg-type]
 
     def _beyond(self, equation: AnyEquation, keep: bool) -> Outcome:
         """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
@@ -222,22 +267,11 @@ class Driver:
         operator = self.operator(equation)
         outcome = climb(Job(operator, equation, self.options), lindstedt, operator.sizes[1:4])[0]
         for part in outcome.parts:  # other members may have iterated, so "auto" shows no terms
-            assert isinstance(part.trajectory, OnWindow)
-            part.trajectory.terms = None
+            assert isinstance(part.trajectory, InPhase)
+            part.trajectory.shows_terms = False
+        outcome.report = outcome.report.copy()
         outcome.report["frequency"] = 0
         return None if outcome.report["status"].any() else outcome
-
-    def _series(self, equation: AnyEquation, out: np.ndarray | None) -> Outcome:
-        method = choose_series(equation, self.options)
-        forcing = equation.model.forcing_program
-        if not can_check(equation.model) or (method is lindstedt and forcing and forcing.hides):
-            return self._measured(equation, method)
-        operator = self.operator(equation)
-        outcome = climb(Job(operator, equation, self.options, None, out), method, self.ladder(operator, method))[0]
-        if not outcome.flawless:
-            for k in np.flatnonzero(outcome.report["doubt"])[:, None]:
-                outcome.update(k, self._measured(equation.take(k), method))
-        return outcome
 
     def truth(self, equation: AnyEquation) -> Truth:
         """A solve by chains, to measure a series against."""
@@ -248,6 +282,7 @@ class Driver:
         points = int(np.prod([len(x) for x in self.grid.x]))
         return Truth(outcome, points * (1 + equation.is_complex))
 
+    @one_blas_thread()
     def _measured(self, equation: AnyEquation, method: Method) -> Outcome:
         """A series on a window with no check. A PDE's takes the points in space that a chain needed."""
         truth = self.truth(equation)

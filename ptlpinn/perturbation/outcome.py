@@ -99,6 +99,7 @@ class Outcome:
 
     def update(self, index: np.ndarray, other: Outcome) -> None:
         """Replace some members by a later attempt."""
+        self.report = self.report.copy()  # a trajectory may hold the old one
         self.y[index], self.report[index] = other.y, other.report
         self.adopt(index, other)
 

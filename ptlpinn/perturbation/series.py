@@ -205,14 +205,19 @@ def hierarchy(
 
 
 @kernel
-def in_time(series: Matrix, omega: Vector, elapsed: Vector, length: float, origin: float, y: Tensor) -> None:
-    """Chebyshev series in τ, evaluated at τ = ωt. A window of one period repeats."""
+def in_time(series: Matrix, ratio: Vector, omega0: float, elapsed: Vector, length: float, origin: float, report: Reports, y: Tensor) -> None:
+    """Chebyshev series in τ, evaluated at τ = ωt, where ω = ratio·ω0 goes into the report.
+
+    A window of one period repeats.
+    """
     count = series.shape[1] // 2
     twice = np.empty(2 * LANES)
     for member in range(len(series)):
+        report[member].frequency = omega0 * ratio[member]
+        rate = omega0 * ratio[member] / length
         for first in range(0, len(elapsed), 2 * LANES):
             for j in range(2 * LANES):
-                u = omega[member] / length * elapsed[min(first + j, len(elapsed) - 1)]
+                u = rate * elapsed[min(first + j, len(elapsed) - 1)]
                 twice[j] = 4 * (u - np.floor(u) if length == 2 * np.pi else min(u, 1.0)) - 2
             _clenshaw(series[member], count, twice, origin, y[member], first)
 
@@ -235,9 +240,11 @@ def _clenshaw(series: np.ndarray, count: int, twice: np.ndarray, origin: float, 
 
 
 @kernel
-def phase_parameters(ratio: Vector, omega0: float, rotation: Matrix, parameters: Matrix) -> None:
-    """Set the last three columns to 1/ω and the two entries of (1 - ω0/ω) R, for ω = ratio·ω0."""
+def phase_parameters(given: Matrix, ratio: Vector, omega0: float, rotation: Matrix, parameters: Matrix) -> None:
+    """The given parameters, then 1/ω and the two entries of (1 - ω0/ω) R, for ω = ratio·ω0."""
     for member in range(len(parameters)):
+        for k in range(given.shape[1]):
+            parameters[member, k] = given[min(member, len(given) - 1), k]
         inverse = 1 / ratio[min(member, len(ratio) - 1)]
         parameters[member, -3] = inverse / omega0
         parameters[member, -2] = (1 - inverse) * rotation[0, 1]

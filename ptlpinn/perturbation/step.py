@@ -13,7 +13,7 @@ import numpy as np
 
 from ..compiled.helpers import allocating, helper
 from ..compiled.kernels import Integers, Matrix, Vector
-from ..compiled.lanes import LANES, fill, larger, load, row_times, spread, store, top, total
+from ..compiled.lanes import LANES, empty_rows, fill, larger, load, row_times, spread, store, top, total
 from ..expressions.evaluate import run
 from ..expressions.graph import FIRST_STATE, TIME
 from ..expressions.program import SMOOTH, Program
@@ -31,6 +31,8 @@ STATE = np.dtype(
         ("floor", float),  # a state that rises from zero is measured against this at first
         ("lowest", float),  # its smallest size since it fell far below its peak
         ("regrowth", float),  # by what factor it has grown back from there
+        ("held", np.bool_),  # whether the next chain keeps that floor
+        ("is_noise", np.bool_),  # whether it is only the rounding error of larger states
         ("relative", np.bool_),  # whether it is measured against its present size, not its peak
     ],
     align=True,
@@ -78,15 +80,16 @@ class Work(NamedTuple):
 @allocating
 def empty_work(program: Program) -> Work:
     """Room to solve this program."""
-    states = len(program.outputs)
+    states, registers = len(program.outputs), empty_rows(program.nodes, POINTS)
+    fill(registers, 0, registers.size, 0.0)
     return Work(
-        np.zeros((program.nodes, POINTS)),
-        np.empty((states, POINTS)),
-        np.empty((states, POINTS)),
-        np.empty((states, POINTS)),
-        np.empty((states, TERMS)),
-        np.empty((states, TERMS)),
-        np.empty((TERMS, POINTS)),
+        registers,
+        empty_rows(states, POINTS),
+        empty_rows(states, POINTS),
+        empty_rows(states, POINTS),
+        empty_rows(states, TERMS),
+        empty_rows(states, TERMS),
+        empty_rows(TERMS, POINTS),
         np.empty(POINTS),
         np.empty(states),
         np.empty(states),
@@ -182,15 +185,34 @@ def _residual(task: Task, basis: ShortBasis, work: Work, i: int, length: float) 
 @helper
 def _update(work: Work, states: np.ndarray, i: int) -> None:
     """Move state i by its update."""
-    moved = size = spread(0.0)
     for j in range(0, POINTS, LANES):
-        update = load(work.updates[i], j)
-        increment = load(work.increments[i], j) + update
+        increment = load(work.increments[i], j) + load(work.updates[i], j)
         store(work.increments[i], j, increment)
         store(work.registers[FIRST_STATE + i], j, states[i].value + increment)
-        moved, size = moved + abs(update), larger(abs(states[i].value + increment), size)
-    work.changes[0, i] = total(moved) / LANES
-    _set_scale(work, states, i, top(size))
+
+
+@helper
+def _measure(task: Task, work: Work, states: np.ndarray) -> tuple[float, float, bool]:
+    """The last pass's change and that of the one measured before, and whether every state settles."""
+    changes = work.changes
+    for i in range(len(states)):
+        update, values = work.updates[i], work.registers[FIRST_STATE + i]
+        changes[1, i] = changes[0, i]
+        changes[0, i] = total(abs(load(update, 0)) + abs(load(update, LANES))) / LANES
+        _set_scale(work, states, i, top(larger(abs(load(values, 0)), abs(load(values, LANES)))))
+    for i in range(0, len(states) * task.paired, 2):
+        work.size[i] = work.size[i + 1] = max(work.size[i], work.size[i + 1])
+        work.scale[i] = work.scale[i + 1] = max(work.scale[i], work.scale[i + 1])
+    change, before, falling = 0.0, 0.0, True
+    for i in range(len(states)):
+        now, weight = changes[0, i], 1 / work.scale[i]
+        change = max(change, now * weight) if now < np.inf else np.inf
+        before, changes[2, i] = max(before, changes[1, i] * weight), max(changes[2, i], now)
+        # A state far below its peak passes the main test at once. It must be seen to settle too,
+        # or its growth could go unnoticed.
+        settled = now <= max(0.3 * changes[2, i], 8 * EPSILON * work.size[i])
+        falling &= settled or states[i].peak < states[i].floor
+    return change, before, falling
 
 
 @helper
@@ -218,10 +240,6 @@ def _one_pass(
                 if not is_implicit:
                     _residual(task, basis, work, i, length)
                 _update(work, states, i)
-    if task.paired:
-        for i in range(0, count, 2):
-            work.size[i] = work.size[i + 1] = max(work.size[i], work.size[i + 1])
-            work.scale[i] = work.scale[i + 1] = max(work.scale[i], work.scale[i + 1])
 
 
 @helper
@@ -236,37 +254,30 @@ def iterate(
     role: int,
 ) -> tuple[int, int]:
     """Iterate from `work.increments`. Returns how that ended, and the number of passes."""
-    program, changes = task.program, work.changes
+    program = task.program
     set_times(task, work, basis.nodes, begin, length)
     run(program, work.registers, program.first_timed, program.first_varying, POINTS, role)
     for i in range(len(states)):
         for j in range(0, POINTS, LANES):
             store(work.registers[FIRST_STATE + i], j, states[i].value + load(work.increments[i], j))
     target, most = max(0.1 * task.tol, 4 * EPSILON), 24 if is_implicit else 48
+    measured, due = -1, 0  # measuring costs as much as a pass, so far from the target it is skipped
     for k in range(most):
         if not evaluate_slopes(task, work, role):
             return NOT_FINITE, k
-        for i in range(len(states)):
-            changes[1, i] = changes[0, i]
         _one_pass(task, basis, work, states, length, is_implicit)
-        change, before, falling = 0.0, 0.0, True
-        for i in range(len(states)):
-            now = changes[0, i]
-            if not now < np.inf:
-                return NOT_CONVERGED, k
-            change, before = max(change, now / work.scale[i]), max(before, changes[1, i] / work.scale[i])
-            # A state far below its peak passes the main test at once. It must be seen to settle
-            # too, or its growth could go unnoticed.
-            changes[2, i] = max(changes[2, i], now)
-            settled = now <= max(0.3 * changes[2, i], 8 * EPSILON * work.size[i])
-            falling &= settled or states[i].peak < states[i].floor
+        if k < due:
+            continue
+        change, before, falling = _measure(task, work, states)
         if change <= target and (falling or k >= most // 2):
             return CONVERGED, k + 1
         # Explicit passes act like the terms of exp(z), which may rise before they fall.
         allowed = 0.8 if is_implicit else max(12 / (k + 1), 0.9)
-        if k >= 3 and change > allowed * before and change > target:
+        if not change < np.inf or (k >= 3 and change > max(allowed ** (k - measured) * before, target)):
             stuck_on_rounding = change < max(task.tol, 1e-13)
             return (CONVERGED if stuck_on_rounding else NOT_CONVERGED), k + 1
+        far = not (is_implicit or program.calls) and change > 300 * target
+        measured, due = k, k + (3 if far else 1)
     return NOT_CONVERGED, most
 
 

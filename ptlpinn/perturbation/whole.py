@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ OPEN_ORDER = 60  # the most that an open order takes
 PADE_ORDERS = (4, 8, 12, 16, 20, 24, 28, 32)  # those that it tries for Padé
 NOTHING_ADDED = np.zeros((0, 0, 0))
 NO_PHASE = Phase(np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
+
+Kept = TypeVar("Kept")
 
 
 class Job(NamedTuple):
@@ -45,7 +47,7 @@ class Series(NamedTuple):
 
     linear: np.ndarray  # heads of the linear solution
     forcings: np.ndarray  # of each order
-    orders: np.ndarray  # how many of them each member summed
+    report: np.ndarray  # whose steps say how many of them each member summed
     added: np.ndarray | None = None  # heads that uniform initial conditions add to each order
 
 
@@ -70,10 +72,10 @@ class OnWindow(Trajectory):
         if (terms := self.terms) is None:
             return None
         found = []
-        for n in range(terms.orders.max() + 1):
+        for n in range(terms.report["steps"].max() + 1):
             heads = self.window.heads(terms.forcings[n]) if n else terms.linear
             heads = heads if terms.added is None else heads + terms.added[n]
-            found.append(self.at(np.where(terms.orders[:, None] >= n, heads, 0), elapsed, x))
+            found.append(self.at(np.where(terms.report["steps"][:, None] >= n, heads, 0), elapsed, x))
         found[0] += self.origin
         return np.stack(found, axis=1)
 
@@ -84,48 +86,59 @@ class Answer(NamedTuple):
     report: np.ndarray
     heads: np.ndarray
     y: np.ndarray
-    flawless: bool = False
 
 
 class _Setting:
-    """A job on the window of one size."""
+    """All of a job on the window of one size but its start. A Solver reuses it from call to call."""
 
     def __init__(self, job: Job, size: Size, expandable: bool) -> None:
-        equation = job.equation
-        self.job, self.g = job, equation.model.perturbation(expandable)
-        self.window, self.output = job.operator.factorised(size, equation, self.g)  # type: ignore[arg-type]
-        self.linear: Linear = job.operator.linear(self.window, equation)  # type: ignore[arg-type]
-        self.term = Term(self.g.program, equation.parameters, self.window.points)
-        self.members = len(self.linear.heads)
-
-    def answer(self, g: np.ndarray, report: np.ndarray, out: np.ndarray | None) -> Answer:
-        """The solution that is forced by g, judged."""
-        job, window, options = self.job, self.window, self.job.options
-        times, origin = len(job.operator.grid.t), job.equation.origin
-        y = np.empty((self.members, self.output.size // times, times)) if out is None else out
-        flat = y.reshape(self.members, -1)
+        equation, options = job.equation, job.options
+        g = equation.model.perturbation(expandable)
+        self.window, self.output = job.operator.factorised(size, equation, g)  # type: ignore[arg-type]
+        self.term = Term(g.program, equation.parameters, self.window.points)
         if job.truth is None:
-            term = Term(self.g.program, job.equation.parameters, window.check_points)
-            bounds = Bounds(options.tol, options.limit, origin, 0.0)
-            heads, flawless = estimate.finish(window, self.output, term, bounds, self.linear, g, flat, report)
+            self.at_check = Term(g.program, equation.parameters, self.window.check_points)
+            self.bounds = Bounds(options.tol, options.limit, equation.origin, 0.0)
+        times = len(job.operator.grid.t)
+        self.shape, self.forcing_size = (self.output.size // times, times), len(g.outputs) * self.window.points.shape[1]
+
+    def answer(self, job: Job, linear: Linear, g: np.ndarray, report: np.ndarray, y: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The heads and values of the solution that is forced by g, and whether it is flawless."""
+        window, origin = self.window, job.equation.origin
+        y = np.empty((len(g), *self.shape)) if y is None else y
+        flat = y.reshape(len(g), -1)
+        if job.truth is None:
+            heads, flawless = estimate.finish(window, self.output, self.at_check, self.bounds, linear, g, flat, report)
         else:
             with np.errstate(all="ignore"):
-                heads, flawless = self.linear.heads + window.heads(g), False
+                heads, flawless = linear.heads + window.heads(g), False
             flat[:] = self.output(heads)
         if origin:
             y += origin
         if job.truth is not None:
-            job.truth.measure(y, report, options)
-        return Answer(report, heads, y, flawless)
+            job.truth.measure(y, report, job.options)
+        return heads, y, flawless
+
+
+def reused(job: Job, size: Size, make: Callable[..., Kept], *more: object) -> Kept:
+    """make(job, size, *more), or the last one that this operator saw if nothing in it differs."""
+    equation, last = job.equation, job.operator.last
+    if last and last[0] is equation.parameters and last[1] is equation.model and last[2] == (size, make, more, job.truth is None):
+        return last[3]  # type: ignore[return-value]
+    made = make(job, size, *more)
+    job.operator.last = equation.parameters, equation.model, (size, make, more, job.truth is None), made
+    return made
 
 
 def iterate(job: Job, size: Size) -> Outcome:
     """Iterate to the tolerance."""
-    setting = _Setting(job, size, False)
-    g, report = np.empty((setting.members, len(setting.g.outputs) * setting.window.points.shape[1])), np.zeros(setting.members, REPORT)
-    iteration.iterate(setting.window.one_shot, setting.term, setting.linear.heads, 0.5 * job.options.tol, g, report)
-    _, heads, y, flawless = setting.answer(g, report, job.out)
-    return Outcome(y, report, [Part(EVERY, OnWindow(setting.window, heads, job.equation.origin))], flawless)
+    setting = reused(job, size, _Setting, False)
+    window, members = setting.window, len(job.equation.start)
+    linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
+    g, report = np.empty((members, setting.forcing_size)), np.zeros(members, REPORT)
+    iteration.iterate(window.one_shot, setting.term, linear.heads, 0.5 * job.options.tol, g, report)
+    heads, y, flawless = setting.answer(job, linear, g, report, job.out)
+    return Outcome(y, report, [Part(EVERY, OnWindow(window, heads, job.equation.origin))], flawless)
 
 
 def extent(options: Options, periods: float = 1) -> tuple[int, float]:
@@ -156,12 +169,12 @@ def best_resummation(options: Options, report: np.ndarray, attempt: Callable[[in
         new = attempt(order, fresh)
         best = best or new
         better = (new.report["error"] < best.report["error"]) & (best.report["status"] != SOLVED)
-        for kept, found in zip(best[:3], new[:3], strict=True):
+        for kept, found in zip(best, new, strict=True):
             kept[better] = found[better]
         if not best.report["status"].any():
             break
     assert best is not None
-    return best._replace(flawless=False)
+    return best
 
 
 def forcing_of_resummed(term: Term, values: np.ndarray) -> np.ndarray:
@@ -172,21 +185,23 @@ def forcing_of_resummed(term: Term, values: np.ndarray) -> np.ndarray:
 
 def standard(job: Job, size: Size) -> Outcome:
     """Standard perturbation, summed or resummed."""
-    setting, options = _Setting(job, size, True), job.options
-    window, linear, (order, target) = setting.window, setting.linear.heads, extent(options)
+    setting, options = reused(job, size, _Setting, True), job.options
+    window, members, (order, target) = setting.window, len(job.equation.start), extent(options)
+    linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
     added = _uniform(job, window, order) if options.uniform else None
     shares = NOTHING_ADDED if added is None else np.array([window.one_shot.values(a) for a in added])
-    terms, report = empty_terms(setting.term, order, setting.members), np.zeros(setting.members, REPORT)
-    series.hierarchy(window.one_shot, setting.term, linear, shares, NO_PHASE, target, terms, report)
+    terms, report = empty_terms(setting.term, order, members), np.zeros(members, REPORT)
+    series.hierarchy(window.one_shot, setting.term, linear.heads, shares, NO_PHASE, target, terms, report)
     if options.method == "pade":
 
         def attempt(order: int, report: np.ndarray) -> Answer:
-            return setting.answer(forcing_of_resummed(setting.term, terms.values[: order + 1]), report, None)
+            g = forcing_of_resummed(setting.term, terms.values[: order + 1])
+            return Answer(report, *setting.answer(job, linear, g, report, None)[:2])
 
-        report, heads, y, flawless = best_resummation(options, report, attempt)
+        (report, heads, y), flawless = best_resummation(options, report, attempt), False
     else:
-        _, heads, y, flawless = setting.answer(terms.summed, report, job.out)
-    trajectory = OnWindow(window, heads, job.equation.origin, Series(linear, terms.forcings, report["steps"].copy(), added))
+        heads, y, flawless = setting.answer(job, linear, terms.summed, report, job.out)
+    trajectory = OnWindow(window, heads, job.equation.origin, Series(linear.heads, terms.forcings, report, added))
     return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
 
 

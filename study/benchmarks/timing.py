@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ptlpinn.batch import cores
+from ptlpinn.compiled.threads import cores
 
 
 class Timing(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ptlpinn.batch import cores
+from ptlpinn.compiled.threads import cores
 
 
 def _run(job: Callable[[], Any]) -> Any:
