@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from .compiled.threads import Cancelled, cancelled, one_blas_thread
 from .perturbation.outcome import REPORT, Outcome
@@ -22,7 +18,6 @@ class Task(NamedTuple):
 
     members: np.ndarray
     solve: Callable[[np.ndarray | None], Outcome]
-
 
 
 def gather(tasks: Iterator[Task], shape: tuple[int, ...], workers: int, keep: bool) -> Outcome:

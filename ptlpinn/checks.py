@@ -26,7 +26,9 @@ def reals(name: str, value: Any, or_complex: bool = False) -> np.ndarray:
         if array.dtype.kind not in ("fiuc" if or_complex else "fiu"):
             raise TypeError(f"{name} must hold real numbers; got {reprlib.repr(value)}")
         array = array.astype(complex if array.dtype.kind == "c" else float)
-    masked = isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value)
+    masked = (
+        isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value)
+    )
     if masked or np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, with no NaN or gap; got {reprlib.repr(value)}")
     return array
@@ -70,7 +72,9 @@ def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """One whole number in [low, high]."""
-    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, numbers.Integral)):
+    if type(value) is not int and (
+        isinstance(value, bool) or not isinstance(value, numbers.Integral)
+    ):
         raise TypeError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low} to {high}; got {value}")

@@ -49,10 +49,15 @@ def explain(entry: np.void, times: Times, remarks: Remarks) -> str:
     """The message for one member."""
     status, done = int(entry["status"]), _DONE[int(entry["method"])].format(entry["steps"])
     error = f"estimated error {entry['error']:.1e}"
-    trusted, stopped = (times.given[0] + times.sign * entry[name] for name in ("trusted", "stopped"))
+    trusted, stopped = (
+        times.given[0] + times.sign * entry[name] for name in ("trusted", "stopped")
+    )
     if status == o.SOLVED:
         text = f"Solved by {done}; {error}."
-        if entry["method"] == o.WINDOWS and entry["stopped"] < times.increasing[-1] - times.increasing[0]:
+        if (
+            entry["method"] == o.WINDOWS
+            and entry["stopped"] < times.increasing[-1] - times.increasing[0]
+        ):
             text += f" A terminal event ended it at t = {stopped:.6g}, and y is NaN after that."
     elif status in _ON_ONE_WINDOW:
         text = (
@@ -60,7 +65,9 @@ def explain(entry: np.void, times: Times, remarks: Remarks) -> str:
             "backbone, method='auto' has no such limit."
         )
     elif status == o.UNDEFINED and remarks.raised:
-        text = f"Near t = {stopped:.6g}, {' '.join(remarks.raised)} y is NaN after t = {trusted:.6g}."
+        text = (
+            f"Near t = {stopped:.6g}, {' '.join(remarks.raised)} y is NaN after t = {trusted:.6g}."
+        )
     else:
         text = f"{_ON_WINDOWS[status].format(stopped)}. y is NaN after t = {trusted:.6g}."
     return text

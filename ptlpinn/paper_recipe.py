@@ -49,9 +49,20 @@ class Found(Trajectory):
     """One member's answer: `total`, and for a series the `terms` behind it. `read` evaluates either."""
 
     def __init__(
-        self, read: Reader, total: np.ndarray, origin: float, terms: np.ndarray | None, omega: np.ndarray | None = None
+        self,
+        read: Reader,
+        total: np.ndarray,
+        origin: float,
+        terms: np.ndarray | None,
+        omega: np.ndarray | None = None,
     ) -> None:
-        self.read, self.total, self.origin, self.terms, self.omega = read, total, origin, terms, omega
+        self.read, self.total, self.origin, self.terms, self.omega = (
+            read,
+            total,
+            origin,
+            terms,
+            omega,
+        )
 
     @np.errstate(all="ignore")
     def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
@@ -93,7 +104,9 @@ class Posed(NamedTuple):
     BC: np.ndarray | None
 
 
-def _nonlinearity(equation: AnyEquation, points: np.ndarray, order: int, factor: float) -> series.Nonlinearity:
+def _nonlinearity(
+    equation: AnyEquation, points: np.ndarray, order: int, factor: float
+) -> series.Nonlinearity:
     """N for `paper/`, as factor · g. It must be called on one more order each time."""
     is_field = isinstance(equation, FieldEquation)
     g = equation.model.perturbation(True, whole=not is_field)
@@ -120,12 +133,16 @@ class PaperDriver(Driver):
     def __init__(self, grid: Grid, options: Options, backbone: Backbone) -> None:
         super().__init__(grid, options, default_features())
         self.backbone = backbone
-        exact = options._replace(method="auto", order=None, tol=min(max(0.1 * options.tol, 1e-11), 1e-6))
+        exact = options._replace(
+            method="auto", order=None, tol=min(max(0.1 * options.tol, 1e-11), 1e-6)
+        )
         self._exact = Driver(grid, exact._replace(limit=exact.tol), self.features)
         self._solver = functools.lru_cache(4)(self._factorise)
         self._on_grid = functools.lru_cache(2)(self._features)
 
-    def _factorise(self, numbers: tuple[float, ...], size: tuple[float, ...], time_order: int) -> ODESolver | PDESolver:
+    def _factorise(
+        self, numbers: tuple[float, ...], size: tuple[float, ...], time_order: int
+    ) -> ODESolver | PDESolver:
         domain, grid = self.backbone.domain, self.grid
         if any(needed > trained * (1 + 1e-9) for needed, trained in zip(size, domain, strict=True)):
             raise ValueError(
@@ -136,13 +153,18 @@ class PaperDriver(Driver):
         if not time_order:
             return ODESolver(self.backbone, t, np.reshape(numbers, (2, 2)))
         x = np.linspace(0, size[0], min(len(grid.x[0]), MOST_POINTS[1]))
-        return PDESolver(self.backbone, x, t, numbers[-1] * (numbers[0] if time_order == 2 else 1), time_order)
+        return PDESolver(
+            self.backbone, x, t, numbers[-1] * (numbers[0] if time_order == 2 else 1), time_order
+        )
 
     def _features(self, solver: ODESolver | PDESolver, *axes: bytes) -> np.ndarray:
         """H at the output points, which are mostly the collocation points themselves."""
         *x, t = wanted = [np.frombuffer(points) for points in axes]
         own = [solver.t] if isinstance(solver, ODESolver) else [solver.x, solver.t]
-        if all(a.shape == b.shape and np.allclose(a, b, 0, 1e-13) for a, b in zip(own, wanted, strict=True)):
+        if all(
+            a.shape == b.shape and np.allclose(a, b, 0, 1e-13)
+            for a, b in zip(own, wanted, strict=True)
+        ):
             return solver.H.reshape(-1, len(t), solver.H.shape[-1])
         return solver.features(*x, t)[0]  # type: ignore[call-arg, arg-type]
 
@@ -187,13 +209,19 @@ class PaperDriver(Driver):
             size = equation.model.structure.domain[0].high, grid.span
             solver = self._solver(numbers, size, equation.time_order)
             assert isinstance(solver, PDESolver)
-            points, IC = space_time(grid.t0 + solver.t, solver.x[None]), equation.start[0](solver.x[None])
+            points, IC = (
+                space_time(grid.t0 + solver.t, solver.x[None]),
+                equation.start[0](solver.x[None]),
+            )
             IC[1:] *= numbers[0]  # backwards in time, u_t changes sign
             if (ends := ends_at(equation.model, parameters, grid.t0 + solver.t)) is not None:
                 BC = ends[0, :, 0, 0].T
         else:
             solver = self._solver(numbers, (grid.span,), 0)
-            points, IC = np.minimum(grid.t0 + solver.t, grid.t[-1])[None], equation.start[0] - equation.origin
+            points, IC = (
+                np.minimum(grid.t0 + solver.t, grid.t[-1])[None],
+                equation.start[0] - equation.origin,
+            )
         F = np.zeros((len(model.slope), points.shape[1]))
         if model.forcing_program is not None:
             F = tabulate(model.forcing_program, parameters, points)[0]
@@ -214,13 +242,18 @@ class PaperDriver(Driver):
     def _pass(self, equation: AnyEquation, posed: Posed, u: np.ndarray) -> np.ndarray:
         """The head of the linear problem that is forced by g(u)."""
         g = equation.model.perturbation(False, whole=not self.grid.x)
-        forcing = self._sign(equation) * tabulate(g.program, equation.parameters, posed.points, u[None])[0]
+        forcing = (
+            self._sign(equation)
+            * tabulate(g.program, equation.parameters, posed.points, u[None])[0]
+        )
         return posed.solver.head(posed.F + forcing, posed.IC, posed.BC)
 
     def _iterate(self, equation: AnyEquation) -> Candidate:
         posed = self._posed(equation)
         u, changes = posed.solver.values(posed.solver.head(posed.F, posed.IC, posed.BC)), []
-        while len(changes) < PASSES and (not changes or 0.1 * self.options.tol < changes[-1] < np.inf):
+        while len(changes) < PASSES and (
+            not changes or 0.1 * self.options.tol < changes[-1] < np.inf
+        ):
             W = self._pass(equation, posed, u)
             u, before = posed.solver.values(W), u
             changes.append(np.abs(u - before).max() / max(np.abs(u).max(), 1e-300))
@@ -236,12 +269,20 @@ class PaperDriver(Driver):
         epsilon = float(np.ravel(equation.epsilon)[0]) if options.uniform else 1.0
         uniform_shares(epsilon, order)
         N = _nonlinearity(equation, posed.points, order, -self._sign(equation) / (epsilon or 1))
-        result = series.standard(posed.solver, N, epsilon, order, posed.F, posed.IC, posed.BC, options.uniform)
+        result = series.standard(
+            posed.solver, N, epsilon, order, posed.F, posed.IC, posed.BC, options.uniform
+        )
         powers, read = epsilon ** np.arange(order + 1), self._reader(posed.solver)
         W, u = powers[:, None] * result.W, powers[:, None, None] * result.u
         if options.method == "pade":
-            heads = {n: self._pass(equation, posed, resum(u[: n + 1])) for n in self._orders_to_resum(order)}
-            return [Candidate(Found(read, w, equation.origin, W[: n + 1]), STANDARD, n, 0.0) for n, w in heads.items()]
+            heads = {
+                n: self._pass(equation, posed, resum(u[: n + 1]))
+                for n in self._orders_to_resum(order)
+            }
+            return [
+                Candidate(Found(read, w, equation.origin, W[: n + 1]), STANDARD, n, 0.0)
+                for n, w in heads.items()
+            ]
         stop, grows = _truncated(sizes := _sizes(u), target)
         found = Found(read, W[: stop + 1].sum(axis=0), equation.origin, W[: stop + 1])
         return [Candidate(found, STANDARD, stop, sizes[stop], grows)]
@@ -254,8 +295,14 @@ class PaperDriver(Driver):
         start, g = equation.start[0] - equation.origin, model.perturbation(False)
         is_oscillator = g.inputs == (0,) and g.outputs == (1,) and not any(model.forcing[:1])
         if not is_oscillator and model.forcing_program is not None:
-            raise ValueError("backbone is of the paper's recipe, whose forced Lindstedt–Poincaré needs an Oscillator")
-        solver = self._solver(tuple((lindstedt.OSCILLATOR if is_oscillator else B / omega0).ravel().tolist()), (length,), 0)
+            raise ValueError(
+                "backbone is of the paper's recipe, whose forced Lindstedt–Poincaré needs an Oscillator"
+            )
+        solver = self._solver(
+            tuple((lindstedt.OSCILLATOR if is_oscillator else B / omega0).ravel().tolist()),
+            (length,),
+            0,
+        )
         assert isinstance(solver, ODESolver)
         if not is_oscillator:
             N = _nonlinearity(equation, solver.t[None], order, -1.0)
@@ -264,10 +311,20 @@ class PaperDriver(Driver):
 
         def f(elapsed: np.ndarray) -> np.ndarray:
             assert model.forcing_program is not None
-            return units[1] * tabulate(model.forcing_program, equation.parameters, self.grid.t0 + elapsed[None])[0, 1]
+            return (
+                units[1]
+                * tabulate(
+                    model.forcing_program, equation.parameters, self.grid.t0 + elapsed[None]
+                )[0, 1]
+            )
 
-        N, forcing = _nonlinearity(equation, solver.t[None], order, -units[1]), f if model.forcing_program else None
-        result = lindstedt.oscillator(solver, N, 1.0, order, omega0, start * units, forcing, options.passes, bool(target))
+        N, forcing = (
+            _nonlinearity(equation, solver.t[None], order, -units[1]),
+            f if model.forcing_program else None,
+        )
+        result = lindstedt.oscillator(
+            solver, N, 1.0, order, omega0, start * units, forcing, options.passes, bool(target)
+        )
         return result._replace(u=result.u / units[:, None])
 
     def _lindstedt(self, equation: Equation) -> list[Candidate]:
@@ -278,9 +335,13 @@ class PaperDriver(Driver):
         length = max(min(1.25 * phase, max(trained, phase)), PERIOD)
         result = self._oscillation(equation, PERIOD if is_free and length > trained else length)
         if not is_free and length < result.frequency * span < 5 * phase:
-            result = self._oscillation(equation, min(1.05 * result.frequency * span, max(trained, result.frequency * span)))
+            result = self._oscillation(
+                equation, min(1.05 * result.frequency * span, max(trained, result.frequency * span))
+            )
 
-        def candidate(n: int, total: np.ndarray, omega: float, last: float, grows: bool) -> Candidate:
+        def candidate(
+            n: int, total: np.ndarray, omega: float, last: float, grows: bool
+        ) -> Candidate:
             def read(terms: np.ndarray, elapsed: np.ndarray, _: Places) -> np.ndarray:
                 tau, end = omega * elapsed, result.tau[-1]
                 tau = tau % PERIOD if is_free and omega * span > end else np.clip(tau, 0, end)
@@ -292,7 +353,9 @@ class PaperDriver(Driver):
         highest, (order, target) = len(result.u) - 1, extent(self.options)
         if self.options.method == "pade":
             return [
-                candidate(n, resum(result.u[: n + 1]), resum(result.omega[: n + 1, None])[0], 0.0, False)
+                candidate(
+                    n, resum(result.u[: n + 1]), resum(result.omega[: n + 1, None])[0], 0.0, False
+                )
                 for n in self._orders_to_resum(highest)
             ]
         stop, grows = _truncated(sizes := _sizes(result.u), target)

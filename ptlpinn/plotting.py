@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 MOST_MEMBERS = 50
 
 
-def draw(y: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], names: Sequence[str], ax: Axes | None) -> Axes:
+def draw(
+    y: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], names: Sequence[str], ax: Axes | None
+) -> Axes:
     """Draw y, which has a leading axis for the members. A large batch is thinned evenly."""
     if x and len(y) > 1:
         raise ValueError(f"plot draws one field; got a batch of {len(y)}. Solve one member alone")

@@ -69,7 +69,12 @@ class Solution:
     """
 
     def __init__(
-        self, problem: Problem, times: Times, x: np.ndarray | Places | None, solved: Solved, again: Callable[[Problem], Solved]
+        self,
+        problem: Problem,
+        times: Times,
+        x: np.ndarray | Places | None,
+        solved: Solved,
+        again: Callable[[Problem], Solved],
     ) -> None:
         self.t, self.x = times.given, x
         self._problem, self._times, self._solved, self._again = problem, times, solved, again
@@ -146,7 +151,11 @@ class Solution:
     def _terms(self, read: Callable[[Trajectory], np.ndarray | None]) -> np.ndarray | None:
         """Stack one array a member over the parts of a series, padding with zeros to one order."""
         whole = self._whole
-        found = [(part.members, terms) for part in whole.parts if (terms := read(part.trajectory)) is not None]
+        found = [
+            (part.members, terms)
+            for part in whole.parts
+            if (terms := read(part.trajectory)) is not None
+        ]
         if not found:
             return None
         orders = whole.report["steps"].max() + 1
@@ -185,19 +194,27 @@ class Solution:
     def __call__(self, t: Any, x: Any = None) -> np.ndarray:
         """The solution at any times inside the solved span and, for a PDE, at any x."""
         times, places = _inside("t", t, *sorted(self.t[[0, -1]])), self._asked(x)
-        elapsed = np.clip(self._times.sign * (times.ravel() - self.t[0]), 0, abs(self.t[-1] - self.t[0]))
+        elapsed = np.clip(
+            self._times.sign * (times.ravel() - self.t[0]), 0, abs(self.t[-1] - self.t[0])
+        )
         report = self._solved.outcome.report
         trusted = np.where(report["method"] == WINDOWS, report["trusted"], np.inf)
         # An event's own time is inside, though it may round to just past the end.
-        elapsed = np.where(np.isclose(elapsed, trusted[0], 1e-14, 1e-15 * abs(self.t[0])), trusted[0], elapsed)
+        elapsed = np.where(
+            np.isclose(elapsed, trusted[0], 1e-14, 1e-15 * abs(self.t[0])), trusted[0], elapsed
+        )
         if not self._problem.batch and (elapsed > trusted[0]).any():
-            raise ValueError(f"t = {times.flat[elapsed.argmax()]:g} is past the trusted part. {self.message}")
+            raise ValueError(
+                f"t = {times.flat[elapsed.argmax()]:g} is past the trusted part. {self.message}"
+            )
         order, flat = np.argsort(elapsed), tuple(points.ravel() for points in places)
         y = self._whole.values(elapsed[order], flat)[:, :, np.argsort(order)]
         y = np.where(elapsed <= trusted[:, None, None], y, np.nan)
         layout = Layout.of(self._problem, self._times, flat, self._solved.is_complex)
         y = layout._replace(repeats=None).arrange(y)
-        y = y.reshape(y.shape[: y.ndim - 1 - len(places)] + sum((p.shape for p in places), ()) + times.shape)
+        y = y.reshape(
+            y.shape[: y.ndim - 1 - len(places)] + sum((p.shape for p in places), ()) + times.shape
+        )
         return y if self._problem.batch else y[0]
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -211,7 +228,13 @@ class Solution:
 
     def __getstate__(self) -> dict[str, object]:
         outcome = dataclasses.replace(self._solved.outcome, parts=[])
-        return dict(problem=self._problem, times=self._times, x=self.x, solved=self._solved._replace(outcome=outcome), again=self._again)
+        return dict(
+            problem=self._problem,
+            times=self._times,
+            x=self.x,
+            solved=self._solved._replace(outcome=outcome),
+            again=self._again,
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__init__(**state)  # type: ignore[misc]

@@ -56,7 +56,15 @@ class Solver:
         self._rehearse()
 
     def _prepare(
-        self, problem: Any, t: Any, x: Any, method: Any, order: Any, tol: Any, backbone: Any, extra: dict[str, Any]
+        self,
+        problem: Any,
+        t: Any,
+        x: Any,
+        method: Any,
+        order: Any,
+        tol: Any,
+        backbone: Any,
+        extra: dict[str, Any],
     ) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(
@@ -64,10 +72,19 @@ class Solver:
                 f"got {problem!r}. ODESystem.from_rhs takes a function written for SciPy"
             )
         times, places = checks.times("t", t), checked_places(problem, x)
-        self.problem, self.t, self.x = problem, times.given, places[0] if len(places) == 1 else places or None
+        self.problem, self.t, self.x = (
+            problem,
+            times.given,
+            places[0] if len(places) == 1 else places or None,
+        )
         self._times, self._grid = times, Grid(times.increasing, places)
-        options, events = checked_options(method, order, tol, extra, times.sign), checked_events(problem, extra.get("events"))
-        self._workers = checks.integer("workers", extra["workers"], 1, 4096) if "workers" in extra else 0
+        options, events = (
+            checked_options(method, order, tol, extra, times.sign),
+            checked_events(problem, extra.get("events")),
+        )
+        self._workers = (
+            checks.integer("workers", extra["workers"], 1, 4096) if "workers" in extra else 0
+        )
         if backbone is not None and not isinstance(backbone, Backbone | Features):
             backbone = load_backbone(backbone)
         self._arguments = dict(method=method, order=order, tol=tol, backbone=backbone, **extra)
@@ -132,9 +149,13 @@ class Solver:
         members, first = next(groups)
         rows, remarks = first.rows(self._grid), [Remarks()]
 
-        def block(equation: AnyEquation, index: np.ndarray, verified: bool, out: np.ndarray | None) -> Outcome:
+        def block(
+            equation: AnyEquation, index: np.ndarray, verified: bool, out: np.ndarray | None
+        ) -> Outcome:
             part = equation.take(index)
-            outcome = self._driver.solve(part, keep or (verified and verification.is_doubtful(part)), out)
+            outcome = self._driver.solve(
+                part, keep or (verified and verification.is_doubtful(part)), out
+            )
             for member in {0, len(index) - 1} if verified else ():
                 verification.verify(part, self._grid, outcome, member, alone=False)
             if verified and (found := verification.remarks(part)) != Remarks():
@@ -143,20 +164,37 @@ class Solver:
 
         def tasks(members: np.ndarray, equation: AnyEquation) -> Iterator[batch.Task]:
             if equation.rows(self._grid) != rows:
-                raise ValueError("the members of a batch must have the same number of fields, all real or all complex")
+                raise ValueError(
+                    "the members of a batch must have the same number of fields, all real or all complex"
+                )
             # A group's problem may stand for one member that comes several times.
             own = np.arange(len(members)) % len(equation)
             sets = [np.arange(len(members))]
-            if self._driver.needs_one_operator(equation) and equation.operator is not None and len(equation.operator) > 1:
+            if (
+                self._driver.needs_one_operator(equation)
+                and equation.operator is not None
+                and len(equation.operator) > 1
+            ):
                 sets = equal_rows(equation.operator)
             blocks = []
             for index in sets:
-                size = min(self._driver.block(equation.take(own[index[:1]])), 2**20 // (rows * len(self.t)) + 1)
+                size = min(
+                    self._driver.block(equation.take(own[index[:1]])),
+                    2**20 // (rows * len(self.t)) + 1,
+                )
                 size = min(size, -(-len(members) // workers))
                 blocks += [index[k : k + size] for k in range(0, len(index), size)]
-            verified = np.linspace(0, len(blocks) - 1, VERIFIED if verification.is_doubtful(equation) else 2).astype(int).tolist()
+            verified = (
+                np.linspace(
+                    0, len(blocks) - 1, VERIFIED if verification.is_doubtful(equation) else 2
+                )
+                .astype(int)
+                .tolist()
+            )
             for k, index in enumerate(blocks):
-                yield batch.Task(members[index], functools.partial(block, equation, own[index], k in verified))
+                yield batch.Task(
+                    members[index], functools.partial(block, equation, own[index], k in verified)
+                )
 
         def every_task() -> Iterator[batch.Task]:
             yield from tasks(members, first)
@@ -164,9 +202,15 @@ class Solver:
                 yield from tasks(*group)
 
         workers = min(self._workers or cores(), problem.members)
-        if problem.members <= KEPT_MEMBERS and (self._driver.home or self._driver.is_series) and not self._workers:
+        if (
+            problem.members <= KEPT_MEMBERS
+            and (self._driver.home or self._driver.is_series)
+            and not self._workers
+        ):
             workers = min(workers, problem.members // 64 + 1)  # starting a thread would take longer
-        outcome = batch.gather(every_task(), (problem.members, rows, len(self._grid.t)), workers, keep)
+        outcome = batch.gather(
+            every_task(), (problem.members, rows, len(self._grid.t)), workers, keep
+        )
         return Solved(outcome, first.is_complex, remarks[0])
 
     def jacobian(self, names: str | Iterable[str], **fields: Any) -> dict[str, np.ndarray]:
@@ -175,15 +219,30 @@ class Solver:
         Each has the shape of `y`, then that of the field. They are the sensitivities of the
         equation's solution, to `tol`, whatever the method. A failure warns and leaves NaN.
         """
-        names, problem = list(dict.fromkeys([names] if isinstance(names, str) else names)), self.problem.replaced(fields)
+        names, problem = (
+            list(dict.fromkeys([names] if isinstance(names, str) else names)),
+            self.problem.replaced(fields),
+        )
         checks.known("name for jacobian", names, problem.differentiable())
         request = self._request._replace(split=False, symbolic=tuple(names))
         members = [problem.take(k) for k in range(problem.members)] if problem.batch else [problem]
-        each = [self._trusting(request, functools.partial(self._jacobian, member)) for member in members] if names else []
+        each = (
+            [
+                self._trusting(request, functools.partial(self._jacobian, member))
+                for member in members
+            ]
+            if names
+            else []
+        )
         if any(failed for _, failed in each):
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return {name: np.array([found[name] for found, _ in each]) if problem.batch else each[0][0][name] for name in names}
+        return {
+            name: np.array([found[name] for found, _ in each])
+            if problem.batch
+            else each[0][0][name]
+            for name in names
+        }
 
     def _jacobian(self, problem: Problem, request: Request) -> tuple[dict[str, np.ndarray], bool]:
         shapes, equation = problem.differentiable(), problem.equation(request)
@@ -196,7 +255,9 @@ class Solver:
         slopes = Layout.of(problem, self._times, self._grid.x, equation.is_complex).arrange(slopes)
         found, first = {}, 0
         for name, count in counts.items():
-            found[name] = np.moveaxis(slopes[first : first + count], 0, -1).reshape(slopes.shape[1:] + shapes[name])
+            found[name] = np.moveaxis(slopes[first : first + count], 0, -1).reshape(
+                slopes.shape[1:] + shapes[name]
+            )
             first += count
         return found, failed
 

@@ -49,11 +49,18 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         last = len(t) - 1
         if not outcome.flawless or outcome.crossings:
             last = int(np.flatnonzero(np.isfinite(y[0])).max(initial=0))
-        some = slice(last // 3, last + 1, last - last // 3 or 1) if outcome.flawless else [0, last // 3, last]
+        some = (
+            slice(last // 3, last + 1, last - last // 3 or 1)
+            if outcome.flawless
+            else [0, last // 3, last]
+        )
         y, t = y[:, some], t[some].copy()
     elif len(t) < len(grid.compared):
         y, t = outcome.values(grid.compared, grid.x)[member], grid.t0 + grid.compared
-    parameters, program = rows_of(equation.parameters, slice(member, member + 1)), equation.model.program
+    parameters, program = (
+        rows_of(equation.parameters, slice(member, member + 1)),
+        equation.model.program,
+    )
     if isinstance(equation, FieldEquation):
         points, states = _on_field(equation, grid, y, t)
     else:
@@ -75,7 +82,9 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         if found.function.name == "rhs" and isinstance(equation, FieldEquation):
             if not found.plain:
                 _verify_rhs(equation, found, parameters, points, states, outputs)
-        elif not (found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))):
+        elif not (
+            found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))
+        ):
             raise Distrusted(found.function.name, DISAGREES)
     if failed:
         _check_signals(equation, grid, outcome.report[member], parameters)
@@ -87,12 +96,18 @@ def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
     return 1e-13 / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
 
 
-def _on_field(equation: FieldEquation, grid: Grid, y: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _on_field(
+    equation: FieldEquation, grid: Grid, y: np.ndarray, t: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Some points of the output, and each of the graph's states there. Derivatives are made up."""
     places, model = grid_points(grid.x), equation.model
     count = places.shape[1] * len(t)
     most = MOST_POINTS if is_doubtful(equation) else 4
-    chosen = np.arange(count) if count <= most else (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
+    chosen = (
+        np.arange(count)
+        if count <= most
+        else (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
+    )
     where, when = np.divmod(chosen, len(t))
     fields = y.reshape(-1, places.shape[1], len(t))[:, where, when]
     derivatives = model.derivatives_of(model.program)
@@ -101,12 +116,20 @@ def _on_field(equation: FieldEquation, grid: Grid, y: np.ndarray, t: np.ndarray)
 
 
 def _verify_rhs(
-    equation: FieldEquation, found: Trace, parameters: np.ndarray, points: np.ndarray, states: np.ndarray, outputs: np.ndarray
+    equation: FieldEquation,
+    found: Trace,
+    parameters: np.ndarray,
+    points: np.ndarray,
+    states: np.ndarray,
+    outputs: np.ndarray,
 ) -> None:
     """A PDE's fields must be symbols, so trace it again with t and x as real numbers."""
     model, graph, function = equation.model, equation.model.graph, found.function
     inputs = model.program.inputs.tolist()
-    arguments = [a if isinstance(a, Fixed) else Unknown(found.inputs[a.first : a.end], a.shape, a.kind) for a in function.arguments]
+    arguments = [
+        a if isinstance(a, Fixed) else Unknown(found.inputs[a.first : a.end], a.shape, a.kind)
+        for a in function.arguments
+    ]
     time = function.arguments[0]
     assert isinstance(time, Argument)
     sign = 1 if found.inputs[time.first] == TIME else -1
@@ -114,12 +137,18 @@ def _verify_rhs(
         arguments[0] = Fixed(sign * points[0, k])
         if not model.fields.saw_position:  # a real x would drop out of (x * u).x
             arguments[1] = Fixed(points[1, k] if len(points) == 2 else points[1:, k].copy())
-        again = trace(graph, "rhs", function.function, arguments, function.size, function.is_complex)
-        same = not again.obstacle and set(graph.needed(again.outputs)) & set(graph.states) <= set(inputs)
+        again = trace(
+            graph, "rhs", function.function, arguments, function.size, function.is_complex
+        )
+        same = not again.obstacle and set(graph.needed(again.outputs)) & set(graph.states) <= set(
+            inputs
+        )
         if same:
             at = points[:, k : k + 1].copy(), states[None, :, k : k + 1]
             values = tabulate(assemble(graph, again.outputs, inputs), parameters, *at)[0, :, 0]
-            same = not (np.abs(values - outputs[k]) > 1e-9 * np.nanmax(np.abs(outputs), axis=0)).any()
+            same = not (
+                np.abs(values - outputs[k]) > 1e-9 * np.nanmax(np.abs(outputs), axis=0)
+            ).any()
         if not same:
             raise TypeError(
                 "rhs must do the same for symbols as for numbers, but it takes another path at "
@@ -127,14 +156,22 @@ def _verify_rhs(
             )
 
 
-def _check_signals(equation: AnyEquation, grid: Grid, entry: np.void, parameters: np.ndarray) -> None:
+def _check_signals(
+    equation: AnyEquation, grid: Grid, entry: np.void, parameters: np.ndarray
+) -> None:
     """After a failure: a function of the time alone that is not finite there is bad input."""
     graph = equation.model.graph
-    reached = min(entry["stopped"] + 1e-9 * grid.span, grid.span) if entry["method"] == WINDOWS else grid.span
+    reached = (
+        min(entry["stopped"] + 1e-9 * grid.span, grid.span)
+        if entry["method"] == WINDOWS
+        else grid.span
+    )
     t = grid.t0 + np.append(grid.probes[grid.probes < reached], reached)
     for found in equation.model.traces:
         if not (found.function.trial or found.obstacle) and {X, Y}.isdisjoint(found.inputs):
-            values = tabulate(assemble(graph, found.inputs + found.outputs), parameters, t[None])[0].T
+            values = tabulate(assemble(graph, found.inputs + found.outputs), parameters, t[None])[
+                0
+            ].T
             if not (finite := np.isfinite(values).all(axis=1)).all():
                 found.function(values[~finite][:1, : len(found.inputs)])
 
@@ -143,11 +180,20 @@ def remarks(equation: AnyEquation) -> Remarks:
     """What the user is told of the functions that run in Python."""
     traces = equation.model.traces
     if not isinstance(equation, Equation):
-        traces = [*traces, *(sampler.trace for sampler in equation.start[0].samplers if sampler.trace)]
+        traces = [
+            *traces,
+            *(sampler.trace for sampler in equation.start[0].samplers if sampler.trace),
+        ]
     slow = [(found.function, found.obstacle.rstrip(".")) for found in traces if found.obstacle]
     if not slow:
         return Remarks()
     return Remarks(
-        tuple(f"{f.name} runs in Python, which is slower, because {obstacle}." for f, obstacle in slow),
-        tuple(f"{f.name} raised {type(f.error).__name__}: {str(f.error).rstrip('.')}." for f, _ in slow if f.error),
+        tuple(
+            f"{f.name} runs in Python, which is slower, because {obstacle}." for f, obstacle in slow
+        ),
+        tuple(
+            f"{f.name} raised {type(f.error).__name__}: {str(f.error).rstrip('.')}."
+            for f, _ in slow
+            if f.error
+        ),
     )

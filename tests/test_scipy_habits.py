@@ -26,7 +26,12 @@ H = np.array([[1, 2 - 1j], [2 + 1j, -1]])
         (lambda t, y: -1j * y, [1 + 0j], lambda t: [np.exp(-1j * t)], True),
         (lambda t, y: -1j * H @ y, [1, 0j], lambda t: expm(-1j * H * t)[:, 0], True),
         (lambda t, y: 1j * abs(y) ** 2 * y, 2j, lambda t: [2j * np.exp(4j * t)], True),
-        (lambda t, y: np.exp(1j * t) + 0 * y.conj(), 0j, lambda t: [1j - 1j * np.exp(1j * t)], True),
+        (
+            lambda t, y: np.exp(1j * t) + 0 * y.conj(),
+            0j,
+            lambda t: [1j - 1j * np.exp(1j * t)],
+            True,
+        ),
         (lambda t, y: y**2, 1j, lambda t: [1 / (-1j - t)], True),
         (lambda t, y: 1j * np.sqrt(y * y), 1 + 0j, lambda t: [np.exp(0.2j * t)], False),
     ],
@@ -82,7 +87,12 @@ def test_a_ball_stops_at_the_ground(height):
 
 @pytest.mark.parametrize(
     "attributes, wanted",
-    [({}, [1, 3, 5, 7, 9]), ({"direction": 1}, [3, 7]), ({"direction": -1}, [1, 5, 9]), ({"terminal": 2}, [1, 3])],
+    [
+        ({}, [1, 3, 5, 7, 9]),
+        ({"direction": 1}, [3, 7]),
+        ({"direction": -1}, [1, 5, 9]),
+        ({"terminal": 2}, [1, 3]),
+    ],
 )
 def test_directions_and_counts(attributes, wanted):
     sol = ptl.solve(ptl.Oscillator(), 3 * T, events=event(lambda t, y: y[0], **attributes))
@@ -94,7 +104,9 @@ def test_events_before_a_blow_up_in_a_batch_and_backwards():
     sweep = ptl.Solver(R(lambda t, y: y**2, 1), T, events=big).solve(y0=[[1], [2], [-1]])
     assert sweep.success.all()
     np.testing.assert_allclose(np.concatenate([found[0] for found in sweep.t_events]), [0.99, 0.49])
-    assert ptl.solve(R(lambda t, y: -y, 1), -T, events=big).t_events[0] == pytest.approx(-math.log(100))
+    assert ptl.solve(R(lambda t, y: -y, 1), -T, events=big).t_events[0] == pytest.approx(
+        -math.log(100)
+    )
     assert ptl.solve(R(lambda t, y: -y, 1), T).t_events is None
 
 
@@ -112,7 +124,9 @@ def test_vectorized_is_called_with_columns():
 
 def test_an_exception_in_the_function_is_shown():
     table = interp1d([0, 3], [1, 2])
-    with pytest.warns(ptl.ConvergenceWarning, match="Near t = 3, fun raised ValueError.*interpolation range"):
+    with pytest.warns(
+        ptl.ConvergenceWarning, match="Near t = 3, fun raised ValueError.*interpolation range"
+    ):
         sol = ptl.solve(R(lambda t, y: table(t), 0), T)
     np.testing.assert_allclose(sol.y[0, T < 3], (T + T**2 / 6)[T < 3], atol=1e-6)
     with pytest.raises(ValueError, match="interpolation range"):
@@ -140,7 +154,9 @@ def test_the_order_of_odeint_is_recognised(fun, y0):
 
 
 def test_a_state_may_be_called_t():
-    np.testing.assert_allclose(ptl.solve(R(lambda x, t: [t[1], -t[0]], [1, 0]), T).y[0], np.cos(T), atol=1e-6)
+    np.testing.assert_allclose(
+        ptl.solve(R(lambda x, t: [t[1], -t[0]], [1, 0]), T).y[0], np.cos(T), atol=1e-6
+    )
 
 
 def test_dry_friction_at_rest_is_named():
@@ -171,8 +187,12 @@ def test_a_sweep_over_args_traces_once():
 def test_args_that_are_no_batch_and_args_that_are_no_numbers():
     per_state = ptl.Solver(R(decay, [1, 1], (np.ones(2), 0)), T).solve(args=(np.array([1.0, 2]), 0))
     np.testing.assert_allclose(per_state.y, np.exp(-np.outer([1, 2], T)), atol=1e-6)
-    mixed = ptl.Solver(R(lambda t, y, p: -p["k"] * y, 1, ({"k": 1},)), T).solve(args=[({"k": 1},), ({"k": 2},)])
-    counted = ptl.Solver(R(lambda t, y, n: -sum(y for _ in range(n)), 1, (1,)), T).solve(args=[(1,), (2,)])
+    mixed = ptl.Solver(R(lambda t, y, p: -p["k"] * y, 1, ({"k": 1},)), T).solve(
+        args=[({"k": 1},), ({"k": 2},)]
+    )
+    counted = ptl.Solver(R(lambda t, y, n: -sum(y for _ in range(n)), 1, (1,)), T).solve(
+        args=[(1,), (2,)]
+    )
     np.testing.assert_allclose([mixed.y[:, 0], counted.y[:, 0]], [per_state.y] * 2, atol=1e-6)
     assert pickle.loads(pickle.dumps(ptl.Solver(R(decay, 1, (1, 0)), T))).solve(args=(2, 0)).success
 
@@ -188,11 +208,15 @@ def test_the_jacobian_by_args(unit):
 
 def test_the_jacobian_by_the_time_of_a_jump():
     solver = ptl.Solver(R(lambda t, y, on: (t > on) - y, 0, (1.05,)), T)
-    np.testing.assert_allclose(solver.jacobian("args")["args"][0, :, 0], -np.exp(1.05 - T) * (T > 1.05), atol=1e-5)
+    np.testing.assert_allclose(
+        solver.jacobian("args")["args"][0, :, 0], -np.exp(1.05 - T) * (T > 1.05), atol=1e-5
+    )
 
 
 def python(code, **options):
-    return subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, **options
+    )
 
 
 LONG_BATCH = """
@@ -212,7 +236,10 @@ except BaseException as error:
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize("function", ["np.sin", "j1"])
 def test_ctrl_c_stops_a_threaded_batch(function):
-    with python(LONG_BATCH % function, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler)) as child:
+    with python(
+        LONG_BATCH % function,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as child:
         try:
             assert child.stdout.readline() == "ready\n"
             time.sleep(0.5)

@@ -52,11 +52,15 @@ def test_a_reduction_is_over_one_point(condition, at):
 
 def test_no_callable_is_guessed_to_take_arrays():
     t, x = L(0, 5, 50), L(0, 1, 21)
-    reduced = ptl.Oscillator(0.1, 1, 1, lambda u: u**3 * (np.max(u) > 0), lambda t: 1.0 * np.any(t > 1))
+    reduced = ptl.Oscillator(
+        0.1, 1, 1, lambda u: u**3 * (np.max(u) > 0), lambda t: 1.0 * np.any(t > 1)
+    )
     wanted = scipy(lambda t, y: [y[1], (t > 1) - 0.2 * y[1] - y[0] - max(y[0], 0) ** 3], [1, 0], t)
     assert peak_error(ptl.solve(reduced, t).y, wanted) < 1e-6
     heat = ptl.FisherKPP(0.1, 0, lambda x: np.sin(np.pi * np.median(x)), length=1)
-    np.testing.assert_allclose(ptl.solve(heat, t, x).y[:, -1], np.exp(-np.pi**2 / 2) * np.sin(np.pi * x), atol=1e-6)
+    np.testing.assert_allclose(
+        ptl.solve(heat, t, x).y[:, -1], np.exp(-(np.pi**2) / 2) * np.sin(np.pi * x), atol=1e-6
+    )
 
 
 INFLOW = interp1d([2000, 2010, 2020], [1, 3, 2])
@@ -118,7 +122,9 @@ def test_a_kept_solver_sees_what_its_function_reads():
     pulse = ptl.Solver(ptl.ODESystem.from_rhs(lambda t, y: table["k"] * (0.3 < t < 0.31), 0), t)
     for k in (1, 3):
         table["k"] = array[0] = model.k = k
-        np.testing.assert_allclose([solver.solve().y[0, -1] for solver in solvers], np.exp(-k), atol=1e-6)
+        np.testing.assert_allclose(
+            [solver.solve().y[0, -1] for solver in solvers], np.exp(-k), atol=1e-6
+        )
         assert pulse.solve().y[0, -1] == pytest.approx(0.01 * k)
 
 
@@ -138,8 +144,14 @@ def test_an_oscillation_about_a_large_mean():
 @pytest.mark.parametrize(
     "profile, exact",
     [
-        (lambda x: 1.0 * (abs(x - 0.4) < 0.01), lambda k: np.sin(0.4 * k) * np.sin(0.01 * k) * 4 / k),
-        (lambda x: 1.0 * (abs(x - 0.7) < 1e-4), lambda k: np.sin(0.7 * k) * np.sin(1e-4 * k) * 4 / k),
+        (
+            lambda x: 1.0 * (abs(x - 0.4) < 0.01),
+            lambda k: np.sin(0.4 * k) * np.sin(0.01 * k) * 4 / k,
+        ),
+        (
+            lambda x: 1.0 * (abs(x - 0.7) < 1e-4),
+            lambda k: np.sin(0.7 * k) * np.sin(1e-4 * k) * 4 / k,
+        ),
         *(
             (
                 lambda x, w=w: np.exp(-(((x - 0.4) / w) ** 2)),
@@ -166,7 +178,9 @@ def test_a_narrow_wave_travels_and_a_square_one_is_refused():
     assert sol.success
     np.testing.assert_allclose(sol.y, (bump(x[:, None] - t) + bump(x[:, None] + t)) / 2, atol=1e-4)
     with pytest.warns(ptl.ConvergenceWarning, match="resolution"):
-        assert not ptl.solve(ptl.Wave(1, 0, lambda x: 1.0 * (abs(x - 0.4) < 0.01), length=1), t, x).success
+        assert not ptl.solve(
+            ptl.Wave(1, 0, lambda x: 1.0 * (abs(x - 0.4) < 0.01), length=1), t, x
+        ).success
 
 
 def test_a_narrow_source_heats():
@@ -177,7 +191,15 @@ def test_a_narrow_source_heats():
     assert peak_error(ptl.solve(problem, t, x).y, wanted, True) < 1e-6
 
 
-@pytest.mark.parametrize("width, place, exp", [(0.02, 5, np.exp), (0.01, 7.3, np.exp), (0.02, 3, math.exp), (0.02, 5, lambda z: special.erfcx(0 * z) * np.exp(z))])
+@pytest.mark.parametrize(
+    "width, place, exp",
+    [
+        (0.02, 5, np.exp),
+        (0.01, 7.3, np.exp),
+        (0.02, 3, math.exp),
+        (0.02, 5, lambda z: special.erfcx(0 * z) * np.exp(z)),
+    ],
+)
 def test_a_thin_wall_reflects(width, place, exp):
     def fun(t, y):
         return [y[1], 2 * (y[0] - place) / width**2 * exp(-(((y[0] - place) / width) ** 2))]
@@ -186,7 +208,9 @@ def test_a_thin_wall_reflects(width, place, exp):
 
 
 def test_a_series_does_not_pass_through_a_wall():
-    wall = ptl.Oscillator(0.1, 1, 0.01, lambda x: -5000 * (x - 5) * np.exp(-(((x - 5) / 0.02) ** 2)), x0=0, v0=1)
+    wall = ptl.Oscillator(
+        0.1, 1, 0.01, lambda x: -5000 * (x - 5) * np.exp(-(((x - 5) / 0.02) ** 2)), x0=0, v0=1
+    )
     with pytest.warns(ptl.ConvergenceWarning):
         assert not ptl.solve(wall, L(0, 12, 1000), order=3).success
 
@@ -209,18 +233,31 @@ def test_a_root_from_zero(fun, y0):
     assert peak_error(solved(fun, y0, t).y, scipy(lambda t, y: fun(t, abs(y)), y0, t)) < 1e-6
 
 
-@pytest.mark.parametrize("root", [np.sqrt, lambda h: np.sqrt(np.maximum(h, 0)), lambda h: [math.sqrt(h[0]) if h[0] > 0 else 0.0]])
+@pytest.mark.parametrize(
+    "root",
+    [
+        np.sqrt,
+        lambda h: np.sqrt(np.maximum(h, 0)),
+        lambda h: [math.sqrt(h[0]) if h[0] > 0 else 0.0],
+    ],
+)
 def test_a_tank_drains_and_stays_empty(root):
     t = L(0, 5, 37)
     sol = solved(lambda t, h: -np.array(root(h)), 1, t)
     np.testing.assert_allclose(sol.y[0], np.maximum(1 - t / 2, 0) ** 2, atol=1e-6)
 
 
-@pytest.mark.parametrize("births, stiffness", [(1 / 3000, 0), (1 / 8000, 0), (1 / 3000, 1e4), (1 / 1500, 0)])
+@pytest.mark.parametrize(
+    "births, stiffness", [(1 / 3000, 0), (1 / 8000, 0), (1 / 3000, 1e4), (1 / 1500, 0)]
+)
 def test_an_epidemic_returns(births, stiffness):
     def sir(t, y):
         s, i, fast = y
-        return [births - 0.6 * s * i - births * s, 0.6 * s * i - (0.12 + births) * i, stiffness * (s - fast)]
+        return [
+            births - 0.6 * s * i - births * s,
+            0.6 * s * i - (0.12 + births) * i,
+            stiffness * (s - fast),
+        ]
 
     def logarithmic(t, y):
         return [births - 0.6 * y[0] * np.exp(y[1]) - births * y[0], 0.6 * y[0] - 0.12 - births]
@@ -234,16 +271,24 @@ def test_an_epidemic_returns(births, stiffness):
 @pytest.mark.parametrize("stiffness", [0, 1e5])
 def test_a_state_that_falls_by_eighty_decades_grows_back(frequency, stiffness):
     def fun(t, y):
-        return [(t - 20) * y[0] - frequency * y[1], (t - 20) * y[1] + frequency * y[0], stiffness * (1 - y[2])]
+        return [
+            (t - 20) * y[0] - frequency * y[1],
+            (t - 20) * y[1] + frequency * y[0],
+            stiffness * (1 - y[2]),
+        ]
 
     t = L(0, 40, 81)
-    np.testing.assert_allclose(np.hypot(*solved(fun, [1, 0, 0.5], t).y[:2]), np.exp(t * t / 2 - 20 * t), atol=2e-6)
+    np.testing.assert_allclose(
+        np.hypot(*solved(fun, [1, 0, 0.5], t).y[:2]), np.exp(t * t / 2 - 20 * t), atol=2e-6
+    )
 
 
 def doses(t, times, width, rate, start=10):
     """y' = rate - 0.1y during each dose, and -0.1y between them."""
     on = np.clip(t[:, None] - times, 0, width)
-    given = -10 * rate * np.expm1(-0.1 * on) * np.exp(-0.1 * np.maximum(t[:, None] - times - width, 0))
+    given = (
+        -10 * rate * np.expm1(-0.1 * on) * np.exp(-0.1 * np.maximum(t[:, None] - times - width, 0))
+    )
     return start * np.exp(-0.1 * t) + given.sum(axis=1)
 
 
@@ -267,10 +312,15 @@ def test_every_dose_is_given(is_on, first, width):
 
 def test_what_a_failed_solve_keeps_is_right():
     t = L(0, 168, 169)
-    problem = ptl.ODESystem.from_rhs(lambda t, y: [(2000 if (t - 8.1) % 24 < 0.05 else 0) - 0.1 * y[0], y[1] ** 2], [10, 1 / 50.5])
+    problem = ptl.ODESystem.from_rhs(
+        lambda t, y: [(2000 if (t - 8.1) % 24 < 0.05 else 0) - 0.1 * y[0], y[1] ** 2],
+        [10, 1 / 50.5],
+    )
     with pytest.warns(ptl.ConvergenceWarning, match="blows up"):
         y = ptl.solve(problem, t).y
-    np.testing.assert_allclose(y[0, :51], doses(t, 8.1 + 24 * np.arange(7), 0.05, 2000)[:51], atol=1e-4)
+    np.testing.assert_allclose(
+        y[0, :51], doses(t, 8.1 + 24 * np.arange(7), 0.05, 2000)[:51], atol=1e-4
+    )
     assert np.isnan(y[:, 51:]).all()
 
 
@@ -280,17 +330,23 @@ def test_breakpoints_and_max_step_find_a_pulse_that_cannot_be_traced():
 
     t = L(0, 10, 3)
     assert solved(fun, 0, t, breakpoints=[3.00011, 3.00021]).y[0, -1] == pytest.approx(1)
-    assert solved(lambda t, y: 1e4 * np.exp(-(((t - 3.0021) / 1e-4) ** 2)), 0, t, max_step=1e-3).y[0, -1] == pytest.approx(np.pi**0.5)
+    assert solved(lambda t, y: 1e4 * np.exp(-(((t - 3.0021) / 1e-4) ** 2)), 0, t, max_step=1e-3).y[
+        0, -1
+    ] == pytest.approx(np.pi**0.5)
 
 
 def test_a_state_that_is_only_rounding_does_not_fail_the_solve():
     def chain(t, y):
         x = np.concatenate([[0], y[:3], [0]])
-        return np.concatenate([y[3:], 0.1 * x[2:] + 0.3 * x[:-2] / 3 - 0.2 * x[1:-1] - x[1:-1] ** 3])
+        return np.concatenate(
+            [y[3:], 0.1 * x[2:] + 0.3 * x[:-2] / 3 - 0.2 * x[1:-1] - x[1:-1] ** 3]
+        )
 
     y = solved(chain, [1, 0, -1, 0, 0, 0], t := L(0, 10, 50)).y
     assert np.abs(y[1]).max() < 1e-10
-    assert peak_error(y[[0, 3]], scipy(lambda t, y: [y[1], -0.2 * y[0] - y[0] ** 3], [1, 0], t)) < 1e-6
+    assert (
+        peak_error(y[[0, 3]], scipy(lambda t, y: [y[1], -0.2 * y[0] - y[0] ** 3], [1, 0], t)) < 1e-6
+    )
 
 
 def test_states_of_very_different_sizes():

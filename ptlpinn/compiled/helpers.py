@@ -58,7 +58,9 @@ def _passed(kind):
 
 @register_model(_Address)
 def _model(manager, kind):
-    return models.PrimitiveModel(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+    return models.PrimitiveModel(
+        manager, kind, manager.lookup(kind.record).get_value_type().as_pointer()
+    )
 
 
 @lower_cast(types.BaseNamedTuple, _Address)
@@ -116,12 +118,18 @@ def _helper(function: Function, allocates: bool) -> Function:
         # It needs no machine code of its own.
         library._finalize_final_module = lambda: setattr(library, "_finalized", True)
         flags = compiler.Flags()
-        flags.nrt, flags.error_model, flags.fastmath = allocates, ERROR_MODEL, cpu.FastMathOptions(FASTMATH)
+        flags.nrt, flags.error_model, flags.fastmath = (
+            allocates,
+            ERROR_MODEL,
+            cpu.FastMathOptions(FASTMATH),
+        )
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         contexts = target.typing_context, target.target_context
         result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
         if len(function.__code__.co_code) > LONG:  # else the kernel becomes one vast function
-            library._final_module.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
+            library._final_module.get_function(result.fndesc.mangled_name).add_function_attribute(
+                "noinline"
+            )
         return result
 
     class _Typing(templates.AbstractTemplate):

@@ -62,7 +62,9 @@ class _Notice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not _Notice.given:
             _Notice.given = True
-            print("ptlpinn is compiling its kernels, once. This takes some seconds.", file=sys.stderr)
+            print(
+                "ptlpinn is compiling its kernels, once. This takes some seconds.", file=sys.stderr
+            )
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -90,11 +92,20 @@ class Kernel:
         """Load it from the cache, or else compile it."""
         with Kernel._lock, event.install_listener("numba:compile", _Notice()):
             if self._entry is None:
-                options = dict(nogil=True, no_cfunc_wrapper=True, pipeline_class=OptimisedOnce, error_model=ERROR_MODEL, fastmath=FASTMATH)
+                options = dict(
+                    nogil=True,
+                    no_cfunc_wrapper=True,
+                    pipeline_class=OptimisedOnce,
+                    error_model=ERROR_MODEL,
+                    fastmath=FASTMATH,
+                )
                 try:
                     self._dispatcher = njit(cache=True, **options)(self.function)
                 except RuntimeError:  # no folder can be written to, so each process compiles
                     self._dispatcher = njit(**options)(self.function)
+                self._arrays = [
+                    k for k, kind in enumerate(self.signature) if isinstance(kind, types.Array)
+                ]
                 collecting = gc.isenabled()
                 gc.disable()  # compiling makes millions of objects, and collecting them is slow
                 try:
@@ -110,8 +121,11 @@ class Kernel:
         Numba's own dispatch would spend longer working out the types of the records than a small
         solve takes, so this goes straight to the one signature. The tests check every call's types.
         """
+        entry = self._entry or self.compile()
+        for k in self._arrays:
+            assert arguments[k].flags.c_contiguous, f"{self.function.__name__}: argument {k}"  # type: ignore[attr-defined]
         try:
-            return (self._entry or self.compile())(*arguments)
+            return entry(*arguments)
         except SystemError as error:  # how an exception from `call_python` arrives
             cause = error.__cause__ or error
         raise cause
@@ -132,7 +146,9 @@ def call_python(_, handle, a, b, c, d):  # type: ignore[no-untyped-def]  # noqa:
     def generate(context, builder, signature, values):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         python = context.get_python_api(builder)
         lock = python.gil_ensure()
-        with builder.if_then(builder.icmp_unsigned("==", python.err_occurred(), python.pyobj(None))):
+        with builder.if_then(
+            builder.icmp_unsigned("==", python.err_occurred(), python.pyobj(None))
+        ):
             numbers = [python.long_from_longlong(value) for value in values[1:]]
             function = builder.inttoptr(values[0], python.pyobj)
             for reference in [python.call_function_objargs(function, numbers), *numbers]:

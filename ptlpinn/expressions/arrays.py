@@ -53,7 +53,9 @@ class SymbolArray(np.ndarray):
         if not any(isinstance(value, SymbolArray) for value in values):
             values = [_plain_inside(value) for value in values]
             return wrap(function(*values, **options))
-        return wrap(np.ndarray.__array_function__(_ANY, function, (SymbolArray,), tuple(values), options))
+        return wrap(
+            np.ndarray.__array_function__(_ANY, function, (SymbolArray,), tuple(values), options)
+        )
 
     # The same as NumPy would reach through `__array_ufunc__`, in half the time.
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
@@ -149,7 +151,9 @@ def _dot(left: Any, right: Any) -> Any:
     return _product(left, right) if {np.ndim(left), np.ndim(right)} <= {1, 2} else left * right
 
 
-_squared_modulus = np.frompyfunc(lambda v: v * v if type(v) is Symbol else (v * v.conjugate()).real, 1, 1)
+_squared_modulus = np.frompyfunc(
+    lambda v: v * v if type(v) is Symbol else (v * v.conjugate()).real, 1, 1
+)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -196,4 +200,8 @@ for _kind in (Symbol, Complex):
     setattr(_kind, "__array_ufunc__", SymbolArray.__array_ufunc__)  # noqa: B010
     setattr(_kind, "__array_function__", SymbolArray.__array_function__)  # noqa: B010
 for _name in elementary.FUNCTIONS:
-    setattr(Symbol, _name, functools.partialmethod(lambda s, n, *more: elementary.apply(n, float, s, *more), _name))
+    setattr(
+        Symbol,
+        _name,
+        functools.partialmethod(lambda s, n, *more: elementary.apply(n, float, s, *more), _name),
+    )

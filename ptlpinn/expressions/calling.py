@@ -70,7 +70,9 @@ class UserFunction:
 
     def _each(self, points: np.ndarray) -> Iterator[tuple[object, ...]]:
         count = len(points)
-        columns = [[a.value] * count if isinstance(a, Fixed) else a.values(points) for a in self.arguments]
+        columns = [
+            [a.value] * count if isinstance(a, Fixed) else a.values(points) for a in self.arguments
+        ]
         return zip(*columns, strict=True)
 
     def _one_by_one(self, points: np.ndarray, values: np.ndarray, forgiving: bool) -> None:

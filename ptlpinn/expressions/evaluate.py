@@ -23,38 +23,67 @@ def at_one_point(program: Program, k: int, a: float, b: float, c: float) -> floa
     """Instruction k on single numbers, for the operations that have no form for eight at once."""
     instruction = program.instructions[k]
     operation, first, count = instruction.operation, instruction.first, instruction.count
-    if operation == op.SIN: return math.sin(a)
-    if operation == op.COS: return math.cos(a)
-    if operation == op.EXP: return math.exp(a)
-    if operation == op.WHERE: return b if a else c
-    if operation == op.LESS: return 1.0 if a < b else 0.0
-    if operation == op.LESS_EQUAL or operation == op.KINK: return 1.0 if a <= b else 0.0
-    if operation == op.LOOKUP: return program.numbers[first + int(a)]
-    if operation == op.SIGN: return 1.0 if a > 0 else -1.0 if a < 0 else a
-    if operation == op.FLOOR: return np.floor(a)
-    if operation == op.POWER: return math.pow(a, b)
-    if operation == op.LOG: return math.log(a)
-    if operation == op.TANH: return math.tanh(a)
-    if operation == op.TAN: return math.tan(a)
-    if operation == op.ARCTAN2: return math.atan2(a, b)
-    if operation == op.EXPM1: return math.expm1(a)
-    if operation == op.LOG1P: return math.log1p(a)
-    if operation == op.CBRT: return math.copysign(math.pow(abs(a), 1 / 3), a)
-    if operation == op.ERF: return math.erf(a)
-    if operation == op.ERFC: return math.erfc(a)
-    if operation == op.ARCSIN: return math.asin(a)
-    if operation == op.ARCCOS: return math.acos(a)
-    if operation == op.ARCTAN: return math.atan(a)
-    if operation == op.SINH: return math.sinh(a)
-    if operation == op.COSH: return math.cosh(a)
-    if operation == op.ARCSINH: return math.asinh(a)
-    if operation == op.ARCCOSH: return math.acosh(a)
-    if operation == op.ARCTANH: return math.atanh(a)
+    if operation == op.SIN:
+        return math.sin(a)
+    if operation == op.COS:
+        return math.cos(a)
+    if operation == op.EXP:
+        return math.exp(a)
+    if operation == op.WHERE:
+        return b if a else c
+    if operation == op.LESS:
+        return 1.0 if a < b else 0.0
+    if operation == op.LESS_EQUAL or operation == op.KINK:
+        return 1.0 if a <= b else 0.0
+    if operation == op.LOOKUP:
+        return program.numbers[first + int(a)]
+    if operation == op.SIGN:
+        return 1.0 if a > 0 else -1.0 if a < 0 else a
+    if operation == op.FLOOR:
+        return np.floor(a)
+    if operation == op.POWER:
+        return math.pow(a, b)
+    if operation == op.LOG:
+        return math.log(a)
+    if operation == op.TANH:
+        return math.tanh(a)
+    if operation == op.TAN:
+        return math.tan(a)
+    if operation == op.ARCTAN2:
+        return math.atan2(a, b)
+    if operation == op.EXPM1:
+        return math.expm1(a)
+    if operation == op.LOG1P:
+        return math.log1p(a)
+    if operation == op.CBRT:
+        return math.copysign(math.pow(abs(a), 1 / 3), a)
+    if operation == op.ERF:
+        return math.erf(a)
+    if operation == op.ERFC:
+        return math.erfc(a)
+    if operation == op.ARCSIN:
+        return math.asin(a)
+    if operation == op.ARCCOS:
+        return math.acos(a)
+    if operation == op.ARCTAN:
+        return math.atan(a)
+    if operation == op.SINH:
+        return math.sinh(a)
+    if operation == op.COSH:
+        return math.cosh(a)
+    if operation == op.ARCSINH:
+        return math.asinh(a)
+    if operation == op.ARCCOSH:
+        return math.acosh(a)
+    if operation == op.ARCTANH:
+        return math.atanh(a)
     return float(count_below(program.numbers[first : first + count], a, True))  # INTERVAL
 
 
 @helper
-def run(program: Program, registers: np.ndarray, first: int, last: int, points: int, role: int) -> None:
+def run(
+    program: Program, registers: np.ndarray, first: int, last: int, points: int, role: int
+) -> None:
     """Run instructions `first` to `last` on the first `points` columns.
 
     Those whose role is above `role` are skipped, so their rows keep the values that they had.
@@ -154,7 +183,9 @@ def get_outputs(program: Program, registers: np.ndarray, outputs: np.ndarray) ->
 
 
 @helper
-def evaluate(program: Program, registers: np.ndarray, states: np.ndarray, outputs: np.ndarray) -> None:
+def evaluate(
+    program: Program, registers: np.ndarray, states: np.ndarray, outputs: np.ndarray
+) -> None:
     """The outputs at these states, on registers that are prepared."""
     set_states(program, registers, states)
     end = len(program.instructions)
@@ -204,5 +235,12 @@ def tabulate(
     nodes = program.outputs if nodes is None else nodes
     assert states.shape[1:] == (len(program.inputs), points.shape[1])
     values = np.empty((len(states), len(nodes), points.shape[1]))
-    _tabulate(program, parameters, points, np.ascontiguousarray(states), nodes, values)
+    _tabulate(
+        program,
+        parameters,
+        np.ascontiguousarray(points),
+        np.ascontiguousarray(states),
+        nodes,
+        values,
+    )
     return values

@@ -109,7 +109,9 @@ def split(graph: Graph, node: int, linear: Sequence[int] | dict[int, Derivative]
 
 def _differentiate(value: object, steps: Sequence[str]) -> object:
     if isinstance(value, np.ndarray):
-        return wrap(np.frompyfunc(functools.partial(_differentiate, steps=steps), 1, 1)(np.asarray(value)))
+        return wrap(
+            np.frompyfunc(functools.partial(_differentiate, steps=steps), 1, 1)(np.asarray(value))
+        )
     if isinstance(value, Complex):
         return Complex(*(_differentiate(part, steps) for part in value.parts))  # type: ignore[arg-type]
     if not isinstance(value, Symbol):

@@ -47,7 +47,9 @@ class Graph:
 
     def __init__(self, states: int) -> None:
         self.states = list(range(FIRST_STATE, FIRST_STATE + states))
-        self.nodes: list[Node] = [(op.CONSTANT, 0, 0, 0, 0)] + [(op.INPUT, 0, 0, 0, 0)] * (3 + states)
+        self.nodes: list[Node] = [(op.CONSTANT, 0, 0, 0, 0)] + [(op.INPUT, 0, 0, 0, 0)] * (
+            3 + states
+        )
         self.depends = [0, ON_TIME, ON_TIME, ON_TIME] + [ON_STATE] * states
         # A node's detail is a place in one of these lists, or a column of the parameters.
         self.constants = [0.0]

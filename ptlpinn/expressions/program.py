@@ -37,6 +37,7 @@ class Program(NamedTuple):
     outputs: Integers
     switches: int
     calls: int
+    is_linear: bool  # in the states, with constant coefficients
     hides: int  # what the operations that can hide a narrow feature depend on
 
 
@@ -72,6 +73,7 @@ def assemble(
     sections: tuple[list[int], ...] = [op.CONSTANT, 0, 0, 0, 0, 0, 0, SMOOTH], [], []  # ZERO
     numbers, integers = [0.0], [0]  # of one length, so that `first` serves both
     hides = calls = 0
+    is_linear = True
     for node in needed:
         operation, a, b, c, detail = nodes[node]
         if node < FIRST_STATE or operation in (op.INPUT, op.RESULT):
@@ -83,6 +85,7 @@ def assemble(
         elif operation == op.PARAMETER:
             first = detail
         elif operation == op.MULTIPLY:
+            is_linear = is_linear and not (varies & ON_STATE and depends[a] and depends[b])
             if expandable and not depends[a] & depends[b] & ON_STATE:
                 operation, a, b = (op.SCALE, a, b) if depends[b] & ON_STATE else (op.SCALE, b, a)
         elif operation == op.DOT:
@@ -90,6 +93,9 @@ def assemble(
             numbers += graph.combinations[detail].weights
             integers += graph.combinations[detail].nodes
         elif operation > op.DOT:
+            is_linear = is_linear and not (
+                varies & ON_STATE and (operation != op.DIVIDE or depends[b])
+            )
             if op.can_hide(operation):
                 hides |= depends[b] if operation == op.DIVIDE else varies
             if operation == op.CALL:
@@ -122,6 +128,7 @@ def assemble(
         np.array(outputs, np.int64),
         len(switches),
         calls,
+        is_linear,
         hides,
     )
 

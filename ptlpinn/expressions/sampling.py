@@ -29,18 +29,24 @@ def _are_close(wanted: Matrix, outputs: Matrix, slack: Vector) -> bool:
             if not abs(wanted[j, i]) < np.inf:
                 if largest(outputs[j], 0, outputs.shape[1], 0.0) < np.inf:
                     return False
-            elif not abs(wanted[j, i] - outputs[j, i]) <= AGREEMENT * size + (slack[i] if len(slack) else 0.0):
+            elif not abs(wanted[j, i] - outputs[j, i]) <= AGREEMENT * size + (
+                slack[i] if len(slack) else 0.0
+            ):
                 return False
     return True
 
 
-def agrees(found: Trace, inputs: np.ndarray, outputs: np.ndarray, slack: Callable[[], np.ndarray | float]) -> bool:
+def agrees(
+    found: Trace, inputs: np.ndarray, outputs: np.ndarray, slack: Callable[[], np.ndarray | float]
+) -> bool:
     """Whether the function gives the graph's outputs, to rounding or else within `slack()`.
 
     Each has a row a point.
     """
     wanted, outputs = found.function(inputs, forgiving=True), np.ascontiguousarray(outputs)
-    return _are_close(wanted, outputs, _EXACTLY) or _are_close(wanted, outputs, np.full(wanted.shape[1], slack()))
+    return _are_close(wanted, outputs, _EXACTLY) or _are_close(
+        wanted, outputs, np.full(wanted.shape[1], slack())
+    )
 
 
 class Sampler:
@@ -75,7 +81,12 @@ class Sampler:
             values = tabulate(self._program, NO_PARAMETERS, points)[0]
             some = slice(count // 5, None, count // 2 + 1) if found.plain else slice(None)
             if np.count_nonzero(np.isfinite(values)) == values.size:
-                if agrees(found, points[:, some].T, values[:, some].T, lambda: 1e-13 * np.abs(values).max()):
+                if agrees(
+                    found,
+                    points[:, some].T,
+                    values[:, some].T,
+                    lambda: 1e-13 * np.abs(values).max(),
+                ):
                     return values
                 self.trace = found._replace(obstacle=DISAGREES)
         return found.function(points.T).T

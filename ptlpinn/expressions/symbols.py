@@ -207,7 +207,9 @@ def where(condition: object, a: object, b: object) -> object:
         return a if condition else b
     if isinstance(a, Complex | complex) or isinstance(b, Complex | complex):
         a, b = Complex.of(a, condition), Complex.of(b, condition)
-        return Complex(*(condition.apply(op.WHERE, *pair) for pair in zip(a.parts, b.parts, strict=True)))
+        return Complex(
+            *(condition.apply(op.WHERE, *pair) for pair in zip(a.parts, b.parts, strict=True))
+        )
     chosen = truth(condition)
     assert isinstance(chosen, Condition)
     return chosen.apply(op.WHERE, a, b)

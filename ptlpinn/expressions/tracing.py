@@ -54,7 +54,11 @@ def trace(
         if isinstance(argument, Fixed):
             layout.append(argument)
         else:
-            layout.append(Argument(len(inputs), len(inputs) + len(argument.nodes), argument.shape, argument.kind))
+            layout.append(
+                Argument(
+                    len(inputs), len(inputs) + len(argument.nodes), argument.shape, argument.kind
+                )
+            )
             inputs += argument.nodes
     trial = bool(graph.dependence(inputs) & ON_STATE)
     called = UserFunction(name, function, layout, size, is_complex, vectorized, trial)
@@ -127,5 +131,7 @@ def _flat(result: object) -> list[object]:
     if isinstance(result, np.ndarray):
         return result.ravel().tolist()
     if isinstance(result, list | tuple):
-        return [entry for part in result for entry in ([part] if type(part) is Symbol else _flat(part))]
+        return [
+            entry for part in result for entry in ([part] if type(part) is Symbol else _flat(part))
+        ]
     return [result]

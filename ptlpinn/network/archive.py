@@ -34,7 +34,9 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write(path: str | os.PathLike[str], header: Mapping[str, object], arrays: Mapping[str, np.ndarray]) -> None:
+def write(
+    path: str | os.PathLike[str], header: Mapping[str, object], arrays: Mapping[str, np.ndarray]
+) -> None:
     """Write the file, leaving any older one whole if that fails."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header})
     with atomic(path) as scratch, open(scratch, "wb") as file:

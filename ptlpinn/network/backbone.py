@@ -65,9 +65,14 @@ class Backbone:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one self-describing file, atomically."""
-        header = {key: getattr(self, key) for key in ("recipe", "domain", "activations", "layer", "settings")}
+        header = {
+            key: getattr(self, key)
+            for key in ("recipe", "domain", "activations", "layer", "settings")
+        }
         arrays = {key: getattr(self, key) for key in ("frequencies", "readout", "history")}
-        archive.write(path, header, arrays | {f"weights_{k}": w for k, w in enumerate(self.weights)})
+        archive.write(
+            path, header, arrays | {f"weights_{k}": w for k, w in enumerate(self.weights)}
+        )
 
     def __repr__(self) -> str:
         inputs = "t" if len(self.domain) == 1 else "(x, t)"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from . import archive
+from . import archive, published
 from .backbone import ACTIVATIONS, Backbone
 
 # A wheel carries the backbones inside the package; a checkout keeps them where DVC writes them.
@@ -17,7 +17,10 @@ SHIPPED = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "data
 
 
 def load_backbone(source: str | os.PathLike[str]) -> Backbone:
-    """Load a backbone by its shipped name, such as "smooth", or from the path of a file."""
+    """Load a backbone by its shipped name, such as "smooth", or from the path of a file.
+
+    The file may also be one of the `.pth` networks of the paper's authors, which needs PyTorch.
+    """
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"backbone must be a shipped name, a path or a Backbone; got {source!r}")
     names = sorted(path.stem for path in SHIPPED.glob("[!.]*.npz"))
@@ -40,6 +43,11 @@ def shipped(name: str) -> Backbone:
 
 
 def _read(path: Path) -> Backbone:
+    if published.is_pytorch_file(path):
+        backbone = published.read(path)
+        if not is_sound(backbone):
+            raise archive.damaged(path)
+        return backbone
     header, arrays = archive.read(path)
     try:
         backbone = Backbone(
@@ -67,9 +75,15 @@ def is_sound(backbone: Backbone) -> bool:
     if not all(array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays):
         return False
     layers = zip(b.weights[::2], b.weights[1::2], strict=True)
-    if not b.weights or not all(matrix.ndim == 2 and bias.shape == matrix.shape[1:] for matrix, bias in layers):
+    if not b.weights or not all(
+        matrix.ndim == 2 and bias.shape == matrix.shape[1:] for matrix, bias in layers
+    ):
         return False
-    if not (all(0 < size < np.inf for size in b.domain) and 0 <= b.layer < np.inf and b.frequencies.ndim == 1):
+    if not (
+        all(0 < size < np.inf for size in b.domain)
+        and 0 <= b.layer < np.inf
+        and b.frequencies.ndim == 1
+    ):
         return False
     if b.recipe == "tuned":
         fits = len(b.domain) == 1 and len(readout) == b.width and readout.size > 0
@@ -79,6 +93,13 @@ def is_sound(backbone: Backbone) -> bool:
         rows = b.width if len(b.domain) == 2 else b.width / 2
         fits = b.recipe == "paper" and len(b.domain) in (1, 2) and len(readout) == rows + 1
         fits = fits and weights.shape == (2,) and (weights > 0).all()
-    probe = b.features(*np.ones((len(b.domain), 1)))
-    known = set(b.activations) <= set(ACTIVATIONS) and isinstance(b.settings, dict) and len(b.settings) > 0
+    try:
+        probe = b.features(*np.ones((len(b.domain), 1)))
+    except ValueError:  # the layers do not fit each other
+        return False
+    known = (
+        set(b.activations) <= set(ACTIVATIONS)
+        and isinstance(b.settings, dict)
+        and len(b.settings) > 0
+    )
     return bool(fits and known and readout.ndim == 2 and np.isfinite(probe).all())

@@ -136,7 +136,9 @@ class Bounded:
                 first[end] = np.eye(1, self.modes + 2, self.modes + side)
         second = modes @ np.column_stack([np.diag(self.eigenvalues), self.lift])
         self.synthesis = self._values[free], first[free], second  # by order of derivative
-        self.tail = (element.to_series[-2:] @ self._values[self._places]).reshape(-1, self.modes + 2)
+        self.tail = (element.to_series[-2:] @ self._values[self._places]).reshape(
+            -1, self.modes + 2
+        )
 
     def symbol(self, order: int) -> np.ndarray:
         """What no derivative, or the second, multiplies each mode by."""

@@ -55,9 +55,13 @@ class FieldSolve:
         parts = scalar.real[:, None]
         if np.iscomplexobj(scalar):
             parts = np.stack([scalar.real, scalar.imag], axis=1)
-            shares = np.stack([shares, 1j * np.sign(rates.imag).T[:, None] * shares], axis=3).reshape(*shares.shape[:2], -1)
+            shares = np.stack(
+                [shares, 1j * np.sign(rates.imag).T[:, None] * shares], axis=3
+            ).reshape(*shares.shape[:2], -1)
         shares = shares.real if self.space.dtype is float else shares + 0j
-        maps = shares @ parts[where.reshape(rates.shape).T].reshape(self.space.size, shares.shape[2], -1)
+        maps = shares @ parts[where.reshape(rates.shape).T].reshape(
+            self.space.size, shares.shape[2], -1
+        )
         self.maps = maps.reshape(self.space.size, fields, fields, -1, len(basis))
         for k in modes.defective:
             self.maps[k] = _by_schur(modes.matrices[k], length, basis)
@@ -91,7 +95,9 @@ def _by_schur(matrix: np.ndarray, length: float, basis: Basis) -> np.ndarray:
     """The maps of one mode whose eigenvectors will not serve, as a real system of twice the size."""
     fields, real = len(matrix), np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
     free, forced = SystemSolve(Schur(-real), length, basis).fold(tuple(range(fields)))
-    both = np.concatenate([forced.reshape(fields, -1, *free.shape[1:]), free[:fields, None]], axis=1)
+    both = np.concatenate(
+        [forced.reshape(fields, -1, *free.shape[1:]), free[:fields, None]], axis=1
+    )
     maps = both[:, :, :fields] + (1j * both[:, :, fields:] if np.iscomplexobj(matrix) else 0)
     return maps.transpose(2, 0, 1, 3)
 
@@ -99,7 +105,9 @@ def _by_schur(matrix: np.ndarray, length: float, basis: Basis) -> np.ndarray:
 class FieldWindow(Window):
     """Any PDE on any space. Its maps are computed in NumPy, and it has no check."""
 
-    def __init__(self, solve: FieldSolve, length: float, model: FieldModel, g: Perturbation) -> None:
+    def __init__(
+        self, solve: FieldSolve, length: float, model: FieldModel, g: Perturbation
+    ) -> None:
         self.solve, self.length, self.basis, self.points = solve, length, solve.basis, solve.points
         space, self._shown = solve.space, list(model.shown)
         derivatives, fields = model.derivatives_of(g.program), solve.modes.fields
@@ -159,11 +167,19 @@ class FoldedFieldWindow(Window):
     """
 
     def __init__(
-        self, solve: FieldSolve, other: FieldSolve, length: float, g: Perturbation, x: np.ndarray, settled: float
+        self,
+        solve: FieldSolve,
+        other: FieldSolve,
+        length: float,
+        g: Perturbation,
+        x: np.ndarray,
+        settled: float,
     ) -> None:
         self.length, self.basis, self._solves = length, solve.basis, (solve, other)
         self.points, self.check_points = solve.points, other.points
-        (axis, before, forced), (finer, check_before, check_forced) = (_folded(s, g) for s in self._solves)
+        (axis, before, forced), (finer, check_before, check_forced) = (
+            _folded(s, g) for s in self._solves
+        )
         self._axis, at_check, values = axis, checker(self.basis)[1], self.basis.values
         late = other.basis.nodes * length >= min(settled, length / 2)
         seen, across = other.basis.values[:, late], finer.at(x)
@@ -185,8 +201,14 @@ class FoldedFieldWindow(Window):
 
         # The start is sampled at both sets of nodes, and where the finer must interpolate it.
         self._sampled, self._analyses, self._missed = _sampling(axis, finer, x.tobytes())
-        own, check = (np.concatenate([s.maps[:, 0, :, -1], np.zeros((2, s.modes.fields, len(s.basis)))]) for s in self._solves)
-        self._free = separable(self._analyses[0], own, SKIP), separable(self._analyses[1], check @ seen, across)
+        own, check = (
+            np.concatenate([s.maps[:, 0, :, -1], np.zeros((2, s.modes.fields, len(s.basis)))])
+            for s in self._solves
+        )
+        self._free = (
+            separable(self._analyses[0], own, SKIP),
+            separable(self._analyses[1], check @ seen, across),
+        )
 
     def linear(self, equation: FieldEquation, driven: bool = True) -> Linear:
         """The solution without g. Unless `driven`, without F and the boundary data either."""
@@ -197,7 +219,10 @@ class FoldedFieldWindow(Window):
         ends = _NO_ENDS
         if driven and (model.ends_program is not None or model.forcing_program is not None):
             starts = ((analysis[:-2] @ sampled).swapaxes(1, 2) for analysis in self._analyses)
-            own, check = (s.linear(equation, q, True)[:, :, 0].swapaxes(1, 2) for s, q in zip(self._solves, starts, strict=True))
+            own, check = (
+                s.linear(equation, q, True)[:, :, 0].swapaxes(1, 2)
+                for s, q in zip(self._solves, starts, strict=True)
+            )
             heads, compared = _flat(own), _flat(self._across @ check @ self._seen)
             ends = check[:, -2:] @ self._solves[1].basis.values[:, 0]
         else:
@@ -213,14 +238,18 @@ class FoldedFieldWindow(Window):
 
     def values(self, heads: np.ndarray, u: np.ndarray, x: tuple[np.ndarray, ...]) -> np.ndarray:
         """The solution at u, as (members, points in space, places)."""
-        return self._axis.at(x[0]) @ self.basis.at(u, heads.reshape(len(heads), -1, len(self.basis)))
+        return self._axis.at(x[0]) @ self.basis.at(
+            u, heads.reshape(len(heads), -1, len(self.basis))
+        )
 
 
 _NO_ENDS = np.zeros((1, 2))
 
 
 @functools.lru_cache(16)
-def _sampling(axis: Bounded, finer: Bounded, x: bytes) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+def _sampling(
+    axis: Bounded, finer: Bounded, x: bytes
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
     """Where to sample a profile, and the matrices from there to the coefficients on each axis and
     to what the finer's interpolant misses. The first two points are the ends.
     """
@@ -228,8 +257,12 @@ def _sampling(axis: Bounded, finer: Bounded, x: bytes) -> tuple[np.ndarray, list
     probes = np.clip(np.frombuffer(x), low, high)
     unit = np.eye(2 + axis.modes + finer.modes + len(probes))
     ends, own, other, wanted = np.split(unit, np.cumsum([2, axis.modes, finer.modes]))
-    analyses = [np.vstack([a.analysis @ rows, 0 * ends]) for a, rows in ((axis, own), (finer, other))]
-    missed = finer.at(np.append(axis.nodes, probes)) @ np.vstack([analyses[1][:-2], ends]) - np.vstack([own, wanted])
+    analyses = [
+        np.vstack([a.analysis @ rows, 0 * ends]) for a, rows in ((axis, own), (finer, other))
+    ]
+    missed = finer.at(np.append(axis.nodes, probes)) @ np.vstack(
+        [analyses[1][:-2], ends]
+    ) - np.vstack([own, wanted])
     return np.concatenate([[low, high], axis.nodes, finer.nodes, probes])[None], analyses, missed
 
 
@@ -245,7 +278,9 @@ def _roughness(sampled: Tensor, missed: Tensor, ends: Matrix, doubt: Vector) -> 
             for j in range(missed.shape[1]):
                 worst = max(worst, abs(missed[member, j, k]))
             for side in range(2 * (k == 0)):
-                worst = max(worst, abs(sampled[member, side, 0] - ends[min(member, len(ends) - 1), side]))
+                worst = max(
+                    worst, abs(sampled[member, side, 0] - ends[min(member, len(ends) - 1), side])
+                )
             doubt[member] = max(doubt[member], worst / size)
 
 

@@ -84,7 +84,10 @@ def apply(linear: LinearMap, values: np.ndarray, result: np.ndarray) -> None:
     rows = len(linear.before) or values.shape[1] // inner_size
     mixed, middle = np.empty((rows, inner_size)), np.empty((rows, outer_size))
     for member in range(len(values)):
-        field, target_field = values[member].reshape(-1, inner_size), result[member].reshape(-1, outer_size)
+        field, target_field = (
+            values[member].reshape(-1, inner_size),
+            result[member].reshape(-1, outer_size),
+        )
         if len(linear.before):
             _multiply(linear.before, field, mixed)
             field = mixed

@@ -25,12 +25,16 @@ class Modes:
     of its matrix is taken. The `remainder` of those `defective` modes is left to the caller.
     """
 
-    def __init__(self, space: Space, terms: Sequence[LinearTerm], coefficients: Sequence[float]) -> None:
+    def __init__(
+        self, space: Space, terms: Sequence[LinearTerm], coefficients: Sequence[float]
+    ) -> None:
         self.space, self.terms = space, list(zip(terms, coefficients, strict=True))
         fields = self.fields = space.structure.fields
         matrices = np.zeros((space.size, fields, fields), space.dtype)
         for (equation, derivative), coefficient in self.terms:
-            matrices[:, equation, derivative.field] += coefficient * space.symbol(derivative).ravel()
+            matrices[:, equation, derivative.field] += (
+                coefficient * space.symbol(derivative).ravel()
+            )
         self.matrices, self.rates = matrices, matrices.diagonal(axis1=1, axis2=2).T.copy()
         self.outward = self.inward = None
         self.defective = np.zeros(0, int)
@@ -45,14 +49,18 @@ class Modes:
         vectors = np.where(_well_apart(vectors[None]), vectors, unit)
         rotated = np.linalg.inv(vectors) @ matrices @ vectors
         rates = rotated.diagonal(axis1=1, axis2=2)
-        if (np.abs(rotated * (1 - unit)).max(axis=(1, 2)) <= 1e-14 * np.abs(rates).max(axis=1)).all():
+        if (
+            np.abs(rotated * (1 - unit)).max(axis=(1, 2)) <= 1e-14 * np.abs(rates).max(axis=1)
+        ).all():
             self.rates, self.outward, self.inward = rates.T.copy(), vectors, np.linalg.inv(vectors)
             return
         rates, vectors = np.linalg.eig(matrices)
         self.defective = np.flatnonzero(~_well_apart(vectors, matrices))
         rates[self.defective], vectors[self.defective] = self.rates.T[self.defective], unit
         self.rates = rates.T.copy()
-        self.outward, self.inward = (v.transpose(1, 2, 0).copy() for v in (vectors, np.linalg.inv(vectors)))
+        self.outward, self.inward = (
+            v.transpose(1, 2, 0).copy() for v in (vectors, np.linalg.inv(vectors))
+        )
 
     def _mix(self, matrix: np.ndarray | None, array: np.ndarray) -> np.ndarray:
         if matrix is None:
@@ -80,14 +88,18 @@ class Modes:
         forcing = np.zeros((*ends.shape[:-2], self.space.size), self.space.dtype)
         for (equation, derivative), coefficient in self.terms:
             own = ends[..., derivative.field :: self.fields, :, :]
-            forcing[..., equation :: self.fields, :] += coefficient * self.space.lifted(own, derivative)
+            forcing[..., equation :: self.fields, :] += coefficient * self.space.lifted(
+                own, derivative
+            )
         return forcing
 
 
 def _well_apart(vectors: np.ndarray, matrices: np.ndarray | None = None) -> np.ndarray:
     """Whether each set of eigenvectors is safe to invert, whatever the units of the fields."""
     sizes = np.abs(vectors).max(axis=2, keepdims=True)
-    apart = np.abs(np.linalg.det(vectors / np.maximum(sizes, 1e-300))) > 1e-4 ** (vectors.shape[1] - 1)
+    apart = np.abs(np.linalg.det(vectors / np.maximum(sizes, 1e-300))) > 1e-4 ** (
+        vectors.shape[1] - 1
+    )
     # Scaling the rows also hides a pair of equal eigenvalues with one eigenvector.
     return apart & (sizes.min(axis=(1, 2)) > (1e-4 if matrices is None else 1e-9))
 
@@ -134,9 +146,13 @@ class ShortSolve:
             self.improve(self._free, np.ones(rates.shape), 0.0)
         self._weight = fast / np.where(fast, _times(basis.fit.T[-1:], self._free)[0], 1)
         self._missed = np.zeros_like(self._free)
-        self._missed[:, fast] = np.exp(basis.nodes[:, None] * self.exponents[fast]) - 1 - self._free[:, fast]
+        self._missed[:, fast] = (
+            np.exp(basis.nodes[:, None] * self.exponents[fast]) - 1 - self._free[:, fast]
+        )
 
-    def improve(self, increments: np.ndarray, start: np.ndarray, forcing: np.ndarray | float) -> None:
+    def improve(
+        self, increments: np.ndarray, start: np.ndarray, forcing: np.ndarray | float
+    ) -> None:
         """Correct z - z(0), in place, to the solution for this forcing."""
         slopes = increments + start
         slopes *= self.exponents
@@ -165,6 +181,10 @@ class ShortSolve:
         smooth = increments - amplitudes * self._free
         heads = _times(self.basis.fit.T, smooth)
         heads[0] = start - amplitudes
-        residual = self.exponents * heads[0] + self.length * first - _times(self.basis.start_slope[None], smooth)[0]
+        residual = (
+            self.exponents * heads[0]
+            + self.length * first
+            - _times(self.basis.start_slope[None], smooth)[0]
+        )
         errors = [heads[-1] / 6, heads[-2] / 40, residual / (150 + 8 * np.abs(self.exponents))]
         return Motion(heads, amplitudes, self.exponents), np.array(errors)

@@ -38,7 +38,8 @@ class Size(NamedTuple):
 
 SYSTEM_SIZES = tuple(Size(n) for n in (24, 32, 40, 48, 64, 96))
 FIELD_SIZES = tuple(
-    Size(*n) for n in [(24, 15), (32, 15), (32, 19), (32, 25), (40, 25), (40, 41), (48, 65), (64, 97)]
+    Size(*n)
+    for n in [(24, 15), (32, 15), (32, 19), (32, 25), (40, 25), (40, 41), (48, 65), (64, 97)]
 )
 
 
@@ -92,7 +93,8 @@ class SystemOperator(Operator):
         """One window over the whole span."""
         key, grid = (size, g.inputs, g.outputs), self.grid
         return self._kept.get(key) or self._keep(
-            key, lambda: self._whole(SystemWindow(self.schur, grid.t0, grid.span, self._basis(size), g))
+            key,
+            lambda: self._whole(SystemWindow(self.schur, grid.t0, grid.span, self._basis(size), g)),
         )
 
     @functools.cached_property
@@ -129,7 +131,12 @@ class FieldOperator(Operator):
     """The operator A of a PDE. With a `space`, its windows are on that, and have no check."""
 
     def __init__(
-        self, model: FieldModel, coefficients: np.ndarray, grid: Grid, features: Features, space: Space | None = None
+        self,
+        model: FieldModel,
+        coefficients: np.ndarray,
+        grid: Grid,
+        features: Features,
+        space: Space | None = None,
     ) -> None:
         super().__init__(grid, features)
         self.structure, self.coefficients, self.space = model.structure, coefficients, space
@@ -168,12 +175,19 @@ class FieldOperator(Operator):
 
         return self._keep(key, build)
 
-    def linear(self, window: FieldWindow | FoldedFieldWindow, equation: FieldEquation, driven: bool = True) -> Linear:
+    def linear(
+        self, window: FieldWindow | FoldedFieldWindow, equation: FieldEquation, driven: bool = True
+    ) -> Linear:
         """The solution without g. Unless `driven`, without F and the boundary data either."""
         if isinstance(window, FoldedFieldWindow):
             return window.linear(equation, driven)
         space = window.solve.space
-        start = np.array([space.project(Profile(initial, self.structure.domain, self.grid.x)) for initial in equation.start])
+        start = np.array(
+            [
+                space.project(Profile(initial, self.structure.domain, self.grid.x))
+                for initial in equation.start
+            ]
+        )
         return window.linear(equation, start, driven)
 
 
@@ -191,7 +205,9 @@ def can_check(model: Model) -> bool:
     def decide() -> bool:
         g, forcing = model.perturbation(False), model.forcing_program
         if isinstance(model, FieldModel):
-            hidden = any(program and program.hides for program in (g.program, forcing, model.ends_program))
+            hidden = any(
+                program and program.hides for program in (g.program, forcing, model.ends_program)
+            )
             return can_fold(model, g) and not hidden
         return is_small(model) and not g.program.hides and not (forcing and forcing.switches)
 

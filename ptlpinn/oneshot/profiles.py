@@ -26,7 +26,9 @@ class Profile:
     The search starts from the user's points x, so it finds all that shows at any of them.
     """
 
-    def __init__(self, initial: Initial, domain: Sequence[Interval], x: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self, initial: Initial, domain: Sequence[Interval], x: Sequence[np.ndarray]
+    ) -> None:
         self.initial, self._interval, self._x = initial, domain[0], x[0]
 
     @functools.cached_property

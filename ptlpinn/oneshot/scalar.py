@@ -24,7 +24,9 @@ def _eliminate(real: np.ndarray, imaginary: np.ndarray, is_complex: bool) -> Non
     for k in range(count):
         pivot = k
         for i in range(k + 1, count):
-            if abs(real[i, k]) + abs(imaginary[i, k]) > abs(real[pivot, k]) + abs(imaginary[pivot, k]):
+            if abs(real[i, k]) + abs(imaginary[i, k]) > abs(real[pivot, k]) + abs(
+                imaginary[pivot, k]
+            ):
                 pivot = i
         first, a, b = k - k % LANES, real[pivot, k], imaginary[pivot, k]
         a, b = a / (a * a + b * b), -b / (a * a + b * b)
@@ -47,14 +49,25 @@ def _eliminate(real: np.ndarray, imaginary: np.ndarray, is_complex: bool) -> Non
 
 
 @kernel
-def solve_each(rates: Matrix, values: Matrix, slopes: Matrix, weights: Vector, grams: Tensor, maps: Maps) -> None:
+def solve_each(
+    rates: Matrix, values: Matrix, slopes: Matrix, weights: Vector, grams: Tensor, maps: Maps
+) -> None:
     """Fill `maps`, as (rates, real and imaginary part, nodes and then z(0), heads).
 
     With D = H' + λH at the nodes, the heads solve M W = D* f for M = D* D, or D W = f if D is square.
     """
     count, points = len(values) - 1, len(weights)
     width = -(-(count + points) // LANES) * LANES
-    _solve_each(rates, values, slopes, weights, grams, maps, empty_rows(count, width), empty_rows(count, width))
+    _solve_each(
+        rates,
+        values,
+        slopes,
+        weights,
+        grams,
+        maps,
+        empty_rows(count, width),
+        empty_rows(count, width),
+    )
 
 
 @helper
@@ -77,10 +90,17 @@ def _solve_each(
             if count == points:
                 real[i, count + i] = 1.0
                 for j in range(count):
-                    real[i, j], imaginary[i, j] = slopes[j + 1, i] + a * values[j + 1, i], b * values[j + 1, i]
+                    real[i, j], imaginary[i, j] = (
+                        slopes[j + 1, i] + a * values[j + 1, i],
+                        b * values[j + 1, i],
+                    )
                 continue
             for j in range(count):
-                real[i, j] = grams[0, i, j] + a * (grams[1, i, j] + grams[2, i, j]) + (a * a + b * b) * grams[3, i, j]
+                real[i, j] = (
+                    grams[0, i, j]
+                    + a * (grams[1, i, j] + grams[2, i, j])
+                    + (a * a + b * b) * grams[3, i, j]
+                )
                 imaginary[i, j] = b * (grams[1, i, j] - grams[2, i, j])
             for j in range(points):
                 real[i, count + j] = weights[j] * (slopes[i + 1, j] + a * values[i + 1, j])
@@ -91,6 +111,9 @@ def _solve_each(
         for i in range(count):
             c = d = 0.0
             for j in range(points):
-                maps[k, 0, j, i + 1], maps[k, 1, j, i + 1] = real[i, count + j], imaginary[i, count + j]
+                maps[k, 0, j, i + 1], maps[k, 1, j, i + 1] = (
+                    real[i, count + j],
+                    imaginary[i, count + j],
+                )
                 c, d = c + real[i, count + j], d + imaginary[i, count + j]
             maps[k, 0, points, i + 1], maps[k, 1, points, i + 1] = b * d - a * c, -a * d - b * c

@@ -62,7 +62,9 @@ def _ranked(table: np.ndarray, layer: float) -> np.ndarray:
 def short_basis(table: np.ndarray, layer: float) -> ShortBasis:
     """Build it from a backbone's tabulated features."""
     series = chebyshev.chebint(_ranked(table, layer), lbnd=-1, axis=1)
-    series /= np.abs(series @ polynomials(np.linspace(-1, 1, 200), TERMS)).max(axis=1, keepdims=True)
+    series /= np.abs(series @ polynomials(np.linspace(-1, 1, 200), TERMS)).max(
+        axis=1, keepdims=True
+    )
     series = np.vstack([np.eye(1, TERMS), series])
     slope_table = np.pad(chebyshev.chebder(series, scl=2, axis=1), [(0, 0), (0, 1)])
     s = np.concatenate([[-1], roots_jacobi(POINTS - 2, 1, 0)[0], [1]])

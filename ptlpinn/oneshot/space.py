@@ -77,7 +77,9 @@ class Space:
             return self.axes[0].project(profile)
         return self.analyse(profile.initial(self.points))
 
-    def coefficients(self, modes: np.ndarray, ends: np.ndarray | None, extrapolate: bool = False) -> np.ndarray:
+    def coefficients(
+        self, modes: np.ndarray, ends: np.ndarray | None, extrapolate: bool = False
+    ) -> np.ndarray:
         """Join on the data at the ends, which are given as (..., fields, axes, 2).
 
         A field with no boundary values, or any if told to `extrapolate`, gets them from inside.
@@ -98,7 +100,11 @@ class Space:
                 if isinstance(other, Bounded):  # where two values meet, the corner has their mean
                     sides = (np.logical_not(a.interval.neumann) for a in (other, axis))
                     edge[..., -2:, :] += np.outer(*sides) * ends[..., k, None, :] / 2
-        local = [f for f in range(lead[-1]) if extrapolate or f % self.structure.fields in self.structure.local]
+        local = [
+            f
+            for f in range(lead[-1])
+            if extrapolate or f % self.structure.fields in self.structure.local
+        ]
         for k, axis in self._bounded if local else ():
             for f in local:
                 part = np.moveaxis(np.moveaxis(whole, len(lead) - 1, 0)[f], k, -1)
@@ -127,7 +133,13 @@ class Space:
         """What the ends, given as (..., axes, 2), add to the modes of a term of the operator."""
         for k, axis in self._bounded:
             if derivative.orders[k] == sum(derivative.orders) == 2:
-                each = [[axis.lift[:, side] if a is axis and j == k else a.ones for j, a in self._placed] for side in range(2)]
+                each = [
+                    [
+                        axis.lift[:, side] if a is axis and j == k else a.ones
+                        for j, a in self._placed
+                    ]
+                    for side in range(2)
+                ]
                 return ends[..., k, :] @ np.array([self._product(f).ravel() for f in each])
         return 0.0
 
@@ -153,7 +165,11 @@ class Space:
             terms = np.moveaxis(_along(axis.tail, coefficients, k), k, 1)
             if len(self.axes) == 2:
                 other = self.axes[-3 - k]
-                terms = terms @ other.synthesis[0].T if isinstance(other, Bounded) else fft.irfft(terms, norm="forward")
+                terms = (
+                    terms @ other.synthesis[0].T
+                    if isinstance(other, Bounded)
+                    else fft.irfft(terms, norm="forward")
+                )
             found.append(np.abs(terms).reshape(len(terms), len(axis.edges) - 1, -1).max(axis=2))
         return found
 

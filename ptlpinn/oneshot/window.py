@@ -100,7 +100,9 @@ def _times(heads: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 class SystemWindow(Window):
     """A window of an ODE. A large system is not folded, and has no check."""
 
-    def __init__(self, schur: Schur, t0: float, length: float, basis: Basis, g: Perturbation) -> None:
+    def __init__(
+        self, schur: Schur, t0: float, length: float, basis: Basis, g: Perturbation
+    ) -> None:
         self.length, self.basis, self._solve = length, basis, SystemSolve(schur, length, basis)
         self.points = node_times(basis, t0, length)[None]
         self._states, self._outputs = len(schur.rates), list(g.outputs)

@@ -130,7 +130,13 @@ def oscillator(
 
 
 def system(
-    solver: SolverInTau, N: Nonlinearity, epsilon: float, order: int, omega0: float, IC: np.ndarray, stop: bool = False
+    solver: SolverInTau,
+    N: Nonlinearity,
+    epsilon: float,
+    order: int,
+    omega0: float,
+    IC: np.ndarray,
+    stop: bool = False,
 ) -> Oscillation:
     """ω du/dτ + ω0 B u + εN(u) = 0, such as Lotka–Volterra (eq:lotka_volterra_system_nth_order).
 

@@ -35,7 +35,10 @@ def closed_form(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list[
     eigenvalues, V = np.linalg.eigh(M)
     kept = eigenvalues > 1e-15 * eigenvalues[-1]
     V, eigenvalues = V[:, kept], eigenvalues[kept]
-    return [V @ (weight * block @ V / eigenvalues).T for block, weight in zip(blocks, weights, strict=True)]
+    return [
+        V @ (weight * block @ V / eigenvalues).T
+        for block, weight in zip(blocks, weights, strict=True)
+    ]
 
 
 def with_bias(jet: np.ndarray) -> np.ndarray:
@@ -82,7 +85,9 @@ class ODESolver:
 class PDESolver:
     """u_t - c u_xx = F, or u_tt - c u_xx = F, at every pair of the points x and t."""
 
-    def __init__(self, backbone: Backbone, x: np.ndarray, t: np.ndarray, c: float, order_in_time: int) -> None:
+    def __init__(
+        self, backbone: Backbone, x: np.ndarray, t: np.ndarray, c: float, order_in_time: int
+    ) -> None:
         self.backbone, self.x, self.t = backbone, x, t
         H, H_t, H_tt, _, H_xx = self.features(x, t, derivatives=2)
         self.H = H.reshape(len(x) * len(t), -1)
@@ -96,7 +101,9 @@ class PDESolver:
 
     def features(self, x: np.ndarray, t: np.ndarray, derivatives: int = 0) -> np.ndarray:
         """H and its derivatives, as `Backbone.features` orders them, each as (x, t, features)."""
-        jet = self.backbone.features(np.repeat(x, len(t)), np.tile(t, len(x)), derivatives=derivatives)
+        jet = self.backbone.features(
+            np.repeat(x, len(t)), np.tile(t, len(x)), derivatives=derivatives
+        )
         return with_bias(jet).reshape(len(jet), len(x), len(t), -1)
 
     def head(self, F: np.ndarray, IC: np.ndarray, BC: np.ndarray | None = None) -> np.ndarray:

@@ -73,7 +73,9 @@ def _first_flip(program: Program, registers: np.ndarray) -> int:
         if instruction.role == SWITCH:
             held = registers[instruction.target, 0]
             for j in range(first):
-                value = at_one_point(program, k, registers[instruction.a, j], registers[instruction.b, j], 0.0)
+                value = at_one_point(
+                    program, k, registers[instruction.a, j], registers[instruction.b, j], 0.0
+                )
                 if value < held or value > held:
                     first = j
                     break
@@ -130,7 +132,9 @@ def _zoom(task: Task, work: Work, begin: float, length: float, low: float, high:
 
 
 @helper
-def flip_near_nodes(task: Task, basis: ShortBasis, work: Work, begin: float, length: float) -> float:
+def flip_near_nodes(
+    task: Task, basis: ShortBasis, work: Work, begin: float, length: float
+) -> float:
     """A place at which a switch has flipped, or NOWHERE, or -1 if the window is too long to tell."""
     for j in range(POINTS):
         work.places[j] = basis.nodes[max(j, 1)]

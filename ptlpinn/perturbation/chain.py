@@ -91,13 +91,30 @@ def patience(states: int) -> int:
 
 
 @helper
+def _stays_implicit(task: Task) -> bool:
+    """A linear system goes into the operator whole, as in the paper, and needs no iteration.
+
+    A function that runs in Python is so slow that it pays to save passes in the same way.
+    """
+    return (task.program.is_linear or task.program.calls > 0) and len(task.program.outputs) <= 100
+
+
+@helper
 def _attempt(
-    task: Task, basis: ShortBasis, work: Work, cursor: np.void, states: np.ndarray, length: float, is_guided: bool
+    task: Task,
+    basis: ShortBasis,
+    work: Work,
+    cursor: np.void,
+    states: np.ndarray,
+    length: float,
+    is_guided: bool,
 ) -> tuple[float, int, int]:
     """Solve the next window. Returns its error over tol, the passes, and the cost of factorising."""
     begin, is_implicit, cost = cursor.elapsed, cursor.implicit > 0, 0
     if is_implicit:
-        step.linearise(task, work, states, POINTS // 2 * is_guided, task.t0 + (begin + 0.5 * length))
+        step.linearise(
+            task, work, states, POINTS // 2 * is_guided, task.t0 + (begin + 0.5 * length)
+        )
         cost = implicit.factorise(work.factors, basis, work.jacobian, length)
     role = SWITCH if _is_thawed(task, cursor, length) else SMOOTH
     ending, passes = step.iterate(task, basis, work, states, begin, length, is_implicit, role)
@@ -108,11 +125,14 @@ def _attempt(
 
 
 @helper
-def _guess(basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, length: float) -> bool:
+def _guess(
+    basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, length: float
+) -> bool:
     """Start the iteration from an earlier chain's solution, if that covers this window."""
     windows, begin, first = guide.windows, cursor.elapsed, 0
     while cursor.guide < len(windows) and (
-        windows[cursor.guide].member < member or (windows[cursor.guide].member == member and windows[cursor.guide].end <= begin)
+        windows[cursor.guide].member < member
+        or (windows[cursor.guide].member == member and windows[cursor.guide].end <= begin)
     ):
         cursor.guide += 1
     for k in range(cursor.guide, min(cursor.guide + 4, len(windows))):
@@ -164,20 +184,24 @@ def _reject(
 
 
 @helper
-def _plan(work: Work, cursor: np.void, length: float, error: float, passes: int) -> None:
+def _plan(
+    task: Task, work: Work, cursor: np.void, length: float, error: float, passes: int
+) -> None:
     """Choose the next window's length, and whether it is implicit."""
     growth = min(0.85 * max(error, 1e-30) ** (-1 / 14), 1.0 if cursor.rejected else 4.0)
     if cursor.implicit:
         growth = min(growth, max(11 / passes, 0.7))
-        fastest = 0.0  # about the largest eigenvalue of the Jacobian
-        for i in range(len(work.size)):
+        fastest = np.inf if _stays_implicit(task) else 0.0  # about the largest eigenvalue, squared
+        for i in range(len(work.size) * (fastest == 0)):
             squared = 0.0
             for j in range(len(work.size)):
                 squared += abs(work.jacobian[i, j] * work.jacobian[j, i])
             fastest = max(fastest, squared)
         cursor.implicit += 1
         if growth * length * np.sqrt(fastest) < 7 and cursor.implicit > 2:
-            cursor.patience = 3 * cursor.patience if cursor.implicit < 6 else patience(len(work.size))
+            cursor.patience = (
+                3 * cursor.patience if cursor.implicit < 6 else patience(len(work.size))
+            )
             cursor.implicit = cursor.slow = 0
     else:
         growth = min(growth, max((MOST_PASSES / passes) ** 1.5, 0.7))
@@ -208,7 +232,9 @@ def _move(work: Work, states: np.ndarray, place: float) -> None:
 
 
 @helper
-def _note_events(task: Task, work: Work, progress: Progress, member: int, log: Log, used: int) -> int:
+def _note_events(
+    task: Task, work: Work, progress: Progress, member: int, log: Log, used: int
+) -> int:
     """Log the events whose sign has just changed. As in SciPy, a zero counts on reaching it, and
     on leaving it only at the start.
     """
@@ -243,7 +269,14 @@ def _next_length(task: Task, cursor: np.void) -> tuple[float, float]:
 
 @helper
 def _advance(
-    task: Task, basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, states: np.ndarray, window: np.void
+    task: Task,
+    basis: ShortBasis,
+    work: Work,
+    guide: Log,
+    member: int,
+    cursor: np.void,
+    states: np.ndarray,
+    window: np.void,
 ) -> tuple[bool, int]:
     """Try one window, and describe it in `window`. Returns whether it stands, and its cost."""
     program, begin = task.program, cursor.elapsed
@@ -256,7 +289,10 @@ def _advance(
     error, passes, cost = _attempt(task, basis, work, cursor, states, length, is_guided)
     passes = passes * 3 // 2 if is_guided else passes  # about what it would take from a constant
     cost += (passes + 8) * (
-        len(program.instructions) + len(program.integers) + 40 * len(states) + CALL_COST * program.calls
+        len(program.instructions)
+        + len(program.integers)
+        + 40 * len(states)
+        + CALL_COST * program.calls
     )
     flipped = NOWHERE
     if error <= 1 and not thawed and (program.switches or len(task.probes)):
@@ -270,7 +306,7 @@ def _advance(
         return False, cost
 
     planned = cursor.length
-    _plan(work, cursor, length, error, passes)
+    _plan(task, work, cursor, length, error, passes)
     place = 1.0
     if flipped <= 1:
         place = between.locate(task, work, begin, length, flipped)
@@ -298,7 +334,9 @@ def _begin(start: Start, member: int, cursor: np.void, states: np.ndarray) -> No
         state.value, state.peak = values[i], abs(values[i])
         if len(start.earlier):
             earlier = start.earlier[member, i]
-            state.floor = earlier.floor if earlier.held else start.share * earlier.peak * (not values[i])
+            state.floor = (
+                earlier.floor if earlier.held else start.share * earlier.peak * (not values[i])
+            )
             state.held = state.is_noise = earlier.is_noise
             state.relative = earlier.relative
         elif not values[i]:
@@ -314,7 +352,9 @@ def _end(cursor: np.void, states: np.ndarray, y: np.ndarray) -> None:
 
 
 @kernel
-def extend(task: Task, basis: ShortBasis, start: Start, guide: Log, progress: Progress, log: Log) -> tuple[int, int, bool]:
+def extend(
+    task: Task, basis: ShortBasis, start: Start, guide: Log, progress: Progress, log: Log
+) -> tuple[int, int, bool]:
     """Go on with each member in turn. Returns the windows and crossings logged, and if all ended.
 
     `guide` may hold windows of an earlier chain, from which each iteration then starts.
@@ -324,7 +364,13 @@ def extend(task: Task, basis: ShortBasis, start: Start, guide: Log, progress: Pr
 
 @helper
 def _extend(
-    task: Task, basis: ShortBasis, work: Work, start: Start, guide: Log, progress: Progress, log: Log
+    task: Task,
+    basis: ShortBasis,
+    work: Work,
+    start: Start,
+    guide: Log,
+    progress: Progress,
+    log: Log,
 ) -> tuple[int, int, bool]:
     program, windows, crossings, spent, reached = task.program, 0, 0, 0, 0
     for member, cursor in enumerate(progress.cursors):
@@ -333,7 +379,7 @@ def _extend(
         states, y = progress.states[member], progress.y[member]
         if cursor.stage == FRESH:
             _begin(start, member, cursor, states)
-            cursor.guide = reached
+            cursor.guide, cursor.implicit = reached, _stays_implicit(task)
         parameters = task.parameters[min(member, len(task.parameters) - 1)]
         set_parameters(program, work.registers, parameters, 0, POINTS)
         run(program, work.registers, 0, program.first_timed, POINTS, SWITCH)
@@ -352,7 +398,16 @@ def _extend(
             if stands:
                 window.member, windows = member, windows + 1
                 copy(log.heads[windows - 1], 0, work.heads, 0, work.heads.size)
-                cursor.written = _write(basis.table, window, work.heads, progress.times, y, work.series, work.rows, work.places)
+                cursor.written = _write(
+                    basis.table,
+                    window,
+                    work.heads,
+                    progress.times,
+                    y,
+                    work.series,
+                    work.rows,
+                    work.places,
+                )
         cursor.stage, reached = ENDED, cursor.guide
         _end(cursor, states, y)
     return windows, crossings, True
@@ -392,4 +447,6 @@ def read(table: Matrix, log: Log, times: Vector, y: Tensor) -> None:
     """Fill y, as (members, states, times), at the sorted times that these windows cover."""
     series, rows = empty_rows(y.shape[1], TERMS), empty_rows(TERMS + 1, POINTS)
     for k, window in enumerate(log.windows):
-        _write(table, window, log.heads[k], times, y[window.member], series, rows[:TERMS], rows[TERMS])
+        _write(
+            table, window, log.heads[k], times, y[window.member], series, rows[:TERMS], rows[TERMS]
+        )

@@ -38,14 +38,26 @@ def _verdict(entry: np.void, tail: float, tol: float, limit: float) -> None:
         entry.status = SOLVED
         entry.widen = narrow and tail > tol
     else:
-        entry.status = DIVERGED if entry.diverged or not error < np.inf else UNRESOLVED if narrow else TRUNCATED
+        entry.status = (
+            DIVERGED
+            if entry.diverged or not error < np.inf
+            else UNRESOLVED
+            if narrow
+            else TRUNCATED
+        )
         # Forcing that a narrow basis aliases can look like divergence, with no large tail.
         entry.widen = narrow or not error < 1
 
 
 @helper
 def _judge(
-    entry: np.void, check: Check, bounds: Bounds, heads: Vector, own: Vector, moved: Vector, peaks: Vector
+    entry: np.void,
+    check: Check,
+    bounds: Bounds,
+    heads: Vector,
+    own: Vector,
+    moved: Vector,
+    peaks: Vector,
 ) -> None:
     states = len(peaks)
     points, width = len(own) // states, len(heads) // states
@@ -86,7 +98,10 @@ def _finish(
     add_multiple(heads, 1.0, linear)  # eq:combination_outputs
     apply(output, heads, y)
 
-    states, forcing = np.empty((members, check.values.size)), np.empty((members, len(program.outputs) * points))
+    states, forcing = (
+        np.empty((members, check.values.size)),
+        np.empty((members, len(program.outputs) * points)),
+    )
     registers = np.empty((program.nodes, members * points))
     apply(check.values, heads, states)
     prepare(term, registers)
@@ -120,7 +135,17 @@ def finish(
     assert window.check is not None
     heads = np.empty(linear.heads.shape)
     flawless = _finish(
-        window.heads, output, window.check, term, bounds, linear.heads, linear.compared, g, heads, y, report
+        window.heads,
+        output,
+        window.check,
+        term,
+        bounds,
+        linear.heads,
+        linear.compared,
+        g,
+        heads,
+        y,
+        report,
     )
     if linear.doubt is not None and np.count_nonzero(doubted := linear.doubt > bounds.tol):
         report["doubt"] = doubted

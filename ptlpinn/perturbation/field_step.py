@@ -8,6 +8,7 @@ import numpy as np
 
 from ..expressions.differentiate import tangent
 from ..expressions.evaluate import tabulate
+from ..expressions.fields import Derivative
 from ..expressions.graph import TIME, ZERO
 from ..expressions.program import Program, assemble
 from ..oneshot.basis import polynomials
@@ -34,37 +35,63 @@ class Solved(NamedTuple):
 
 
 class Stiffness(NamedTuple):
-    """How g depends on second and higher derivatives: one output for each term."""
+    """The part of g that acts on the fastest modes. The program has one output for each term."""
 
     terms: list[LinearTerm]
     program: Program
 
 
-def stiffness(model: FieldModel) -> Stiffness | None:
-    """Such terms, as in (1 + u²) u_xx, are as stiff as the operator itself."""
+def stiffness(equation: FieldEquation) -> Stiffness | None:
+    """A term of g with a high derivative, as in (1 + u²) u_xx, is as stiff as the operator itself.
+
+    A term like i|u|²u turns the phase of modes that are too fast for a window's points to follow.
+    """
+    model = equation.model
+
+    def slopes(derivative: Derivative) -> list[int]:
+        seed = {model.fields.nodes[derivative]: model.graph.constant(1)}
+        return tangent(model.graph, model.nonlinear[: model.structure.fields], seed)
 
     def build() -> Stiffness | None:
-        graph, count, terms, nodes = model.graph, model.structure.fields, [], []
-        for derivative, node in list(model.fields.nodes.items()):
+        found: dict[LinearTerm, int] = {}
+        for derivative in list(model.fields.nodes):
             high = sum(derivative.orders) - 2 * derivative.inverses >= 2
-            if high and derivative.field < count and is_diagonal(derivative, model.structure.domain):
-                for k, slope in enumerate(tangent(graph, model.nonlinear[:count], {node: graph.constant(1)})):
-                    if slope != ZERO:
-                        terms.append(LinearTerm(k, derivative))
-                        nodes.append(slope)
-        return Stiffness(terms, assemble(graph, nodes)) if terms else None
+            if (
+                high
+                and derivative.field < model.structure.fields
+                and is_diagonal(derivative, model.structure.domain)
+            ):
+                found |= {
+                    LinearTerm(k, derivative): node
+                    for k, node in enumerate(slopes(derivative))
+                    if node != ZERO
+                }
+        for k in range(0, model.structure.fields * equation.is_complex, 2):
+            real, imaginary = (
+                model.fields.derivatives[node] for node in model.fields.plain[k : k + 2]
+            )
+            if any(both := [slopes(real)[k + 1], slopes(imaginary)[k]]):
+                found[LinearTerm(k + 1, real)] = model.graph.dot(both, [0.5, -0.5])
+                found[LinearTerm(k, imaginary)] = model.graph.dot(both, [-0.5, 0.5])
+        return (
+            Stiffness(list(found), assemble(model.graph, list(found.values()))) if found else None
+        )
 
     return model.kept("stiffness", build)
 
 
-def is_ill_posed(model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float) -> bool:
+def is_ill_posed(
+    model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float
+) -> bool:
     """Whether ever finer modes of this operator grow ever faster, as in the backward heat equation."""
     domain, count = model.structure.domain, model.structure.fields
     directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
     k = np.array([1e5, 1e6])[:, None, None] * directions / [axis.high - axis.low for axis in domain]
     matrices = np.zeros((*k.shape[:2], count, count), complex)
     for (equation, derivative), coefficient in zip(terms, coefficients, strict=True):
-        symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (-(k**2).sum(axis=2)) ** derivative.inverses
+        symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (
+            -(k**2).sum(axis=2)
+        ) ** derivative.inverses
         matrices[:, :, equation, derivative.field] += coefficient * symbol
     rates = np.linalg.eigvals(matrices)
     (fine, finer), size = rates.real.max(axis=2), np.abs(rates[1]).max(axis=1)
@@ -77,9 +104,16 @@ class Stepper:
     A `shift` is moved from g into the operator, for each term of the model's stiffness.
     """
 
-    def __init__(self, equation: FieldEquation, space: Space, basis: ShortBasis, shift: np.ndarray) -> None:
-        self.model, self.parameters, self.space, self.basis = equation.model, equation.parameters, space, basis
-        stiff = stiffness(self.model)
+    def __init__(
+        self, equation: FieldEquation, space: Space, basis: ShortBasis, shift: np.ndarray
+    ) -> None:
+        self.model, self.parameters, self.space, self.basis = (
+            equation.model,
+            equation.parameters,
+            space,
+            basis,
+        )
+        stiff = stiffness(equation)
         self.shift, self._shifted = shift, stiff.terms if stiff and len(shift) else []
         terms = [*self.model.structure.terms, *self._shifted]
         self.modes = Modes(space, terms, [*equation.operator[0].tolist(), *shift.tolist()])
@@ -97,16 +131,22 @@ class Stepper:
         ends = self.ends(np.array([t]))
         return self.space.coefficients(modes, None if ends is None else ends[0])
 
-    def evaluate(self, program: Program, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+    def evaluate(
+        self, program: Program, coefficients: np.ndarray, points: np.ndarray
+    ) -> np.ndarray:
         """A program on fields given at some times, or at one for all: (times, outputs, nodes)."""
         space, nodes = self.space, self.space.points.shape[1]
         states = np.empty((len(program.inputs), points.shape[1] // nodes, nodes))
         for state, derivative in zip(states, self.model.derivatives_of(program), strict=True):
             state[:] = space.synthesise(coefficients[:, derivative.field], derivative)
-        values = tabulate(program, self.parameters, points, states.reshape(1, len(states), points.shape[1]))
+        values = tabulate(
+            program, self.parameters, points, states.reshape(1, len(states), points.shape[1])
+        )
         return values.reshape(-1, *states.shape[1:]).swapaxes(0, 1)
 
-    def _nonlinear(self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray) -> np.ndarray:
+    def _nonlinear(
+        self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray
+    ) -> np.ndarray:
         """The modes of g, less what was shifted, with the operator's remainder."""
         space, g, count = self.space, self._g, self.modes.fields
         if g is None:
@@ -118,14 +158,18 @@ class Stepper:
                 values, some = np.zeros((*modes.shape[:2], values.shape[2])), values
                 values[:, list(g.outputs)] = some
             for (equation, derivative), shift in zip(self._shifted, self.shift, strict=True):
-                values[:, equation::count] -= shift * space.synthesise(coefficients[:, derivative.field :: count], derivative)
+                values[:, equation::count] -= shift * space.synthesise(
+                    coefficients[:, derivative.field :: count], derivative
+                )
             forcing = space.analyse(values)
         if len(self.modes.defective):
             forcing[..., self.modes.defective] += self.modes.rest(modes)
         return forcing
 
     @np.errstate(all="ignore")  # a window that overflows is made shorter
-    def attempt(self, modes: np.ndarray, t0: float, length: float, scale: np.ndarray, tol: float) -> Solved | None:
+    def attempt(
+        self, modes: np.ndarray, t0: float, length: float, scale: np.ndarray, tol: float
+    ) -> Solved | None:
         """Iterate from these modes at t0. Errors are judged against `scale`, or a field's own size."""
         space, operator, forcing_program = self.space, self.modes, self.model.forcing_program
         margin = 2 * EPSILON * max(abs(t0), abs(t0 + length))  # a jump belongs to one side only
@@ -135,7 +179,9 @@ class Stepper:
         if forcing_program is not None:
             given = given + space.analyse(self.evaluate(forcing_program, modes[None], points))
         if length not in self._solves:
-            self._solves = dict([*self._solves.items(), (length, ShortSolve(self.basis, self.rates, length))][-4:])
+            self._solves = dict(
+                [*self._solves.items(), (length, ShortSolve(self.basis, self.rates, length))][-4:]
+            )
         solve, start = self._solves[length], operator.into(modes)
         increments = np.zeros((len(t), *modes.shape), complex)
         values, changes = np.broadcast_to(modes, increments.shape), []
@@ -149,7 +195,11 @@ class Stepper:
             rate = min(change / max(changes[-3:-1], default=1e-300), 0.9) if change else 0
             if k and change * max(rate / (1 - rate), 0.05) <= 0.03 * tol or change < 20 * EPSILON:
                 break
-            if not change < np.inf or k >= 3 and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1]):
+            if (
+                not change < np.inf
+                or k >= 3
+                and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1])
+            ):
                 return None
         else:
             return None
@@ -159,11 +209,16 @@ class Stepper:
         sizes = np.abs(space.values(coefficients)).max(axis=1)
         errors = np.abs(space.values(shaped)).max(axis=(0, 2))
         if ends is not None:
-            errors = np.maximum(errors, np.abs(np.tensordot(self.basis.fit[:, -1], ends - ends[0], 1)).max(axis=(1, 2)) / 6)
+            errors = np.maximum(
+                errors,
+                np.abs(np.tensordot(self.basis.fit[:, -1], ends - ends[0], 1)).max(axis=(1, 2)) / 6,
+            )
         return Solved(motion, ends, values[-1], coefficients, sizes, errors, k + 1)
 
     @np.errstate(all="ignore")
-    def missed(self, coefficients: np.ndarray, t0: float, length: float, probes: np.ndarray) -> np.ndarray:
+    def missed(
+        self, coefficients: np.ndarray, t0: float, length: float, probes: np.ndarray
+    ) -> np.ndarray:
         """For each field, the most that the window's points miss of the equation's dependence on t.
 
         The fields are held as they are, and the equation at the probes is compared with its
@@ -176,12 +231,16 @@ class Stepper:
 
         def gap(values: np.ndarray) -> np.ndarray:
             values = values.reshape(*values.shape[:2], -1)
-            return np.abs(np.tensordot(between, values[1:count], 1) - values[count:]).max(axis=(0, 2))
+            return np.abs(np.tensordot(between, values[1:count], 1) - values[count:]).max(
+                axis=(0, 2)
+            )
 
         found, t = np.zeros(len(coefficients)), t0 + length * u
         if TIME in model.hiding(ends=True):
             found += gap(self.ends(t))  # type: ignore[arg-type]
         if TIME in model.hiding():
             program = model.kept("slope", lambda: assemble(model.graph, model.slope))
-            found += length * gap(self.evaluate(program, coefficients[None], space_time(t, self.space.points, True)))
+            found += length * gap(
+                self.evaluate(program, coefficients[None], space_time(t, self.space.points, True))
+            )
         return found

@@ -46,7 +46,11 @@ def _has_ended(entry: np.void, changes: np.ndarray, k: int, target: float) -> bo
     converged = falling and change * entry.gain <= max(target, 1e-14)
     stalled = k >= 16 and change > 0.5 * changes[k - 4]
     if converged or stalled or not change < 1e3 or k == len(changes) - 1:
-        entry.method, entry.steps, entry.diverged = ITERATION, k + 1, not converged and not change <= 1e-9
+        entry.method, entry.steps, entry.diverged = (
+            ITERATION,
+            k + 1,
+            not converged and not change <= 1e-9,
+        )
     return entry.steps > 0
 
 

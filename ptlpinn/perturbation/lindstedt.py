@@ -55,7 +55,9 @@ class InPhase(OnWindow):
         """The function that these heads stand for, at τ = ωt."""
         y = np.empty((len(heads), 2, len(elapsed)))
         report, chebyshev = self.terms.report.copy(), self.window.series()(heads)
-        series.in_time(chebyshev, report["frequency"].copy(), 1.0, elapsed, self.window.length, 0.0, report, y)
+        series.in_time(
+            chebyshev, report["frequency"].copy(), 1.0, elapsed, self.window.length, 0.0, report, y
+        )
         return y
 
     def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
@@ -98,7 +100,9 @@ class _Setting:
     def __init__(self, job: Job, size: Size, length: float, is_free: bool) -> None:
         operator, equation, options = job.operator, job.equation, job.options
         assert isinstance(operator, SystemOperator) and isinstance(equation, Equation)
-        g = equation.model.shifted(COUPLINGS, equation.parameters.shape[1]).perturbation(True, whole=True)
+        g = equation.model.shifted(COUPLINGS, equation.parameters.shape[1]).perturbation(
+            True, whole=True
+        )
         window, self.to_series = operator.in_phase(size, length, g)
         assert isinstance(window, SystemWindow)
         self.window, self.rotation, self.omega0 = window, operator.rotation, operator.frequency
@@ -106,7 +110,9 @@ class _Setting:
         self.term = Term(g.program, self.parameters(np.ones(1)), window.points)
         periods = max(1.0, self.omega0 * operator.grid.span / length)
         self.order, self.target = extent(options, periods)
-        self.bounds = Bounds(options.tol, options.limit, equation.origin, periods if is_free else 0.0)
+        self.bounds = Bounds(
+            options.tol, options.limit, equation.origin, periods if is_free else 0.0
+        )
 
     def parameters(self, ratio: np.ndarray) -> np.ndarray:
         """For ω = ratio·ω0 the equation is du/dτ + R u = g/ω + (1 - 1/ratio) R u. Its parameters."""
@@ -117,9 +123,18 @@ class _Setting:
 
 def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outcome:
     """One pass on 0 <= τ <= length, with a guess at ω for the phase of any forcing."""
-    setting, equation, grid = reused(job, size, _Setting, length, guess is None), job.equation, job.operator.grid
+    setting, equation, grid = (
+        reused(job, size, _Setting, length, guess is None),
+        job.equation,
+        job.operator.grid,
+    )
     assert isinstance(equation, Equation)
-    window, term, omega0, members = setting.window, setting.term, setting.omega0, len(equation.start)
+    window, term, omega0, members = (
+        setting.window,
+        setting.term,
+        setting.omega0,
+        len(equation.start),
+    )
     start = equation.start - equation.origin if equation.origin else equation.start
 
     def forcing(omega: float) -> np.ndarray:
@@ -136,17 +151,26 @@ def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outco
         forced = np.array([f[0, :, : len(weights)].ravel(), window.one_shot.values(free)[0], ends])
     phase = Phase(setting.rotation, weights, forced, np.empty((setting.order + 1, members)))
     terms, report = empty_terms(term, setting.order, members), np.zeros(members, REPORT)
-    series.hierarchy(window.one_shot, term, linear.heads, NOTHING_ADDED, phase, setting.target, terms, report)
+    series.hierarchy(
+        window.one_shot, term, linear.heads, NOTHING_ADDED, phase, setting.target, terms, report
+    )
 
-    def answer(g: np.ndarray, ratio: np.ndarray, report: np.ndarray, y: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, bool]:
+    def answer(
+        g: np.ndarray, ratio: np.ndarray, report: np.ndarray, y: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
         compared = linear
         if guess is not None and 0.2 < ratio[0] < 5:  # the check has the forcing's true phase
             omega = omega0 * ratio[0]
             compared = Linear(linear.heads, window.linear(start, forcing(omega) / omega).compared)
         at_check = Term(term.program, setting.parameters(ratio), window.check_points)
         last_term = report["error"].copy() if job.truth else None
-        chebyshev, y = np.empty((members, setting.to_series.size)), np.empty((members, 2, len(grid.t))) if y is None else y
-        heads, flawless = estimate.finish(window, setting.to_series, at_check, setting.bounds, compared, g, chebyshev, report)
+        chebyshev, y = (
+            np.empty((members, setting.to_series.size)),
+            np.empty((members, 2, len(grid.t))) if y is None else y,
+        )
+        heads, flawless = estimate.finish(
+            window, setting.to_series, at_check, setting.bounds, compared, g, chebyshev, report
+        )
         series.in_time(chebyshev, ratio, omega0, grid.elapsed, length, equation.origin, report, y)
         if job.truth is not None:
             report["error"], flawless = last_term, False
@@ -157,13 +181,17 @@ def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outco
 
         def attempt(order: int, report: np.ndarray) -> Answer:
             ratio = resum(phase.rates[: order + 1])
-            g = forcing_of_resummed(term._replace(parameters=setting.parameters(ratio)), terms.values[: order + 1])
+            g = forcing_of_resummed(
+                term._replace(parameters=setting.parameters(ratio)), terms.values[: order + 1]
+            )
             return Answer(report, *answer(g, ratio, report, None)[:2])
 
         (report, heads, y), flawless = best_resummation(job.options, report, attempt), False
     else:
         heads, y, flawless = answer(terms.summed, report["frequency"].copy(), report, job.out)
-    trajectory = InPhase(window, heads, equation.origin, Series(linear.heads, terms.forcings, report))
+    trajectory = InPhase(
+        window, heads, equation.origin, Series(linear.heads, terms.forcings, report)
+    )
     trajectory.omega0, trajectory.rates = omega0, phase.rates
     return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
 

@@ -7,7 +7,6 @@ last two runs. Members on which they disagree are run again, tighter still.
 
 from __future__ import annotations
 
-
 import copy
 import math
 
@@ -45,18 +44,29 @@ TIGHTEST = 1e-14  # the tolerance on a window
 ROUNDING = 1e-12  # a state this far below the terms that drive it is only their rounding error
 NOTHING = np.zeros(0)
 NO_CROSSINGS, NO_EVENTS = np.zeros(0, CROSSING), np.zeros((0, 0), EVENT)
-NO_STATES, NO_GUIDE = np.zeros((0, 0), STATE), Log(np.zeros(0, WINDOW), np.zeros((0, 0, POINTS)), NO_CROSSINGS)
+NO_STATES, NO_GUIDE = (
+    np.zeros((0, 0), STATE),
+    Log(np.zeros(0, WINDOW), np.zeros((0, 0, POINTS)), NO_CROSSINGS),
+)
 
 
 class Run(Trajectory):
     """One chain over the span, for each member of a block. With `keep`, all its windows are stored."""
 
-    def __init__(self, task: Task, basis: ShortBasis, start: Start, guide: Log, times: np.ndarray, keep: bool) -> None:
+    def __init__(
+        self, task: Task, basis: ShortBasis, start: Start, guide: Log, times: np.ndarray, keep: bool
+    ) -> None:
         (members, states), events = start.values.shape, len(task.events)
         self.basis, self.crossings, self.logs = basis, NO_CROSSINGS, []
         self.cursors, self.states = np.zeros(members, CURSOR), np.zeros((members, states), STATE)
         self.y = np.empty((members, states, len(times)))
-        progress = Progress(self.cursors, self.states, np.zeros((members, events), EVENT) if events else NO_EVENTS, times, self.y)
+        progress = Progress(
+            self.cursors,
+            self.states,
+            np.zeros((members, events), EVENT) if events else NO_EVENTS,
+            times,
+            self.y,
+        )
         room, finished = 25 * members, False
         while not finished:
             room = min(4 * room, 2**16 // states)
@@ -102,18 +112,38 @@ def _has_suspects(states: States) -> bool:
 
 @kernel
 def _judge(
-    cursors: Cursors, states: States, fine: Tensor, coarse: Tensor, share: float, group: int, times: Vector, tol: float, report: Reports
+    cursors: Cursors,
+    states: States,
+    fine: Tensor,
+    coarse: Tensor,
+    share: float,
+    group: int,
+    times: Vector,
+    tol: float,
+    report: Reports,
 ) -> int:
     peaks = np.empty(states.shape)
     for member, entry in enumerate(report):
-        entry.status, entry.steps, entry.stopped = cursors[member].status, cursors[member].windows, cursors[member].elapsed
+        entry.status, entry.steps, entry.stopped = (
+            cursors[member].status,
+            cursors[member].windows,
+            cursors[member].elapsed,
+        )
         for i, state in enumerate(states[member]):
             peaks[member, i] = np.inf if state.is_noise else share * state.peak
     return _compare(fine, coarse, peaks, group, times, tol, report, np.empty(len(times)))
 
 
 @kernel
-def compare(fine: Tensor, coarse: Tensor, peaks: Matrix, group: int, times: Vector, tol: float, report: Reports) -> int:
+def compare(
+    fine: Tensor,
+    coarse: Tensor,
+    peaks: Matrix,
+    group: int,
+    times: Vector,
+    tol: float,
+    report: Reports,
+) -> int:
     """Fill in how far two runs agree, given each member's status and where it stopped.
 
     Rows share their size in groups. That size is the largest value on the grid, and at least
@@ -124,7 +154,14 @@ def compare(fine: Tensor, coarse: Tensor, peaks: Matrix, group: int, times: Vect
 
 @helper
 def _compare(
-    fine: np.ndarray, coarse: np.ndarray, peaks: np.ndarray, group: int, times: np.ndarray, tol: float, report: np.ndarray, gaps: np.ndarray
+    fine: np.ndarray,
+    coarse: np.ndarray,
+    peaks: np.ndarray,
+    group: int,
+    times: np.ndarray,
+    tol: float,
+    report: np.ndarray,
+    gaps: np.ndarray,
 ) -> int:
     unsolved = 0
     for member, entry in enumerate(report):
@@ -164,7 +201,15 @@ def _tolerance(options: Options, level: int) -> float:
     return max(0.3 * options.tol * 0.01**level, TIGHTEST)
 
 
-def _run(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, level: int, before: Run | None, keep: bool) -> Run:
+def _run(
+    equation: Equation,
+    grid: Grid,
+    options: Options,
+    basis: ShortBasis,
+    level: int,
+    before: Run | None,
+    keep: bool,
+) -> Run:
     """Run number `level`. The first only serves as a measure and a guide, so it skips the probes."""
     program, events, probes = equation.model.program, equation.model.events, NOTHING
     if level and program.hides:
@@ -176,16 +221,39 @@ def _run(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, le
     )  # fmt: skip
     earlier = NO_STATES if before is None else before.states
     start = Start(equation.start, 0.2 * 0.77**level * grid.span, earlier, 1e-3**level)
-    return Run(task, basis, start, before.logs[0] if before and level == 1 else NO_GUIDE, grid.compared, keep)
+    return Run(
+        task,
+        basis,
+        start,
+        before.logs[0] if before and level == 1 else NO_GUIDE,
+        grid.compared,
+        keep,
+    )
 
 
-def _report(equation: Equation, grid: Grid, tol: float, fine: Run, coarse: Run, share: float) -> tuple[np.ndarray, int]:
+def _report(
+    equation: Equation, grid: Grid, tol: float, fine: Run, coarse: Run, share: float
+) -> tuple[np.ndarray, int]:
     """Compare two runs. A state's size is taken as at least this share of its true peak."""
-    report, before, has_events = np.zeros(len(fine.y), REPORT), coarse.y, len(equation.model.events.nodes)
+    report, before, has_events = (
+        np.zeros(len(fine.y), REPORT),
+        coarse.y,
+        len(equation.model.events.nodes),
+    )
     if has_events:  # an output time can fall between the two runs' times for a terminal event
         close = np.abs(fine.cursors["elapsed"] - coarse.cursors["elapsed"]) <= tol * grid.span
         before = np.where(close[:, None, None] & np.isnan(before), fine.y, before)
-    unsolved = _judge(fine.cursors, fine.states, fine.y, before, share, 1 + equation.is_complex, grid.compared, tol, report)
+    unsolved = _judge(
+        fine.cursors,
+        fine.states,
+        fine.y,
+        before,
+        share,
+        1 + equation.is_complex,
+        grid.compared,
+        tol,
+        report,
+    )
     if has_events:
         unsure = _events_differ(fine, coarse, tol * grid.span) & (report["status"] == SOLVED)
         report["status"][unsure], report["widen"][unsure] = SENSITIVE, True
@@ -193,7 +261,9 @@ def _report(equation: Equation, grid: Grid, tol: float, fine: Run, coarse: Run, 
     return report, unsolved
 
 
-def march(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, keep: bool) -> Outcome:
+def march(
+    equation: Equation, grid: Grid, options: Options, basis: ShortBasis, keep: bool
+) -> Outcome:
     """Run chains, tighter each time, until two in a row agree."""
     keep = keep or len(equation.model.events.nodes) > 0
     coarse = _run(equation, grid, options, basis, 0, None, False)
@@ -205,23 +275,45 @@ def march(equation: Equation, grid: Grid, options: Options, basis: ShortBasis, k
     return _tighten(outcome, equation, grid, options, fine, keep) if unsolved else outcome
 
 
-def _tighten(outcome: Outcome, equation: Equation, grid: Grid, options: Options, fine: Run, keep: bool) -> Outcome:
+def _tighten(
+    outcome: Outcome, equation: Equation, grid: Grid, options: Options, fine: Run, keep: bool
+) -> Outcome:
     """More runs for the members on which the first two disagree, as far as two at the tightest."""
     index, report, is_relative = np.arange(len(equation.start)), outcome.report, False
     level, last = 1, max(2, 1 + math.ceil(math.log(_tolerance(options, 0) / TIGHTEST, 100)))
-    while level < last and (again := np.flatnonzero(report["widen"] & (report["status"] != EXHAUSTED))).size:
-        level, index, equation, coarse = level + 1, index[again], equation.take(again), fine.narrowed(again)
+    while (
+        level < last
+        and (again := np.flatnonzero(report["widen"] & (report["status"] != EXHAUSTED))).size
+    ):
+        level, index, equation, coarse = (
+            level + 1,
+            index[again],
+            equation.take(again),
+            fine.narrowed(again),
+        )
         if not is_relative and (regrown := coarse.states["regrowth"] > 100).any():
             # A state that dies down and grows back must be known relative to its own size.
             coarse.states["relative"], is_relative, last = regrown, True, max(last, level + 1)
-        budget = options._replace(max_windows=min(options.max_windows, 100 * coarse.cursors["windows"].max() + 10**4))
-        fine = _run(equation, grid, budget if is_relative else options, fine.basis, level, coarse, keep)
+        budget = options._replace(
+            max_windows=min(options.max_windows, 100 * coarse.cursors["windows"].max() + 10**4)
+        )
+        fine = _run(
+            equation, grid, budget if is_relative else options, fine.basis, level, coarse, keep
+        )
         if is_relative and (stuck := fine.cursors["status"] == EXHAUSTED).any():
             coarse.states["relative"][stuck] = False  # it is down at the level of rounding
             fine = _run(equation, grid, options, fine.basis, level, coarse, keep)
-        report, unsolved = _report(equation, grid, options.tol, fine, coarse, 1.0 if level == last else 1e-6)
+        # Near the tightest the finer run is no better than the other, so they must agree closely.
+        tol = options.tol / (
+            1 if _tolerance(options, level - 1) > 30 * TIGHTEST or options.tol < 1e-9 else 4
+        )
+        report, unsolved = _report(
+            equation, grid, tol, fine, coarse, 1.0 if level == last else 1e-6
+        )
         better = np.flatnonzero(report["trusted"] >= outcome.report["trusted"][index])
-        outcome.update(index[better], _some(_outcome(equation, grid, fine, report, unsolved), better))
+        outcome.update(
+            index[better], _some(_outcome(equation, grid, fine, report, unsolved), better)
+        )
     return outcome
 
 
@@ -232,8 +324,21 @@ def switch_times(
     own = Graph(1)
     program = assemble(own, [ZERO], own.states, own.copy_from(graph, switches, {}))
     stops = np.array([grid.span])
-    task = Task(program, parameters, False, *Events(), grid.t0, stops, grid.probes, grid.span / 8, 10**6, 1.0)
-    run = Run(task, basis, Start(np.zeros((1, 1)), grid.span, NO_STATES, 0.0), NO_GUIDE, NOTHING, True)
+    task = Task(
+        program,
+        parameters,
+        False,
+        *Events(),
+        grid.t0,
+        stops,
+        grid.probes,
+        grid.span / 8,
+        10**6,
+        1.0,
+    )
+    run = Run(
+        task, basis, Start(np.zeros((1, 1)), grid.span, NO_STATES, 0.0), NO_GUIDE, NOTHING, True
+    )
     windows = np.concatenate([log.windows for log in run.logs])
     return windows["end"][windows["end"] < windows["begin"] + windows["length"] * (1 - 1e-14)]
 
@@ -252,7 +357,9 @@ def _some(outcome: Outcome, index: np.ndarray) -> Outcome:
     return Outcome(outcome.y[index], outcome.report[index], [part], False, crossings or None)
 
 
-def _outcome(equation: Equation, grid: Grid, run: Run, report: np.ndarray, unsolved: int) -> Outcome:
+def _outcome(
+    equation: Equation, grid: Grid, run: Run, report: np.ndarray, unsolved: int
+) -> Outcome:
     y = run.y
     if len(grid.compared) > len(grid.t):
         y = y.take(grid.compared.searchsorted(grid.elapsed), axis=2)
@@ -261,7 +368,9 @@ def _outcome(equation: Equation, grid: Grid, run: Run, report: np.ndarray, unsol
         y[:, :, 0] = equation.start
     outcome = Outcome(y, report, [Part(EVERY, run)], not unsolved)
     if events := len(equation.model.events.nodes):
-        found = run.crossings[run.crossings["elapsed"] <= report["trusted"][run.crossings["member"]]]
+        found = run.crossings[
+            run.crossings["elapsed"] <= report["trusted"][run.crossings["member"]]
+        ]
         outcome.crossings = {}
         for member in range(len(report)):
             mine = found[found["member"] == member]

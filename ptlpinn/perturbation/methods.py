@@ -42,14 +42,20 @@ def is_series(options: Options) -> bool:
 def choose_series(equation: AnyEquation, options: Options) -> Method:
     """The paper's choice: Lindstedt–Poincaré where there is no damping, unless told otherwise."""
     model = equation.model
-    if obstacle := model.kept("smooth", lambda: obstacle_to_expansion(model.graph, model.nonlinear)):
+    if obstacle := model.kept(
+        "smooth", lambda: obstacle_to_expansion(model.graph, model.nonlinear)
+    ):
         raise ValueError(
             "a series (method='standard', 'lindstedt' or 'pade', or any order) needs a smooth "
             f"nonlinearity, but {obstacle}; use method='iterate', or 'auto' with no order"
         )
     if options.method == "standard" or options.uniform:
         return whole.standard
-    if isinstance(equation, Equation) and equation.operator is not None and is_undamped(equation.operator[0]):
+    if (
+        isinstance(equation, Equation)
+        and equation.operator is not None
+        and is_undamped(equation.operator[0])
+    ):
         if options.method == "lindstedt" and TIME not in model.graph.needed(model.nonlinear):
             return lindstedt
         if equation.oscillates and not (options.method == "pade" and model.forcing_program):
@@ -68,11 +74,18 @@ def climb(job: Job, method: Method, sizes: tuple[Size, ...]) -> tuple[Outcome, S
     outcome = method(job, size)
     for wider in sizes[1:] if not outcome.flawless else ():
         report = outcome.report
-        wanted = report["widen"] if method is not whole.iterate else (report["status"] > DIVERGED) | report["doubt"]
+        wanted = (
+            report["widen"]
+            if method is not whole.iterate
+            else (report["status"] > DIVERGED) | report["doubt"]
+        )
         if not (index := np.flatnonzero(wanted)).size:
             break
         new = method(job.take(index), wider)
-        if wider == job.operator.sizes[-1] and (worse := new.report["error"] > report["error"][index]).any():
+        if (
+            wider == job.operator.sizes[-1]
+            and (worse := new.report["error"] > report["error"][index]).any()
+        ):
             if worse.all():  # the widest basis has no initial layer, so it can lose
                 break
             index = index[~worse]
@@ -149,7 +162,11 @@ class Driver:
             return False
         if isinstance(equation, Equation) and equation.is_complex:
             return False
-        return can_check(model) if equation.operator is not None else is_small(model) and not model.program.hides
+        return (
+            can_check(model)
+            if equation.operator is not None
+            else is_small(model) and not model.program.hides
+        )
 
     def rehearse(self, equation: AnyEquation) -> None:
         """Before many solves like this one: factorise, and find the narrowest basis that serves."""
@@ -162,17 +179,32 @@ class Driver:
         else:
             return
         operator = self.operator(equation)
-        if not self._serves(Job(operator, equation, self.options), method) and method is whole.iterate and isinstance(equation, Equation):
+        if (
+            not self._serves(Job(operator, equation, self.options), method)
+            and method is whole.iterate
+            and isinstance(equation, Equation)
+        ):
             # Iteration converges further if B is the best linear fit along the solution.
             y = self.march(equation, self.options, False).y[:, :, :: len(self.grid.t) // 200 + 1]
             times = self.grid.t[None, :: len(self.grid.t) // 200 + 1].copy()
             slopes = tabulate(equation.model.program, equation.parameters, times, y)[0]
-            if np.isfinite(slopes).all() and y.shape[2] > 4 * len(slopes) and equation.model.forcing_program is None:
+            if (
+                np.isfinite(slopes).all()
+                and y.shape[2] > 4 * len(slopes)
+                and equation.model.forcing_program is None
+            ):
                 fit = -np.linalg.lstsq(y[0].T - equation.origin, slopes.T)[0].T
                 assert equation.operator is not None
                 g, matrix = equation.model.perturbation(False), equation.operator[0].copy()
                 matrix[np.ix_(g.outputs, g.inputs)] = fit[np.ix_(g.outputs, g.inputs)]
-                self._serves(Job(SystemOperator(matrix, self.grid, self.features), _about(matrix, equation), self.options), method)
+                self._serves(
+                    Job(
+                        SystemOperator(matrix, self.grid, self.features),
+                        _about(matrix, equation),
+                        self.options,
+                    ),
+                    method,
+                )
 
     def _serves(self, job: Job, method: Method) -> bool:
         """Whether one window solves this job. If so, later solves start from what it took."""
@@ -193,28 +225,44 @@ class Driver:
         if isinstance(equation, FieldEquation):
             return 16 if can_check(equation.model) else 1
         if self.is_series:
-            forced = choose_series(equation, self.options) is lindstedt and equation.model.forcing_program
+            forced = (
+                choose_series(equation, self.options) is lindstedt
+                and equation.model.forcing_program
+            )
             return 1 if forced else 64  # each forced member has its own window in τ
         return 128
 
     def solve(self, equation: AnyEquation, keep: bool, out: np.ndarray | None = None) -> Outcome:
         """Solve a block of members. With `keep`, the outcome can be read between its points."""
         route = self._last
-        if not (route and route.model is equation.model and route.numbers is equation.operator and route.parameters is equation.parameters):
+        if not (
+            route
+            and route.model is equation.model
+            and route.numbers is equation.operator
+            and route.parameters is equation.parameters
+        ):
             route = self._last = self._route(equation)
         if not route.sizes:
-            return self._measured(equation, route.method) if self.is_series else self._beyond(equation, keep)
+            return (
+                self._measured(equation, route.method)
+                if self.is_series
+                else self._beyond(equation, keep)
+            )
         assert route.operator is not None
         shifted = equation
         if route.shifted is not None:
             shifted = dataclasses.replace(route.shifted, start=equation.start)  # type: ignore[arg-type]
-        outcome = climb(Job(route.operator, shifted, self.options, None, out), route.method, route.sizes)[0]
+        outcome = climb(
+            Job(route.operator, shifted, self.options, None, out), route.method, route.sizes
+        )[0]
         if outcome.flawless:
             return outcome
         if self.is_series:
             for k in np.flatnonzero(outcome.report["doubt"])[:, None]:
                 outcome.update(k, self._measured(equation.take(k), route.method))
-        elif (index := np.flatnonzero((outcome.report["status"] != SOLVED) | outcome.report["doubt"])).size:
+        elif (
+            index := np.flatnonzero((outcome.report["status"] != SOLVED) | outcome.report["doubt"])
+        ).size:
             outcome.update(index, self._beyond(equation.take(index), keep))
         return outcome
 
@@ -225,17 +273,31 @@ class Driver:
             forcing = model.forcing_program
             fits = can_check(model) and not (method is lindstedt and forcing and forcing.hides)
         else:
-            fits = (home is not None or isinstance(equation, FieldEquation)) and numbers is not None and self.fits_one_window(equation)
+            fits = (
+                (home is not None or isinstance(equation, FieldEquation))
+                and numbers is not None
+                and self.fits_one_window(equation)
+            )
         if not fits:
             return Route(model, numbers, equation.parameters, method)
         if self.is_series or home is None:
             operator = self.operator(equation)
-            return Route(model, numbers, equation.parameters, method, operator, self.ladder(operator, method))
+            return Route(
+                model, numbers, equation.parameters, method, operator, self.ladder(operator, method)
+            )
         # An ODE iterates on the operator that was rehearsed, and any change of it joins g.
         change = np.abs(home.matrix - numbers).max(axis=(1, 2))
         if change.min() * self.grid.span > FAR * max(1, home.frequency):
             return Route(model, numbers, equation.parameters, method)
-        return Route(model, numbers, equation.parameters, method, home, self.ladder(home, method), _about(home.matrix, equation) if change.any() else None)  # type: ignore[arg-type]
+        return Route(
+            model,
+            numbers,
+            equation.parameters,
+            method,
+            home,
+            self.ladder(home, method),
+            _about(home.matrix, equation) if change.any() else None,
+        )  # type: ignore[arg-type]
 
     def _beyond(self, equation: AnyEquation, keep: bool) -> Outcome:
         """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
@@ -262,7 +324,9 @@ class Driver:
         assert equation.operator is not None
         free = equation.model.forcing_program is None and self.fits_one_window(equation)
         shared = (equation.operator == equation.operator[0]).all()
-        if not (self.options.method == "auto" and free and shared and is_undamped(equation.operator[0])):
+        if not (
+            self.options.method == "auto" and free and shared and is_undamped(equation.operator[0])
+        ):
             return None
         operator = self.operator(equation)
         outcome = climb(Job(operator, equation, self.options), lindstedt, operator.sizes[1:4])[0]
@@ -295,4 +359,6 @@ class Driver:
         else:
             operator = self.operator(equation)
         sizes = self.ladder(operator, method)
-        return climb(Job(operator, equation, self.options, truth), method, sizes[len(sizes) > 1 :])[0]
+        return climb(Job(operator, equation, self.options, truth), method, sizes[len(sizes) > 1 :])[
+            0
+        ]

@@ -11,7 +11,7 @@ from ..oneshot.space import Space
 from ..problems.field_equation import Structure
 
 # The most points on an axis, in one dimension and in two.
-MOST_PERIODIC, MOST_BOUNDED = (32768, 512), (1500, 400)
+MOST_PERIODIC, MOST_BOUNDED = (16384, 512), (1500, 400)
 GROWTH = 1.4  # of a periodic axis
 
 
@@ -44,7 +44,9 @@ def refined(space: Space, excess: list[np.ndarray]) -> Space | None:
             axes.append(Periodic(axis.interval, min(count, most), axis.half))
         else:
             widths = np.diff(axis.edges)
-            too_many = len(axis.nodes) + axis.degree * (over > 1).sum() > MOST_BOUNDED[len(excess) - 1]
+            too_many = (
+                len(axis.nodes) + axis.degree * (over > 1).sum() > MOST_BOUNDED[len(excess) - 1]
+            )
             if too_many or widths[over > 1].min() < 1e-7 * widths.sum():
                 return None
             axes.append(axis.halved(over > 1))
@@ -55,14 +57,18 @@ def with_counts(space: Space, counts: list[float]) -> Space:
     """The same with about so many points on each periodic axis, within the limit."""
     most = MOST_PERIODIC[len(counts) - 1]
     axes = [
-        Periodic(axis.interval, min(math.ceil(count), most), axis.half) if isinstance(axis, Periodic) else axis
+        Periodic(axis.interval, min(math.ceil(count), most), axis.half)
+        if isinstance(axis, Periodic)
+        else axis
         for axis, count in zip(space.axes, counts, strict=True)
     ]
     same = all(len(a.nodes) == len(b.nodes) for a, b in zip(axes, space.axes, strict=True))
     return space if same else Space(space.structure, axes)
 
 
-def overlooked(space: Space, nodal: np.ndarray, wanted: np.ndarray, x: tuple[np.ndarray, ...], tol: float) -> list[np.ndarray]:
+def overlooked(
+    space: Space, nodal: np.ndarray, wanted: np.ndarray, x: tuple[np.ndarray, ...], tol: float
+) -> list[np.ndarray]:
     """An excess for `refined`, from functions known at the nodes and on the user's grid x.
 
     Where their interpolants miss them, the nodes must become at least as close as the user's
@@ -71,13 +77,17 @@ def overlooked(space: Space, nodal: np.ndarray, wanted: np.ndarray, x: tuple[np.
     modes = space.analyse(nodal)[:, None]
     found = space.at(space.coefficients(modes, None, extrapolate=True), x)[:, 0]
     sizes = np.abs(wanted).max(axis=1, keepdims=True)
-    missed = (np.abs(found - wanted) > tol * sizes).any(axis=0).reshape([len(points) for points in x])
+    missed = (
+        (np.abs(found - wanted) > tol * sizes).any(axis=0).reshape([len(points) for points in x])
+    )
     excess = []
     for k, (axis, points) in enumerate(zip(space.axes, x, strict=True)):
         where = np.moveaxis(missed, k, 0).reshape(len(points), -1).any(axis=1)
         spacing = np.median(np.diff(points))
         if isinstance(axis, Periodic):
-            excess.append(np.array([2.0 * (where.any() and axis.length / axis.count > spacing / 2)]))
+            excess.append(
+                np.array([2.0 * (where.any() and axis.length / axis.count > spacing / 2)])
+            )
         else:
             hit = np.histogram(points[where], axis.edges)[0] > 0
             excess.append(2.0 * (hit & (np.diff(axis.edges) / axis.degree > spacing / 3)))

@@ -57,7 +57,9 @@ def _with_tangent(model: Model, columns: int) -> Model:
     graph = Graph(2 * count)
     own = dict(zip(model.graph.states, graph.states, strict=False))
     copied = graph.copy_from(model.graph, model.slope + model.events.nodes.tolist(), own)
-    seeds = dict(zip(graph.states, graph.states[count:], strict=False)) | _parameter_seeds(graph, columns)
+    seeds = dict(zip(graph.states, graph.states[count:], strict=False)) | _parameter_seeds(
+        graph, columns
+    )
     events = model.events._replace(nodes=np.array(copied[count:], np.int64))
     return Model(graph, copied[:count] + tangent(graph, copied[:count], seeds), events=events)
 
@@ -67,14 +69,18 @@ def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
     count, graph = len(model.slope), Graph(0)
     fields = Fields(graph, 2 * count, len(model.structure.domain))
     own = {node: fields.node(derivative) for derivative, node in model.fields.nodes.items()}
-    seeds = {fields.node(d): fields.node(d._replace(field=d.field + count)) for d in model.fields.nodes}
+    seeds = {
+        fields.node(d): fields.node(d._replace(field=d.field + count)) for d in model.fields.nodes
+    }
     seeds |= _parameter_seeds(graph, columns)
     slope, forcing, nonlinear, coefficients, ends = (
         graph.copy_from(model.graph, nodes, own)
         for nodes in (model.slope, model.forcing, model.nonlinear, model.coefficients, model.ends)
     )
     changed = tangent(graph, nonlinear, seeds)
-    for term, change in zip(model.structure.terms, tangent(graph, coefficients, seeds), strict=True):
+    for term, change in zip(
+        model.structure.terms, tangent(graph, coefficients, seeds), strict=True
+    ):
         if change != ZERO:
             added = graph.add(op.MULTIPLY, change, fields.node(term.derivative))
             changed[term.equation] = graph.add(op.ADD, changed[term.equation], added)
@@ -98,9 +104,15 @@ def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> O
 
     def build() -> Model | None:
         graph = model.graph
-        if not is_differentiable(graph, model.slope, graph.states + [graph.parameter(k) for k in range(columns)]):
+        if not is_differentiable(
+            graph, model.slope, graph.states + [graph.parameter(k) for k in range(columns)]
+        ):
             return None
-        return _with_tangent_fields(model, columns) if isinstance(model, FieldModel) else _with_tangent(model, columns)
+        return (
+            _with_tangent_fields(model, columns)
+            if isinstance(model, FieldModel)
+            else _with_tangent(model, columns)
+        )
 
     if (both := model.kept("tangent", build)) is None:
         return None
@@ -110,16 +122,22 @@ def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> O
     else:
         start = np.hstack([equation.start.repeat(count, axis=0), wanted.start])
     together = dataclasses.replace(equation, model=both, parameters=parameters, start=start)  # type: ignore[arg-type]
-    return driver.march(together, driver.options, keep=any(not found.plain for found in model.traces))
+    return driver.march(
+        together, driver.options, keep=any(not found.plain for found in model.traces)
+    )
 
 
-def _by_differences(driver: Driver, equation: AnyEquation, wanted: Directions, y: np.ndarray) -> np.ndarray:
+def _by_differences(
+    driver: Driver, equation: AnyEquation, wanted: Directions, y: np.ndarray
+) -> np.ndarray:
     """Fourth-order differences about the solution y, believed where two step sizes agree."""
     options, found = driver.options, np.full((len(wanted.start), *y.shape), np.nan)
     tight = options._replace(tol=max(1e-4 * options.tol, 1e-11))
     sizes = np.nan_to_num(np.abs(y)).max(axis=1)
     for k, (by_parameters, by_start) in enumerate(zip(*wanted, strict=True)):
-        size = abs(equation.parameters[0] @ by_parameters) + (sizes @ by_start if len(by_start) else 0)
+        size = abs(equation.parameters[0] @ by_parameters) + (
+            sizes @ by_start if len(by_start) else 0
+        )
         for step in np.multiply(STEPS, size or 1):
             parameters = equation.parameters + np.outer(step * OFFSETS, by_parameters)
             if isinstance(equation, FieldEquation):
@@ -133,10 +151,18 @@ def _by_differences(driver: Driver, equation: AnyEquation, wanted: Directions, y
                 start = equation.start + np.outer(step * OFFSETS, by_start)
                 moved = dataclasses.replace(equation, parameters=parameters, start=start)
             outcome = driver.march(moved, tight, keep=False)
-            one, two, four = (outcome.y[::2] - outcome.y[1::2]) / (2 * step * OFFSETS[::2, None, None])
+            one, two, four = (outcome.y[::2] - outcome.y[1::2]) / (
+                2 * step * OFFSETS[::2, None, None]
+            )
             fine, coarse = (4 * one - two) / 3, (4 * two - four) / 3
-            allowed = 10 * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1) + 1e-3 * tight.tol * sizes / step
-            if not outcome.report["status"].any() and not (np.abs(fine - coarse) > allowed[:, None]).any():
+            allowed = (
+                10 * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
+                + 1e-3 * tight.tol * sizes / step
+            )
+            if (
+                not outcome.report["status"].any()
+                and not (np.abs(fine - coarse) > allowed[:, None]).any()
+            ):
                 found[k] = fine
                 break
     return found

@@ -75,7 +75,12 @@ def _relative_sizes(sizes: np.ndarray, member: int, size: np.ndarray) -> None:
 
 @helper
 def _sum(
-    terms: Terms, sizes: np.ndarray, size: np.ndarray, rates: np.ndarray, target: float, report: np.ndarray
+    terms: Terms,
+    sizes: np.ndarray,
+    size: np.ndarray,
+    rates: np.ndarray,
+    target: float,
+    report: np.ndarray,
 ) -> None:
     """Sum the forcings and judge the series. With a target, stop where it is best.
 
@@ -87,7 +92,11 @@ def _sum(
         stop = last
         entry.diverged = last >= 2 and size[last] > max(size[last - 1], size[last - 2])
         for n in range(3, min(len(rates), last + 1)):
-            before = max(abs(rates[n - 1, member]), abs(rates[n - 2, member]), abs(rates[max(n - 3, 1), member]))
+            before = max(
+                abs(rates[n - 1, member]),
+                abs(rates[n - 2, member]),
+                abs(rates[max(n - 3, 1), member]),
+            )
             if abs(rates[n, member]) > max(before, 1e-10):
                 entry.diverged, stop = True, n - 1 if target else last
                 break
@@ -126,7 +135,9 @@ def _dot(left: np.ndarray, right: np.ndarray) -> float:
 
 
 @helper
-def _begin_phase(phase: Phase, zero: np.ndarray, u: np.ndarray, slope: np.ndarray, adjoint: np.ndarray) -> None:
+def _begin_phase(
+    phase: Phase, zero: np.ndarray, u: np.ndarray, slope: np.ndarray, adjoint: np.ndarray
+) -> None:
     """The slope of order 0, and the adjoint null vector times the weights, for one member."""
     is_forced, points, rotation = len(phase.forced) > 0, len(phase.weights), phase.rotation
     _slope(rotation, phase.forced[0] if is_forced else zero, u, slope)
@@ -140,7 +151,9 @@ def _begin_phase(phase: Phase, zero: np.ndarray, u: np.ndarray, slope: np.ndarra
 
 
 @helper
-def _remove_secular(g: np.ndarray, n: int, slopes: np.ndarray, adjoint: np.ndarray, rates: np.ndarray) -> None:
+def _remove_secular(
+    g: np.ndarray, n: int, slopes: np.ndarray, adjoint: np.ndarray, rates: np.ndarray
+) -> None:
     """Subtract Σ ωₖ du/dτ of order n - k from g, choosing ωₙ so that no resonant part is left.
 
     This is eq:w_n_integral, projected in both equations.
@@ -154,7 +167,9 @@ def _remove_secular(g: np.ndarray, n: int, slopes: np.ndarray, adjoint: np.ndarr
 
 
 @helper
-def _note_slopes(phase: Phase, terms: Terms, n: int, slopes: np.ndarray, adjoint: np.ndarray) -> None:
+def _note_slopes(
+    phase: Phase, terms: Terms, n: int, slopes: np.ndarray, adjoint: np.ndarray
+) -> None:
     for member in range(len(adjoint)):
         g, u = terms.forcings[n, member], terms.values[n, member]
         if n:
@@ -184,7 +199,10 @@ def hierarchy(
     program, (orders, members, width) = term.program, terms.values.shape
     series = np.empty((orders, program.nodes, members * term.points.shape[1]))
     sizes, in_phase = np.empty((orders, members, len(program.inputs))), len(phase.rates) > 0
-    slopes, adjoint = np.empty((orders * in_phase, members, width)), np.empty((members * in_phase, width))
+    slopes, adjoint = (
+        np.empty((orders * in_phase, members, width)),
+        np.empty((members * in_phase, width)),
+    )
     prepare(term, series[0])
     fill(terms.forcings[0], 0, terms.summed.size, 0.0)
     n = 0
@@ -205,7 +223,16 @@ def hierarchy(
 
 
 @kernel
-def in_time(series: Matrix, ratio: Vector, omega0: float, elapsed: Vector, length: float, origin: float, report: Reports, y: Tensor) -> None:
+def in_time(
+    series: Matrix,
+    ratio: Vector,
+    omega0: float,
+    elapsed: Vector,
+    length: float,
+    origin: float,
+    report: Reports,
+    y: Tensor,
+) -> None:
     """Chebyshev series in τ, evaluated at τ = ωt, where ω = ratio·ω0 goes into the report.
 
     A window of one period repeats.
@@ -223,7 +250,9 @@ def in_time(series: Matrix, ratio: Vector, omega0: float, elapsed: Vector, lengt
 
 
 @helper
-def _clenshaw(series: np.ndarray, count: int, twice: np.ndarray, origin: float, y: np.ndarray, first: int) -> None:
+def _clenshaw(
+    series: np.ndarray, count: int, twice: np.ndarray, origin: float, y: np.ndarray, first: int
+) -> None:
     """Both states at sixteen places, given as 2s. Four recurrences side by side hide their latency."""
     low, high = load(twice, 0), load(twice, LANES)
     a = b = c = d = a2 = b2 = c2 = d2 = spread(0.0)
@@ -240,7 +269,9 @@ def _clenshaw(series: np.ndarray, count: int, twice: np.ndarray, origin: float, 
 
 
 @kernel
-def phase_parameters(given: Matrix, ratio: Vector, omega0: float, rotation: Matrix, parameters: Matrix) -> None:
+def phase_parameters(
+    given: Matrix, ratio: Vector, omega0: float, rotation: Matrix, parameters: Matrix
+) -> None:
     """The given parameters, then 1/ω and the two entries of (1 - ω0/ω) R, for ω = ratio·ω0."""
     for member in range(len(parameters)):
         for k in range(given.shape[1]):

@@ -13,7 +13,18 @@ import numpy as np
 
 from ..compiled.helpers import allocating, helper
 from ..compiled.kernels import Integers, Matrix, Vector
-from ..compiled.lanes import LANES, empty_rows, fill, larger, load, row_times, spread, store, top, total
+from ..compiled.lanes import (
+    LANES,
+    empty_rows,
+    fill,
+    larger,
+    load,
+    row_times,
+    spread,
+    store,
+    top,
+    total,
+)
 from ..expressions.evaluate import run
 from ..expressions.graph import FIRST_STATE, TIME
 from ..expressions.program import SMOOTH, Program
@@ -110,7 +121,9 @@ def set_times(task: Task, work: Work, places: np.ndarray, begin: float, length: 
     margin = min(2 * EPSILON * max(abs(first), abs(last), abs(task.t0)), length / 4)
     for j in range(POINTS):
         t = task.t0 + (begin + length * places[j])
-        work.registers[TIME, j] = min(max(t, first + margin), last - margin) if task.program.calls else t
+        work.registers[TIME, j] = (
+            min(max(t, first + margin), last - margin) if task.program.calls else t
+        )
 
 
 @helper
@@ -273,7 +286,9 @@ def iterate(
             return CONVERGED, k + 1
         # Explicit passes act like the terms of exp(z), which may rise before they fall.
         allowed = 0.8 if is_implicit else max(12 / (k + 1), 0.9)
-        if not change < np.inf or (k >= 3 and change > max(allowed ** (k - measured) * before, target)):
+        if not change < np.inf or (
+            k >= 3 and change > max(allowed ** (k - measured) * before, target)
+        ):
             stuck_on_rounding = change < max(task.tol, 1e-13)
             return (CONVERGED if stuck_on_rounding else NOT_CONVERGED), k + 1
         far = not (is_implicit or program.calls) and change > 300 * target
@@ -304,7 +319,9 @@ def local_error(
     worst = 0.0
     for i in range(len(states)):
         last, previous = abs(work.heads[i, -1]), abs(work.heads[i, -2])
-        worst = max(worst, max(abs(residuals[i, 0]) / 150, last / 6, previous / 100) / work.scale[i])
+        worst = max(
+            worst, max(abs(residuals[i, 0]) / 150, last / 6, previous / 100) / work.scale[i]
+        )
     return worst / task.tol
 
 

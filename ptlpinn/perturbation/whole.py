@@ -54,7 +54,9 @@ class Series(NamedTuple):
 class OnWindow(Trajectory):
     """Heads on one window."""
 
-    def __init__(self, window: Window, heads: np.ndarray, origin: float, terms: Series | None = None) -> None:
+    def __init__(
+        self, window: Window, heads: np.ndarray, origin: float, terms: Series | None = None
+    ) -> None:
         self.window, self.heads, self.origin, self.terms = window, heads, origin, terms
 
     def at(self, heads: np.ndarray, elapsed: np.ndarray, x: Places) -> np.ndarray:
@@ -75,7 +77,9 @@ class OnWindow(Trajectory):
         for n in range(terms.report["steps"].max() + 1):
             heads = self.window.heads(terms.forcings[n]) if n else terms.linear
             heads = heads if terms.added is None else heads + terms.added[n]
-            found.append(self.at(np.where(terms.report["steps"][:, None] >= n, heads, 0), elapsed, x))
+            found.append(
+                self.at(np.where(terms.report["steps"][:, None] >= n, heads, 0), elapsed, x)
+            )
         found[0] += self.origin
         return np.stack(found, axis=1)
 
@@ -100,15 +104,22 @@ class _Setting:
             self.at_check = Term(g.program, equation.parameters, self.window.check_points)
             self.bounds = Bounds(options.tol, options.limit, equation.origin, 0.0)
         times = len(job.operator.grid.t)
-        self.shape, self.forcing_size = (self.output.size // times, times), len(g.outputs) * self.window.points.shape[1]
+        self.shape, self.forcing_size = (
+            (self.output.size // times, times),
+            len(g.outputs) * self.window.points.shape[1],
+        )
 
-    def answer(self, job: Job, linear: Linear, g: np.ndarray, report: np.ndarray, y: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, bool]:
+    def answer(
+        self, job: Job, linear: Linear, g: np.ndarray, report: np.ndarray, y: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
         """The heads and values of the solution that is forced by g, and whether it is flawless."""
         window, origin = self.window, job.equation.origin
         y = np.empty((len(g), *self.shape)) if y is None else y
         flat = y.reshape(len(g), -1)
         if job.truth is None:
-            heads, flawless = estimate.finish(window, self.output, self.at_check, self.bounds, linear, g, flat, report)
+            heads, flawless = estimate.finish(
+                window, self.output, self.at_check, self.bounds, linear, g, flat, report
+            )
         else:
             with np.errstate(all="ignore"):
                 heads, flawless = linear.heads + window.heads(g), False
@@ -123,10 +134,20 @@ class _Setting:
 def reused(job: Job, size: Size, make: Callable[..., Kept], *more: object) -> Kept:
     """make(job, size, *more), or the last one that this operator saw if nothing in it differs."""
     equation, last = job.equation, job.operator.last
-    if last and last[0] is equation.parameters and last[1] is equation.model and last[2] == (size, make, more, job.truth is None):
+    if (
+        last
+        and last[0] is equation.parameters
+        and last[1] is equation.model
+        and last[2] == (size, make, more, job.truth is None)
+    ):
         return last[3]  # type: ignore[return-value]
     made = make(job, size, *more)
-    job.operator.last = equation.parameters, equation.model, (size, make, more, job.truth is None), made
+    job.operator.last = (
+        equation.parameters,
+        equation.model,
+        (size, make, more, job.truth is None),
+        made,
+    )
     return made
 
 
@@ -155,11 +176,15 @@ def empty_terms(term: Term, order: int, members: int) -> Terms:
     points = term.points.shape[1]
     inputs, outputs = len(term.program.inputs) * points, len(term.program.outputs) * points
     return Terms(
-        np.empty((order + 1, members, outputs)), np.empty((order + 1, members, inputs)), np.empty((members, outputs))
+        np.empty((order + 1, members, outputs)),
+        np.empty((order + 1, members, inputs)),
+        np.empty((members, outputs)),
     )
 
 
-def best_resummation(options: Options, report: np.ndarray, attempt: Callable[[int, np.ndarray], Answer]) -> Answer:
+def best_resummation(
+    options: Options, report: np.ndarray, attempt: Callable[[int, np.ndarray], Answer]
+) -> Answer:
     """For each member, the Padé approximant with the least error."""
     best = None
     for order in PADE_ORDERS if options.order is None else (options.order,):
@@ -189,9 +214,13 @@ def standard(job: Job, size: Size) -> Outcome:
     window, members, (order, target) = setting.window, len(job.equation.start), extent(options)
     linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
     added = _uniform(job, window, order) if options.uniform else None
-    shares = NOTHING_ADDED if added is None else np.array([window.one_shot.values(a) for a in added])
+    shares = (
+        NOTHING_ADDED if added is None else np.array([window.one_shot.values(a) for a in added])
+    )
     terms, report = empty_terms(setting.term, order, members), np.zeros(members, REPORT)
-    series.hierarchy(window.one_shot, setting.term, linear.heads, shares, NO_PHASE, target, terms, report)
+    series.hierarchy(
+        window.one_shot, setting.term, linear.heads, shares, NO_PHASE, target, terms, report
+    )
     if options.method == "pade":
 
         def attempt(order: int, report: np.ndarray) -> Answer:
@@ -201,7 +230,9 @@ def standard(job: Job, size: Size) -> Outcome:
         (report, heads, y), flawless = best_resummation(options, report, attempt), False
     else:
         heads, y, flawless = setting.answer(job, linear, terms.summed, report, job.out)
-    trajectory = OnWindow(window, heads, job.equation.origin, Series(linear.heads, terms.forcings, report, added))
+    trajectory = OnWindow(
+        window, heads, job.equation.origin, Series(linear.heads, terms.forcings, report, added)
+    )
     return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
 
 

@@ -92,7 +92,9 @@ class Model:
 
         def build() -> Program:
             watched = self.events.nodes.tolist()
-            if len(self.traces) > 1 or any(found.outputs is not self.slope for found in self.traces):
+            if len(self.traces) > 1 or any(
+                found.outputs is not self.slope for found in self.traces
+            ):
                 watched += [node for found in self.traces for node in found.inputs + found.outputs]
             return assemble(self.graph, self.slope, self.graph.states, watched)
 
@@ -101,7 +103,9 @@ class Model:
     @property
     def forcing_program(self) -> Program | None:
         """F, or None if it is zero."""
-        return self.kept("F", lambda: assemble(self.graph, self.forcing) if any(self.forcing) else None)
+        return self.kept(
+            "F", lambda: assemble(self.graph, self.forcing) if any(self.forcing) else None
+        )
 
     def perturbation(self, expandable: bool, whole: bool = False) -> Perturbation:
         """g. If `whole`, it reads every state and forces every equation."""
@@ -142,7 +146,9 @@ class Equation:
     start: np.ndarray  # y at t[0]; always one row a member
     parameters: np.ndarray
     operator: np.ndarray | None  # B; None unless the split was asked for
-    epsilon: float | np.ndarray = 1.0  # g holds it already; uniform initial conditions need it alone
+    epsilon: float | np.ndarray = (
+        1.0  # g holds it already; uniform initial conditions need it alone
+    )
     origin: float = 0.0
     oscillates: bool = False  # whether an order alone chooses Lindstedt–Poincaré, as in the paper
     is_complex: bool = False  # whether states are real and imaginary parts, in turn
@@ -162,7 +168,15 @@ class Equation:
             if name not in starts or type(value := getattr(problem, name)) is not float:
                 return None
             start[0, starts[name][0]] = value
-        return type(self)(self.model, start, self.parameters, self.operator, self.epsilon, self.origin, self.oscillates)
+        return type(self)(
+            self.model,
+            start,
+            self.parameters,
+            self.operator,
+            self.epsilon,
+            self.origin,
+            self.oscillates,
+        )
 
     def take(self, index: np.ndarray | slice) -> Self:
         """The same for some of the members."""
@@ -233,7 +247,9 @@ class Builder:
 
     def call(self, name: str, function: Callable[..., object], *arguments: Symbol) -> Symbol:
         """The one value of a user's function of single numbers."""
-        return Symbol(self.graph, self.trace(name, function, [Unknown([a.node]) for a in arguments])[0])
+        return Symbol(
+            self.graph, self.trace(name, function, [Unknown([a.node]) for a in arguments])[0]
+        )
 
     def nodes(self, values: Sequence[Symbol | float]) -> list[int]:
         """The nodes of some right-hand sides. Backwards in time, they change sign."""
@@ -250,9 +266,13 @@ class Builder:
         events, states = self.request.events, self.graph.states
         if not events:
             return Events()
-        state = Unknown(states, (len(states) // (1 + is_complex),), complex if is_complex else float)
+        state = Unknown(
+            states, (len(states) // (1 + is_complex),), complex if is_complex else float
+        )
         arguments = [Unknown([self.time.node]), state, *extra]
-        values = [self.trace(f"events[{k}]", e.function, arguments)[0] for k, e in enumerate(events)]
+        values = [
+            self.trace(f"events[{k}]", e.function, arguments)[0] for k, e in enumerate(events)
+        ]
         return Events(
             np.array([self.graph.add(op.SIGN, value) for value in values]),
             np.array([event.direction for event in events], float),

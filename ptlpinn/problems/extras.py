@@ -50,7 +50,9 @@ class Extras(Swept):
                 if _is_number(own) and isinstance(value, np.ndarray) and value.ndim
             }
             if len(lengths := {len(array) for array in swept.values()}) > 1:
-                raise ValueError(f"arrays in args must have one length; got lengths {sorted(lengths)}")
+                raise ValueError(
+                    f"arrays in args must have one length; got lengths {sorted(lengths)}"
+                )
             return Extras(args, {k: np.array(args[k]) for k in swept})
         if not (isinstance(args, list) and args and all(isinstance(a, tuple) for a in args)):
             raise TypeError(f"args must be a tuple, or a list of tuples; got {reprlib.repr(args)}")
@@ -61,7 +63,9 @@ class Extras(Swept):
                     return [Extras(member) for member in args]
                 swept[k] = np.array(column)
         same_length = len(set(map(len, args))) == 1
-        return Extras(args[0], swept) if swept and same_length else [Extras(member) for member in args]
+        return (
+            Extras(args[0], swept) if swept and same_length else [Extras(member) for member in args]
+        )
 
     def members(self) -> int:
         """How many, or 0."""
@@ -82,7 +86,9 @@ class Extras(Swept):
         """How to pass them to a function that is traced, and the parameters that this makes."""
         symbolic = "args" in builder.request.symbolic
         if symbolic and not all(map(_is_number, self.values)):
-            raise TypeError(f"jacobian by args needs each of them to be a number; got {reprlib.repr(self.values)}")
+            raise TypeError(
+                f"jacobian by args needs each of them to be a number; got {reprlib.repr(self.values)}"
+            )
         arguments: list[Unknown | Fixed] = []
         parameters: list[float | np.ndarray] = []
         for k, value in enumerate(self.values):
@@ -90,7 +96,9 @@ class Extras(Swept):
                 array = self.swept[k]
                 columns = list(array.reshape(len(array), -1).T.astype(float))
                 nodes = [builder.parameter("args").node for _ in columns]
-                arguments.append(Unknown(nodes, array.shape[1:], float if array.dtype.kind == "f" else int))
+                arguments.append(
+                    Unknown(nodes, array.shape[1:], float if array.dtype.kind == "f" else int)
+                )
                 parameters += columns
             elif symbolic:
                 arguments.append(Unknown([builder.parameter("args").node]))

@@ -71,7 +71,9 @@ class FieldModel(Model):
     @property
     def ends_program(self) -> Program | None:
         """The boundary values, or None if all are zero."""
-        return self.kept("ends", lambda: assemble(self.graph, self.ends) if any(self.ends) else None)
+        return self.kept(
+            "ends", lambda: assemble(self.graph, self.ends) if any(self.ends) else None
+        )
 
     def hiding(self, ends: bool = False) -> set[int]:
         """The coordinates in which the equation, or its boundary data, may have a narrow feature."""
@@ -89,7 +91,9 @@ class FieldModel(Model):
         """The switches that depend on the time alone."""
         graph = self.graph
         others = {X, Y, *graph.states}
-        nodes = [n for n in graph.needed(self.slope + self.ends) if graph.nodes[n][0] >= op.FIRST_SWITCH]
+        nodes = [
+            n for n in graph.needed(self.slope + self.ends) if graph.nodes[n][0] >= op.FIRST_SWITCH
+        ]
         return [n for n in nodes if graph.depends[n] and others.isdisjoint(graph.needed([n]))]
 
     def derivatives_of(self, program: Program) -> list[Derivative]:
@@ -168,7 +172,9 @@ class FieldBuilder(Builder):
                 nonlinear[k] = graph.add(op.ADD, nonlinear[k], node) if nonlinear[k] else node
         used = [derivatives[node] for node in graph.needed(slope) if node in derivatives]
         self._check(used)
-        terms = [LinearTerm(k, derivatives[n]) for k, part in enumerate(parts) for n in part.coefficients]
+        terms = [
+            LinearTerm(k, derivatives[n]) for k, part in enumerate(parts) for n in part.coefficients
+        ]
         local = set(range(len(slope))) - {d.field for d in used if any(d.orders)}
         return FieldModel(
             graph,
@@ -191,7 +197,10 @@ class FieldBuilder(Builder):
                 continue
             if any(d.inverses for d in used):
                 raise ValueError("rhs uses inverse_laplacian, which needs boundary='periodic'")
-            for order in {max(d.orders[k] for d in used if d.field == f.field) for f in used} - {0, 2}:
+            for order in {max(d.orders[k] for d in used if d.field == f.field) for f in used} - {
+                0,
+                2,
+            }:
                 raise ValueError(
                     f"boundary gives two conditions in {'xy'[k]}, but rhs has a field whose highest "
                     f"derivative there is of order {order}, and so takes {order}. Ends need a "

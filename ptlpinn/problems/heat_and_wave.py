@@ -74,7 +74,9 @@ class _PapersField(FieldProblem):
         sides = [None if isinstance(side, float) and side == 0 else side for side in self.boundary]
         forms = tuple([base.form_of(v, numbers) for v in (self.nonlinearity, self.forcing, *sides)])
         build = _kept_model if all(map(base.is_settled, forms)) else _model
-        profiles = [self._samplers("initial")] + [self._samplers("velocity") for _ in range(self.ORDER - 1)]
+        profiles = [self._samplers("initial")] + [
+            self._samplers("velocity") for _ in range(self.ORDER - 1)
+        ]
         operator = side_by_side([constant] if self.ORDER == 1 else [1.0, constant * constant])
         return FieldEquation(
             build(type(self), self.intervals(), forms, request),
@@ -93,7 +95,10 @@ class _PapersField(FieldProblem):
 
 
 def _model(
-    kind: type[_PapersField], domain: tuple[Interval, ...], forms: tuple[Form, ...], request: Request
+    kind: type[_PapersField],
+    domain: tuple[Interval, ...],
+    forms: tuple[Form, ...],
+    request: Request,
 ) -> FieldModel:
     builder = FieldBuilder(domain, kind.ORDER, request)
     u, u_xx = (Symbol(builder.graph, builder.fields.node(Derivative(0, (k,)))) for k in (0, 2))
@@ -108,7 +113,9 @@ def _model(
     ]
     if kind.ORDER == 1:
         return builder.model([last.node], ends, (0,), [g.node])
-    return builder.model([builder.fields.plain[1], last.node], [*ends, ZERO, ZERO], (0,), [ZERO, g.node])
+    return builder.model(
+        [builder.fields.plain[1], last.node], [*ends, ZERO, ZERO], (0,), [ZERO, g.node]
+    )
 
 
 _kept_model: Callable[..., FieldModel] = functools.lru_cache(64)(_model)

@@ -139,14 +139,22 @@ class PDE(FieldProblem):
 
     def _sides(self) -> list[tuple[Any, Any] | None]:
         boundary, axes = self.boundary, np.ndim(self.domain)
-        by_axis = axes == 2 and is_pair(boundary) and all(isinstance(b, str) or is_pair(b) for b in boundary)
+        by_axis = (
+            axes == 2
+            and is_pair(boundary)
+            and all(isinstance(b, str) or is_pair(b) for b in boundary)
+        )
         return [_ends(entry) for entry in (boundary if by_axis else [boundary] * axes)]
 
     def intervals(self) -> tuple[Interval, ...]:
         """The domain."""
         return tuple(
-            Interval(low, high, ends and (isinstance(ends[0], Neumann), isinstance(ends[1], Neumann)))
-            for (low, high), ends in zip(np.reshape(self.domain, (-1, 2)).tolist(), self._sides(), strict=True)
+            Interval(
+                low, high, ends and (isinstance(ends[0], Neumann), isinstance(ends[1], Neumann))
+            )
+            for (low, high), ends in zip(
+                np.reshape(self.domain, (-1, 2)).tolist(), self._sides(), strict=True
+            )
         )
 
     def _sample(self) -> np.ndarray:
@@ -157,7 +165,9 @@ class PDE(FieldProblem):
         with np.errstate(all="ignore"):
             values = np.array([initial(low + share * (high - low)) for share in (0.13, 0.5, 0.81)])
         if values.ndim > 2 or values.dtype.kind not in "fiubc" or not values.size:
-            raise ValueError(f"initial must return a number or a list of them; got {reprlib.repr(values[0])}")
+            raise ValueError(
+                f"initial must return a number or a list of them; got {reprlib.repr(values[0])}"
+            )
         return values
 
     def field_shape(self) -> tuple[int, ...]:
@@ -188,17 +198,30 @@ class PDE(FieldProblem):
         for axis, sides in enumerate(self._sides()):
             for side, end in enumerate(sides or ()):
                 value = end.value if isinstance(end, Neumann) else end
-                ends[:, axis, side] = _end_nodes(builder, f"boundary[{axis}][{side}]", value, size, is_complex)
+                ends[:, axis, side] = _end_nodes(
+                    builder, f"boundary[{axis}][{side}]", value, size, is_complex
+                )
         model = builder.model(slope, ends.ravel().tolist(), tuple(range(len(slope))))
         each = self._each(self.initial)
-        starts = {id(f): Initial([Sampler("initial", f, len(domain), size, is_complex)]) for f in {id(f): f for f in each}.values()}
+        starts = {
+            id(f): Initial([Sampler("initial", f, len(domain), size, is_complex)])
+            for f in {id(f): f for f in each}.values()
+        }
         parameters = side_by_side(numbers)
         return FieldEquation(
-            model, [starts[id(f)] for f in each], parameters, model.operator(parameters), is_complex=is_complex
+            model,
+            [starts[id(f)] for f in each],
+            parameters,
+            model.operator(parameters),
+            is_complex=is_complex,
         )
 
     def _traced(
-        self, request: Request, domain: tuple[Interval, ...], shape: tuple[int, ...], is_complex: bool
+        self,
+        request: Request,
+        domain: tuple[Interval, ...],
+        shape: tuple[int, ...],
+        is_complex: bool,
     ) -> tuple[FieldBuilder, list[float | np.ndarray], list[int]]:
         size = shape[0] if shape else 1
         builder = FieldBuilder(domain, size * (1 + is_complex), request)
@@ -211,7 +234,9 @@ class PDE(FieldProblem):
         return builder, numbers, builder.trace("rhs", self.rhs, arguments + extra, size, is_complex)
 
 
-def _end_nodes(builder: FieldBuilder, name: str, value: Any, size: int, is_complex: bool) -> list[int]:
+def _end_nodes(
+    builder: FieldBuilder, name: str, value: Any, size: int, is_complex: bool
+) -> list[int]:
     """The value at one end for each real field. One value serves every field."""
     if callable(value):
         with np.errstate(all="ignore"):
@@ -220,9 +245,15 @@ def _end_nodes(builder: FieldBuilder, name: str, value: Any, size: int, is_compl
         return nodes * (size // count)
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value := np.array(value, object)):
         if value.shape != (size,):
-            raise ValueError(f"an end of boundary must hold one value, or one for each of {size} fields; got {value.tolist()}")
-        return [n for k, v in enumerate(value) for n in _end_nodes(builder, f"{name}[{k}]", v, 1, is_complex)]
+            raise ValueError(
+                f"an end of boundary must hold one value, or one for each of {size} fields; got {value.tolist()}"
+            )
+        return [
+            n
+            for k, v in enumerate(value)
+            for n in _end_nodes(builder, f"{name}[{k}]", v, 1, is_complex)
+        ]
     number = checks.reals("boundary", value, is_complex).item()
-    return [builder.graph.constant(part) for part in (number.real, number.imag)[: 1 + is_complex]] * size
-
-
+    return [
+        builder.graph.constant(part) for part in (number.real, number.imag)[: 1 + is_complex]
+    ] * size

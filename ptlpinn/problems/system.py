@@ -54,7 +54,9 @@ class Linearisation:
         states = list(graph.states)
         change = tangent(graph, slope, {node: graph.new_state() for node in states})
         at = np.vstack([np.zeros((count, count)), np.eye(count)])[None]
-        found = tabulate(assemble(graph, change, graph.states), NO_PARAMETERS, np.zeros((1, count)), at)
+        found = tabulate(
+            assemble(graph, change, graph.states), NO_PARAMETERS, np.zeros((1, count)), at
+        )
         return np.where(np.isfinite(found[0]), 0 - found[0], 0)
 
     def trace(self, builder: Builder, extra: list[Unknown | Fixed]) -> list[int]:
@@ -62,7 +64,9 @@ class Linearisation:
         shape = (self.size, 1) if self.vectorized else (self.size,)
         state = Unknown(list(builder.graph.states), shape, complex if self.is_complex else float)
         arguments = [Unknown([builder.time.node]), state, *extra]
-        return builder.trace("fun", self.fun, arguments, self.size, self.is_complex, self.vectorized)
+        return builder.trace(
+            "fun", self.fun, arguments, self.size, self.is_complex, self.vectorized
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +158,10 @@ def _vector_signal(name: str, value: Any) -> object:
 def _combine(graph: Graph, operation: int, left: list[int], right: list[int]) -> list[int]:
     """left ± right, entry by entry, without adding zeros."""
     alone = (lambda b: b) if operation == op.ADD else (lambda b: graph.add(op.NEGATE, b))
-    return [(graph.add(operation, a, b) if a else alone(b)) if b else a for a, b in zip(left, right, strict=True)]
+    return [
+        (graph.add(operation, a, b) if a else alone(b)) if b else a
+        for a, b in zip(left, right, strict=True)
+    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -240,7 +247,9 @@ class ODESystem(Problem):
         if isinstance(rhs, RightHandSide) and rhs.base.is_complex:
             self.__dict__["y0"], size = self.y0.astype(complex), 2 * size
         elif self.y0.dtype == complex:
-            raise TypeError("y0 must hold real numbers, unless ODESystem.from_rhs was given a complex y0")
+            raise TypeError(
+                "y0 must hold real numbers, unless ODESystem.from_rhs was given a complex y0"
+            )
         for name in ("linear", "mass"):
             matrix = self.__dict__.get(name)
             if matrix is not None and (matrix.shape[-2:] != (size, size) or matrix.ndim > 3):
@@ -287,7 +296,10 @@ class ODESystem(Problem):
         else:
             model, operator = self._split(builder, fun, numbers)
         model.events, model.traces = builder.events(extra, is_complex), builder.traces
-        model.columns, model.starts = builder.columns, dict(y0=range(0, start.shape[1], 1 + is_complex))
+        model.columns, model.starts = (
+            builder.columns,
+            dict(y0=range(0, start.shape[1], 1 + is_complex)),
+        )
         return Equation(
             model,
             start if len(start) == self.members else start.repeat(self.members, axis=0),
@@ -321,7 +333,9 @@ class ODESystem(Problem):
         else:
             shape, factor = [ZERO] * size, -builder.parameter("epsilon")
             if self.nonlinear is not None:
-                shape = builder.trace("nonlinear", self.nonlinear, [Unknown(graph.states, (size,))], size)
+                shape = builder.trace(
+                    "nonlinear", self.nonlinear, [Unknown(graph.states, (size,))], size
+                )
         nonlinear = [node and graph.add(op.MULTIPLY, factor.node, node) for node in shape]
         numbers.append(self.epsilon)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,28 +18,11 @@ from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import loosest
 from study.benchmarks.timing import once, race
 from study.experiments.ivps import IVP
-from study.references.classical import Classical, integrate
+from study.references.classical import piecewise
 from study.references.errors import peak_error
 
 POINTS = 201
 Call = Callable[[], np.ndarray]
-
-
-def truth(problem: IVP, t: np.ndarray, stiff: bool) -> np.ndarray:
-    """A converged solution, restarted wherever the problem is not smooth."""
-    method, rtol, atol = ("Radau", 1e-12, 1e-14) if stiff else ("DOP853", 3e-14, 1e-15)
-    y, start = np.empty((len(problem.y0), len(t))), problem.y0
-    atol = 1e-25 if len(start) > 50 else atol  # the far end of a long chain stays tiny
-    for begin, end in itertools.pairwise(np.union1d(problem.breaks, t[[0, -1]])):
-        inside = (t >= begin) & (t <= end)
-        times = np.union1d(t[inside], [begin, end])
-
-        def fun(s: float, y: np.ndarray, low: float = begin, high: float = end) -> Any:
-            return problem.fun(min(max(s, np.nextafter(low, high)), np.nextafter(high, low)), y)
-
-        part = integrate(Classical(fun, start), times, method, rtol, atol, first_step=1e-8)
-        y[:, inside], start = part[:, times.searchsorted(t[inside])], part[:, -1]
-    return y
 
 
 def _scipy(problem: IVP, t: np.ndarray, method: str, sizes: Any, tol: float) -> Call:
@@ -56,7 +38,9 @@ def heyoka_system(problem: IVP) -> list[Any]:
 
     model = ptl.ODESystem.from_rhs(problem.fun, problem.y0).equation(Request(split=False)).model
     graph = model.graph
-    found: dict[int, Any] = {TIME: hy.time} | {node: hy.expression(f"y{node}") for node in graph.states}
+    found: dict[int, Any] = {TIME: hy.time} | {
+        node: hy.expression(f"y{node}") for node in graph.states
+    }
     rules = {
         op.ADD: lambda a, b: a + b,
         op.SUBTRACT: lambda a, b: a - b,
@@ -72,10 +56,14 @@ def heyoka_system(problem: IVP) -> list[Any]:
         if operation == op.CONSTANT:
             found[node] = hy.expression(graph.constants[detail])
         elif operation == op.DOT:
-            found[node] = hy.sum([w * found[n] for n, w in zip(*graph.combinations[detail], strict=True)])
+            found[node] = hy.sum(
+                [w * found[n] for n, w in zip(*graph.combinations[detail], strict=True)]
+            )
         elif node not in found:
             found[node] = rules[operation](found[a], found[b])
-    return [(found[state], found[slope]) for state, slope in zip(graph.states, model.slope, strict=True)]
+    return [
+        (found[state], found[slope]) for state, slope in zip(graph.states, model.slope, strict=True)
+    ]
 
 
 def _heyoka(problem: IVP, t: np.ndarray, tol: float) -> Call:
@@ -83,7 +71,9 @@ def _heyoka(problem: IVP, t: np.ndarray, tol: float) -> Call:
 
     start = np.array(problem.y0, float)
     # Its compact mode is for large systems, which otherwise take minutes to compile.
-    stepper = hy.taylor_adaptive(heyoka_system(problem), start, tol=tol, fast_math=True, compact_mode=len(start) > 20)
+    stepper = hy.taylor_adaptive(
+        heyoka_system(problem), start, tol=tol, fast_math=True, compact_mode=len(start) > 20
+    )
 
     def call() -> np.ndarray:
         stepper.time, stepper.state[:] = 0.0, start
@@ -100,10 +90,12 @@ def _heyoka_compiles_in(problem: IVP, t: np.ndarray, tol: float) -> float:
     return once(lambda: _heyoka(problem, t, tol))[0]
 
 
-def _peers(problem: IVP, t: np.ndarray, kind: str, peaks: np.ndarray) -> Iterator[tuple[str, Callable[[float], Call]]]:
+def _peers(
+    problem: IVP, t: np.ndarray, kind: str, peaks: np.ndarray
+) -> Iterator[tuple[str, Callable[[float], Call]]]:
     """SciPy's absolute tolerance is its relative one, either as it is or times each state's peak."""
     for method in ("LSODA", "odeint") if kind == "stiff" else ("RK45", "DOP853", "LSODA", "odeint"):
-        for sizes in (1.0, peaks):
+        for sizes in (1.0,) if len(problem.breaks) > 1 else (1.0, peaks):
             yield method, functools.partial(_scipy, problem, t, method, sizes)
     if HAS_HEYOKA and kind in ("non-stiff", "textbook"):
         yield "heyoka", functools.partial(_heyoka, problem, t)
@@ -112,7 +104,7 @@ def _peers(problem: IVP, t: np.ndarray, kind: str, peaks: np.ndarray) -> Iterato
 def compare(problem: IVP, kind: str, accuracy: float, rounds: int) -> list[dict[str, Any]]:
     """Seconds and error of each contender. A peer gets the loosest tolerance that is accurate enough."""
     t = np.linspace(0, problem.end, POINTS)
-    wanted = truth(problem, t, kind == "stiff")
+    wanted = piecewise(problem.fun, problem.y0, t, problem.breaks, kind == "stiff")
 
     def error(call: Call) -> float:
         y = call()
@@ -128,7 +120,9 @@ def compare(problem: IVP, kind: str, accuracy: float, rounds: int) -> list[dict[
         for k, (name, make) in enumerate(_peers(problem, t, kind, np.abs(wanted).max(axis=1))):
             if tol := loosest(make, error, accuracy):
                 entrants[name, tol, k] = make(tol)
-    times = race({key: lambda _, call=call: call() for key, call in entrants.items()}, rounds, turn=0.005)
+    times = race(
+        {key: lambda _, call=call: call() for key, call in entrants.items()}, rounds, turn=0.005
+    )
     rows = [
         dict(contender=name, tol=tol, seconds=time.median, error=error(entrants[name, tol, k]))
         for (name, tol, k), time in times.items()

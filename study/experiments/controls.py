@@ -22,7 +22,9 @@ POLYNOMIALS = np.eye(DEGREE)[1:]
 @functools.cache
 def chebyshev() -> Features:
     """Chebyshev polynomials. On a stiff window they get the stiff backbone's graded input."""
-    return Features(POLYNOMIALS, 0, Features(POLYNOMIALS, features_of(load_backbone("stiff")).layer))
+    return Features(
+        POLYNOMIALS, 0, Features(POLYNOMIALS, features_of(load_backbone("stiff")).layer)
+    )
 
 
 @functools.cache

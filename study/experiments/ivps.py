@@ -55,7 +55,9 @@ def _spiral(t: Any, y: Any) -> list[Any]:
 
 
 def _outer_planets(t: Any, y: Any) -> np.ndarray:
-    masses = np.array([9.54786104043e-4, 2.85583733151e-4, 4.37273164546e-5, 5.17759138449e-5, 2.77777777778e-6])
+    masses = np.array(
+        [9.54786104043e-4, 2.85583733151e-4, 4.37273164546e-5, 5.17759138449e-5, 2.77777777778e-6]
+    )
     places = y[:15].reshape(5, 3)
     cubes = np.linalg.norm(places, axis=1) ** 3
     accelerations = []
@@ -92,7 +94,10 @@ def _three_bodies(t: Any, y: Any, moon: float = 0.012277471) -> list[Any]:
     return [
         y[2],
         y[3],
-        y[0] + 2 * y[3] - (1 - moon) * (y[0] + moon) / to_earth - moon * (y[0] - 1 + moon) / to_moon,
+        y[0]
+        + 2 * y[3]
+        - (1 - moon) * (y[0] + moon) / to_earth
+        - moon * (y[0] - 1 + moon) / to_moon,
         y[1] - 2 * y[2] - (1 - moon) * y[1] / to_earth - moon * y[1] / to_moon,
     ]
 
@@ -162,7 +167,9 @@ STIFF = {
 
 def _repressilator(t: Any, y: Any) -> np.ndarray:
     message, protein = y[:3], y[3:]
-    return np.concatenate([216 / (1 + np.roll(protein, 1) ** 2) + 0.216 - message, 5 * (message - protein)])
+    return np.concatenate(
+        [216 / (1 + np.roll(protein, 1) ** 2) + 0.216 - message, 5 * (message - protein)]
+    )
 
 
 def _epidemic(t: Any, y: Any) -> np.ndarray:
@@ -175,24 +182,43 @@ def _epidemic(t: Any, y: Any) -> np.ndarray:
 
 # Models that played no part in tuning the solver.
 TEXTBOOK = {
-    "Lorenz": IVP(lambda t, y: [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]], [1.0, 1, 1], 10),
+    "Lorenz": IVP(
+        lambda t, y: [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]],
+        [1.0, 1, 1],
+        10,
+    ),
     "Pendulum": IVP(lambda t, y: [y[1], -math.sin(y[0])], [2.5, 0], 30),
-    "Brusselator": IVP(lambda t, y: [1 + y[0] ** 2 * y[1] - 4 * y[0], 3 * y[0] - y[0] ** 2 * y[1]], [1.5, 3]),
-    "FitzHugh–Nagumo": IVP(lambda t, y: [y[0] - y[0] ** 3 / 3 - y[1] + 0.5, 0.08 * (y[0] + 0.7 - 0.8 * y[1])], [-1.0, 1], 200),
+    "Brusselator": IVP(
+        lambda t, y: [1 + y[0] ** 2 * y[1] - 4 * y[0], 3 * y[0] - y[0] ** 2 * y[1]], [1.5, 3]
+    ),
+    "FitzHugh–Nagumo": IVP(
+        lambda t, y: [y[0] - y[0] ** 3 / 3 - y[1] + 0.5, 0.08 * (y[0] + 0.7 - 0.8 * y[1])],
+        [-1.0, 1],
+        200,
+    ),
     "SEIR": IVP(_epidemic, [0.999, 0, 0.001, 0], 200),
     "Repressilator": IVP(_repressilator, [1.0, 2, 3, 0, 0, 0], 50),
-    "Michaelis–Menten": IVP(lambda t, y: [-y[0] / (0.3 + y[0]), y[0] / (0.3 + y[0]) - 0.2 * y[1]], [5.0, 0]),
+    "Michaelis–Menten": IVP(
+        lambda t, y: [-y[0] / (0.3 + y[0]), y[0] / (0.3 + y[0]) - 0.2 * y[1]], [5.0, 0]
+    ),
 }
 
-_TIMES = np.linspace(0, 100, 1000)
+_TIMES = np.linspace(0, 20, 1000)
 _SAMPLES = np.random.default_rng(0).normal(size=1000)
 
 AWKWARD = {
-    "np.interp on 1,000 samples": IVP(lambda t, y: np.interp(t, _TIMES, _SAMPLES) - y, [0.0], 100, _TIMES),
-    "a switch at if t < 5": IVP(lambda t, y: [y[1], (1.0 if t < 5 else -1.0) - y[0] - 0.2 * y[1]], [0.0, 0], 20, [5]),
+    "np.interp on 1,000 samples": IVP(
+        lambda t, y: np.interp(t, _TIMES, _SAMPLES) - y, [0.0], 20, _TIMES
+    ),
+    "a switch at if t < 5": IVP(
+        lambda t, y: [y[1], (1.0 if t < 5 else -1.0) - y[0] - 0.2 * y[1]], [0.0, 0], 20, [5]
+    ),
     "untraceable, cheap": IVP(lambda t, y: [y[1], -special.j1(y[0]) - 0.1 * y[1]], [2.0, 0], 40),
     "untraceable, costly": IVP(
-        lambda t, y: np.append(y[2:], np.linalg.solve([[2, np.cos(y[0] - y[1])], [np.cos(y[0] - y[1]), 1]], -np.sin(y[:2]))),
+        lambda t, y: np.append(
+            y[2:],
+            np.linalg.solve([[2, np.cos(y[0] - y[1])], [np.cos(y[0] - y[1]), 1]], -np.sin(y[:2])),
+        ),
         [0.5, 0.2, 0, 0],
     ),
 }

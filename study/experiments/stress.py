@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import warnings
@@ -9,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ptlpinn import ConvergenceWarning, ODESystem, solve
+from ptlpinn import ConvergenceWarning, FisherKPP, ODESystem, solve
 from study.experiments.challenges import Challenge, Pulse, random_challenge
-from study.references.classical import reference
+from study.experiments.traps import KINDS
+from study.references.classical import Classical, integrate, lorenz_orbit, ode, piecewise, reference
 from study.references.errors import peak_error
 
 NUDGE = 1e-10
@@ -22,7 +24,7 @@ def _truth(problem: Any, t: np.ndarray, x: Any) -> np.ndarray:
     """The reference, restarted at each jump of a pulse so that it cannot step over one."""
     pulse = getattr(problem, "forcing", None)
     if not isinstance(pulse, Pulse):
-        return reference(problem, t, x)
+        return reference(problem, t, x, points=160 if isinstance(problem, FisherKPP) else 96)
     y, edges = np.empty((2, len(t))), (t[0], pulse.on, pulse.off, t[-1])
     for (begin, end), force in zip(itertools.pairwise(edges), (0, pulse.height, 0), strict=True):
         inside = (t >= begin) & (t <= end)
@@ -44,21 +46,55 @@ def _kind(challenge: Challenge, truth: np.ndarray) -> str:
     return "chaotic" if peak_error(_truth(nudged, t, x), truth) > CHAOTIC * NUDGE else "regular"
 
 
+def _scipy_solves(classical: Classical, t: np.ndarray, truth: np.ndarray, tol: float) -> bool:
+    """Whether solve_ivp reaches the accuracy, by either of two methods at its best settings."""
+    sizes = np.abs(truth).max(axis=1)
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+        for method, atol in itertools.product(("DOP853", "LSODA"), (1e-12, 1e-100)):
+            if (
+                peak_error(
+                    integrate(classical, t, method, 1e-12, atol * sizes, first_step=1e-9 * t[-1]),
+                    truth,
+                )
+                < tol
+            ):
+                return True
+    return False
+
+
 def trial(seed: int, index: int, tol: float) -> dict[str, Any]:
-    """What the solver claims and what is true. The reference alone decides the problem's kind."""
-    family, challenge = random_challenge(seed, index)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    """What the solver claims and what is true. Odd indices are traps, and even ones challenges.
+
+    The reference alone decides the problem's kind.
+    """
+    if index % 2:
+        family = list(KINDS)[index // 2 % len(KINDS)]
+        trap = KINDS[family](np.random.default_rng([seed, index]))
+        t = np.linspace(0, trap.plain.end, 120)
+        challenge, kind = Challenge(ODESystem.from_rhs(trap.fun, trap.y0), t), "regular"
+        truth = trap.to_states(piecewise(trap.plain.fun, trap.plain.y0, t, trap.plain.breaks))
+    else:
+        family, challenge = random_challenge(seed, index // 2)
+        truth = _truth(*challenge)
+        kind = _kind(challenge, truth)
+        if family == "Lorenz" and kind == "chaotic":
+            truth = lorenz_orbit(
+                challenge.problem.y0, *challenge.problem.nonlinear.args, challenge.t
+            )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         sol = solve(*challenge, tol=tol)
-    truth = _truth(*challenge)
     kept = np.isfinite(sol.y).all(axis=0)  # after a failure, the part that it still vouches for
-    error = peak_error(sol.y[:, kept], truth[:, kept], sol.x is not None) if kept.any() else np.nan
+    scale = truth if sol.success or kind == "chaotic" else truth[:, kept]
+    gaps, axis = np.abs(sol.y - truth)[:, kept], None if sol.x is not None else 1
+    could = not sol.success and kind != "blows up"
     return dict(
         index=index,
         family=family,
-        kind=_kind(challenge, truth),
+        kind=kind,
         success=sol.success,
+        false_failure=could
+        and (sol.x is not None or _scipy_solves(ode(challenge.problem), challenge.t, truth, tol)),
         trusted=kept.mean(),
         estimate=sol.error,
-        error=error,
+        error=np.max(gaps.max(axis) / np.maximum(np.abs(scale).max(axis), 1e-300)),
     )

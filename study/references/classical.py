@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -154,16 +155,46 @@ def reference(p: Any, t: np.ndarray, x: Any = None, points: int = 96) -> np.ndar
         return integrate(ode(p), t, *(("Radau", 1e-11) if stiff else ("DOP853", 1e-13)), 1e-15)
 
 
-def duffing_series(epsilon: float, t: np.ndarray, order: int) -> np.ndarray:
-    """The standard series of x'' + x + εx³ = 0 from x = 1, with all orders integrated together."""
+def piecewise(
+    fun: Callable[[Any, Any], Any], y0: Any, t: np.ndarray, breaks: Any, stiff: bool = False
+) -> np.ndarray:
+    """A converged solution of y' = fun(t, y), restarted at each time where that is not smooth."""
+    method, rtol, atol = ("Radau", 1e-12, 1e-14) if stiff else ("DOP853", 3e-14, 1e-15)
+    atol = 1e-25 if len(y0) > 50 else atol  # the far end of a long chain stays tiny
+    y = np.empty((len(y0), len(t)))
+    for begin, end in itertools.pairwise(np.union1d(breaks, t[[0, -1]])):
+        inside, margin = (
+            (t >= begin) & (t <= end),
+            min(1e-14 * t[-1] * bool(len(breaks)), (end - begin) / 2),
+        )
+        times = np.union1d(t[inside], [begin, end])
 
-    def fun(t: float, y: np.ndarray) -> np.ndarray:
-        x, v = y.reshape(2, -1)
-        cube = np.convolve(np.convolve(x, x), x)[:order]
-        return np.concatenate([v, -x - epsilon * np.append(0, cube)])
+        def one_side(
+            s: float, y: np.ndarray, low: float = begin + margin, high: float = end - margin
+        ) -> Any:
+            return fun(min(max(s, low), high), y)
 
-    y = integrate(Classical(fun, np.eye(2 * order + 2)[0]), t, "RK45", 1e-10)
-    return y.reshape(2, order + 1, -1).sum(axis=1)
+        part = integrate(
+            Classical(one_side, y0), times, method, rtol, atol, first_step=1e-6 * (end - begin)
+        )
+        y[:, inside], y0 = part[:, times.searchsorted(t[inside])], part[:, -1]
+    return y
+
+
+def lorenz_orbit(y0: np.ndarray, rho: float, t: np.ndarray) -> np.ndarray:
+    """The Lorenz system by Taylor series in extended precision, since chaos outgrows DOP853's."""
+    order, state, found = 20, np.array(y0, np.longdouble), [y0]
+    for gap in np.diff(t.astype(np.longdouble)):
+        for _ in range(steps := int(gap / 0.02) + 1):
+            x, y, z = terms = np.zeros((3, order + 1), np.longdouble)
+            terms[:, 0] = state
+            for n in range(order):
+                xy, xz = x[: n + 1] @ y[n::-1], x[: n + 1] @ z[n::-1]
+                terms[:, n + 1] = 10 * (y[n] - x[n]), rho * x[n] - xz - y[n], xy - 8 / 3 * z[n]
+                terms[:, n + 1] *= gap / steps / (n + 1)
+            state = terms[:, ::-1].sum(axis=1)
+        found.append(state)
+    return np.array(found, float).T
 
 
 def blow_up_time(p: Any, end: float, points: int = 192) -> float:

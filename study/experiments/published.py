@@ -1,0 +1,152 @@
+"""The paper's experiments on a backbone, straight through `ptlpinn.paper`, at the published spans."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ellipk
+
+import ptlpinn as ptl
+from ptlpinn.paper import lindstedt, series
+from ptlpinn.paper.oneshot import ODESolver, PDESolver
+from study.experiments.cases import Case, duffing
+from study.references.classical import reference
+from study.references.errors import mae
+from study.references.hierarchy import RungeKuttaSolver
+
+TAU = np.linspace(0, 15, 512)  # of Figures 4 and 5
+T_REGIMES = np.linspace(0, 20, 512)  # of Figure 3
+T_PASSES, TAU_PASSES = np.linspace(0, 8, 400), np.linspace(0, 10, 512)  # of Figure 14
+CUBIC, AT_REST = series.polynomial({3: 1}, 2), np.array([1.0, 0.0])
+FREQUENCY = np.pi * np.sqrt(1.5) / (2 * ellipk(1 / 6))  # of x'' + x + 0.5x³ = 0 from x = 1
+
+
+def solver_for(backbone: ptl.Backbone | None, t: np.ndarray, B: np.ndarray) -> Any:
+    """The one-shot solve on a backbone, or with None the same linear problems by RK45."""
+    return RungeKuttaSolver(t, B) if backbone is None else ODESolver(backbone, t, B)
+
+
+def prepared(
+    case: Case, backbone: ptl.Backbone | None, t: np.ndarray | None = None
+) -> Callable[[int, float], np.ndarray]:
+    """A row's series, with M inverted: from the order and a scale of the start to the solution."""
+    p, (grid, x) = case.problem, case.grid
+    t = grid if t is None else t
+    if case.is_pde:
+        assert backbone is not None
+        is_wave = isinstance(p, ptl.Wave)
+        field = PDESolver(backbone, x, t, p.speed**2 if is_wave else p.diffusion, 1 + is_wave)
+        N, start = series.polynomial(p.nonlinearity), np.array([p.initial(x), 0 * x][: 1 + is_wave])
+
+        def pde(order: int, scale: float) -> np.ndarray:
+            found = series.standard(
+                field, N, p.epsilon, order, np.zeros((len(x), len(t))), scale * start
+            )
+            return found.total(found.u).reshape(len(x), len(t))
+
+        return pde
+    if isinstance(p, ptl.LotkaVolterra):
+        omega0, start = p.alpha**0.5, np.array([p.x0 - 1, p.y0 - 1]) / p.epsilon
+        tau = np.linspace(0, max(omega0 * t[-1], 2 * np.pi), len(t))
+        solver, N = (
+            solver_for(backbone, tau, np.array([[0, 1], [-p.alpha, 0]]) / omega0),
+            series.lotka_volterra(p.alpha),
+        )
+        return lambda order, scale: (
+            1
+            + p.epsilon
+            * lindstedt.system(solver, N, p.epsilon, order, omega0, start * [scale, 1]).at(t)
+        )
+    N, start = series.polynomial(p.nonlinearity, 2), np.array([p.x0, p.v0])
+    if p.zeta == 0:
+        solver = solver_for(backbone, 1.25 * p.omega0 * t, lindstedt.OSCILLATOR)
+        return lambda order, scale: lindstedt.oscillator(
+            solver, N, p.epsilon, order, p.omega0, scale * start, p.forcing
+        ).at(t)
+    solver = solver_for(backbone, t, np.array([[0, -1], [p.omega0**2, 2 * p.zeta * p.omega0]]))
+    F = np.array([0 * t, p.forcing(t) if p.forcing else 0 * t])
+
+    def damped(order: int, scale: float) -> np.ndarray:
+        found = series.standard(solver, N, p.epsilon, order, F, scale * start)
+        return found.total(found.u)
+
+    return damped
+
+
+def overdamped(
+    backbone: ptl.Backbone, zeta: float, order: int = 9
+) -> tuple[np.ndarray, np.ndarray]:
+    """Figure 3: the series' x, and the true one, for an oscillator that is forced by cos t."""
+    case = duffing(zeta, forcing=np.cos)
+    return prepared(case, backbone, T_REGIMES)(order, 1)[0], reference(case.problem, T_REGIMES)[0]
+
+
+def free_oscillation(backbone: ptl.Backbone | None, order: int = 12) -> lindstedt.Oscillation:
+    """Figures 4 and 5: Duffing's series on τ <= 15. A network takes ẍ by differences, as published."""
+    solver = solver_for(backbone, TAU, lindstedt.OSCILLATOR)
+    return lindstedt.oscillator(
+        solver, CUBIC, 0.5, order, 1, AT_REST, differences=backbone is not None
+    )
+
+
+def frequency_table(found: lindstedt.Oscillation) -> pd.DataFrame:
+    """Figure 4: by order, the last term of ω relative to ω, the error of ω, and whether to stop."""
+    terms, orders = found.omega * 0.5 ** np.arange(len(found.omega)), range(len(found.omega))
+    return pd.DataFrame(
+        {
+            "order": orders,
+            "contribution": np.abs(terms) / terms.cumsum(),
+            "error": np.abs(terms.cumsum() - FREQUENCY),
+            "grows": [lindstedt.has_grown(list(found.omega[: n + 1]), 0.5) for n in orders],
+        }
+    )
+
+
+def correction_error(
+    found: lindstedt.Oscillation, exact: lindstedt.Oscillation, order: int
+) -> float:
+    """Figure 5: the largest error of one correction, relative to its peak."""
+    return float(
+        np.abs(found.u[order, 0] - exact.u[order, 0]).max() / np.abs(exact.u[order, 0]).max()
+    )
+
+
+def forced_pass(
+    backbone: ptl.Backbone | None, passes: int, epsilon: float = 0.8, order: int = 8
+) -> lindstedt.Oscillation:
+    """Figure 14: forced by cos 6t, with the stopping rule."""
+    solver = solver_for(backbone, TAU_PASSES, lindstedt.OSCILLATOR)
+    return lindstedt.oscillator(
+        solver,
+        CUBIC,
+        epsilon,
+        order,
+        1,
+        AT_REST,
+        lambda t: np.cos(6 * t),
+        passes,
+        True,
+        backbone is not None,
+    )
+
+
+def pass_error(found: lindstedt.Oscillation) -> np.ndarray:
+    """Figure 14: the absolute error of x at each of T_PASSES that τ <= 10 reaches."""
+    t = T_PASSES[found.frequency * T_PASSES <= TAU_PASSES[-1]]
+    problem = ptl.Oscillator(epsilon=found.epsilon, forcing=lambda t: np.cos(6 * t))
+    return np.abs(found.at(t) - reference(problem, t))[0]
+
+
+def heads_test(backbone: ptl.Backbone) -> dict[str, float]:
+    """The network's own error, as distances from the same series solved by RK45."""
+    t, B = np.linspace(0, 10, 150), lindstedt.OSCILLATOR
+    F = np.array([0 * t, np.cos(6 * t)])
+    forced = (
+        series.standard(solver_for(b, t, B), CUBIC, 0.5, 5, F, AT_REST) for b in (backbone, None)
+    )
+    found, exact = free_oscillation(backbone, 8), free_oscillation(None, 8)
+    errors = {f"correction_{n}": correction_error(found, exact, n) for n in (1, 5, 8)}
+    return errors | {"forced": mae(*(result.total(result.u) for result in forced))}
