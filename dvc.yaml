@@ -3,9 +3,9 @@ stages:
   pretrain:
     foreach: ${regimes}
     do:
-      cmd: python -m ptlpinn.study.stage pretrain ${key}
+      cmd: python -m study.pipeline.stage pretrain ${key}
       params: ["regimes.${key}"]
-      deps: [notebooks/source/pretrain.ipynb, ptlpinn/network, ptlpinn/study/fits.py]
+      deps: [notebooks/source/pretrain.ipynb, ptlpinn/network, study/experiments/fits.py]
       outs:
         # Git holds every output, and a stage that fails leaves the old ones in place.
         - data/backbones/${key}.npz: &kept {cache: false, persist: true}
@@ -13,13 +13,11 @@ stages:
         - notebooks/runs/pretrain_${key}.ipynb: *kept
 
   retrain_seeds:
-    cmd: python -m ptlpinn.study.stage seeds
+    cmd: python -m study.pipeline.stage seeds
     params: [seeds]
     deps: [
-      notebooks/source/seeds.ipynb, ptlpinn/network,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/controls.py, ptlpinn/study/reference.py,
+      notebooks/source/seeds.ipynb, ptlpinn, study/experiments/published.py,
+      study/experiments/cases.py, study/experiments/controls.py, study/references,
       data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
       data/backbones/paper_overdamped.npz, data/backbones/paper_one_head.npz,
     ]
@@ -28,11 +26,11 @@ stages:
       - data/results/seeds.csv: *kept
 
   fit_by_adam:
-    cmd: python -m ptlpinn.study.stage transfer
+    cmd: python -m study.pipeline.stage transfer
     params: [transfer]
     deps: [
       notebooks/source/transfer.ipynb, ptlpinn/network,
-      ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/transfer.py,
+      study/experiments/cases.py, study/references, study/experiments/transfer.py,
       data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
       data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
       data/backbones/paper_wave.npz,
@@ -42,14 +40,12 @@ stages:
       - data/results/transfer.csv: *kept
 
   time_solves:
-    cmd: python -m ptlpinn.study.stage timing
+    cmd: python -m study.pipeline.stage timing
     params: [timing]
     deps: [
-      notebooks/source/timing.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/contenders.py, ptlpinn/study/reference.py,
-      ptlpinn/study/timing.py,
+      notebooks/source/timing.ipynb, ptlpinn, study/experiments/published.py,
+      study/experiments/cases.py, study/benchmarks/contenders.py, study/references,
+      study/benchmarks/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
@@ -61,34 +57,55 @@ stages:
       - data/results/timing.json: *kept
 
   race_contenders:
-    cmd: python -m ptlpinn.study.stage benchmark
+    cmd: python -m study.pipeline.stage benchmark
     params: [benchmark]
     deps: [
-      notebooks/source/benchmark.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/benchmark.py, ptlpinn/study/cases.py, ptlpinn/study/challenges.py,
-      ptlpinn/study/contenders.py, ptlpinn/study/controls.py, ptlpinn/study/dormand_prince.py,
-      ptlpinn/study/reference.py, ptlpinn/study/timing.py,
+      notebooks/source/benchmark.ipynb, ptlpinn,
+      study/benchmarks/rows.py, study/experiments/cases.py, study/experiments/challenges.py,
+      study/benchmarks/contenders.py, study/experiments/controls.py, study/benchmarks/dormand_prince.py,
+      study/references, study/benchmarks/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
     outs:
       - notebooks/runs/benchmark.ipynb: *kept
       - data/results/work_precision.csv: *kept
-      - data/results/windows.csv: *kept
       - data/results/set_up.csv: *kept
       - data/results/widths.csv: *kept
       - data/results/benchmark.json: *kept
 
+  race_standard_problems:
+    cmd: python -m study.pipeline.stage race
+    deps: [
+      notebooks/source/race.ipynb, ptlpinn, study/benchmarks, study/experiments/ivps.py,
+      study/references, data/backbones/smooth.npz, data/backbones/stiff.npz,
+    ]
+    outs:
+      - notebooks/runs/race.ipynb: *kept
+      - data/results/race.csv: *kept
+
+  run_authors_networks:
+    cmd: python -m study.pipeline.stage authors
+    frozen: true  # it needs a download: see docs/pipeline.md
+    deps: [notebooks/source/authors.ipynb, ptlpinn/paper, study/experiments/published.py]
+    outs:
+      - notebooks/runs/authors.ipynb: *kept
+      - data/results/authors: *kept
+      - figures/authors_fig03.png: *kept
+      - figures/authors_fig03.pdf: *kept
+      - figures/authors_fig04.png: *kept
+      - figures/authors_fig04.pdf: *kept
+      - figures/authors_fig05.png: *kept
+      - figures/authors_fig05.pdf: *kept
+      - figures/authors_fig14.png: *kept
+      - figures/authors_fig14.pdf: *kept
+
   stress_solver:
-    cmd: python -m ptlpinn.study.stage stress
+    cmd: python -m study.pipeline.stage stress
     params: [stress]
     deps: [
-      notebooks/source/stress.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/challenges.py, ptlpinn/study/reference.py,
-      ptlpinn/study/stress.py,
+      notebooks/source/stress.ipynb, ptlpinn,
+      study/experiments/cases.py, study/experiments/challenges.py, study/references,
+      study/experiments/stress.py, study/experiments/traps.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
     outs:
@@ -96,13 +113,11 @@ stages:
       - data/results/stress.csv: *kept
 
   tour_method:
-    cmd: python -m ptlpinn.study.stage 01_tour
+    cmd: python -m study.pipeline.stage 01_tour
     params: [tour]
     deps: [
-      notebooks/source/01_tour.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/diagram.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/01_tour.ipynb, ptlpinn,
+      study/figures/diagram.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_underdamped.npz,
     ]
     outs:
@@ -112,13 +127,11 @@ stages:
       - figures/fig01_architecture.pdf: *kept
 
   solve_odes:
-    cmd: python -m ptlpinn.study.stage 02_odes
+    cmd: python -m study.pipeline.stage 02_odes
     params: [odes]
     deps: [
-      notebooks/source/02_odes.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/02_odes.ipynb, ptlpinn,
+      study/experiments/cases.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/paper,
@@ -136,14 +149,12 @@ stages:
       - figures/fig07_lotka_volterra.pdf: *kept
 
   compare_models:
-    cmd: python -m ptlpinn.study.stage 03_pretraining
+    cmd: python -m study.pipeline.stage 03_pretraining
     params: [pretraining, regimes.paper_kpp.heads, regimes.paper_wave.heads]
     deps: [
-      notebooks/source/03_pretraining.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/controls.py, ptlpinn/study/fits.py,
-      ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/03_pretraining.ipynb, ptlpinn, study/experiments/published.py,
+      study/experiments/cases.py, study/experiments/controls.py, study/experiments/fits.py,
+      study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_one_head.npz,
@@ -163,13 +174,11 @@ stages:
       - figures/fig05_corrections.pdf: *kept
 
   solve_pdes:
-    cmd: python -m ptlpinn.study.stage 04_pdes
+    cmd: python -m study.pipeline.stage 04_pdes
     params: [pdes]
     deps: [
-      notebooks/source/04_pdes.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/04_pdes.ipynb, ptlpinn,
+      study/experiments/cases.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_kpp.npz,
       data/backbones/paper_wave.npz,
       data/paper,
@@ -185,13 +194,11 @@ stages:
       - figures/fig09_wave.pdf: *kept
 
   show_resonance:
-    cmd: python -m ptlpinn.study.stage 05_resonance
+    cmd: python -m study.pipeline.stage 05_resonance
     params: [resonance]
     deps: [
-      notebooks/source/05_resonance.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/05_resonance.ipynb, ptlpinn, study/experiments/published.py,
+      study/experiments/cases.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz,
     ]
@@ -208,14 +215,12 @@ stages:
       - figures/fig14_passes.pdf: *kept
 
   write_tables:
-    cmd: python -m ptlpinn.study.stage 06_tables
+    cmd: python -m study.pipeline.stage 06_tables
     params: [tables]
     deps: [
-      notebooks/source/06_tables.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/contenders.py, ptlpinn/study/controls.py,
-      ptlpinn/study/reference.py, ptlpinn/study/style.py,
+      notebooks/source/06_tables.ipynb, ptlpinn, study/experiments/published.py,
+      study/experiments/cases.py, study/benchmarks/contenders.py, study/experiments/controls.py,
+      study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
@@ -244,14 +249,12 @@ stages:
       - data/results/headline.json: *kept
 
   repair_failures:
-    cmd: python -m ptlpinn.study.stage 07_repairs
+    cmd: python -m study.pipeline.stage 07_repairs
     params: [repairs]
     deps: [
-      notebooks/source/07_repairs.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/challenges.py, ptlpinn/study/reference.py,
-      ptlpinn/study/style.py,
+      notebooks/source/07_repairs.ipynb, ptlpinn,
+      study/experiments/cases.py, study/experiments/challenges.py, study/references,
+      study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
       data/results/stress.csv,
     ]
@@ -270,27 +273,23 @@ stages:
       - data/results/reliability.json: *kept
 
   solve_own_equation:
-    cmd: python -m ptlpinn.study.stage 08_own_equation
+    cmd: python -m study.pipeline.stage 08_own_equation
     params: [own_equation]
     deps: [
-      notebooks/source/08_own_equation.ipynb, ptlpinn/network,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/reference.py,
+      notebooks/source/08_own_equation.ipynb, ptlpinn,
+      study/references,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
     outs:
       - notebooks/08_own_equation.ipynb: *kept
 
   fit_data:
-    cmd: python -m ptlpinn.study.stage 09_fit
+    cmd: python -m study.pipeline.stage 09_fit
     params: [fit]
     deps: [
-      notebooks/source/09_fit.ipynb,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/benchmark.py, ptlpinn/study/reference.py, ptlpinn/study/style.py,
-      ptlpinn/study/timing.py,
+      notebooks/source/09_fit.ipynb, ptlpinn,
+      study/benchmarks/rows.py, study/references, study/figures/style.py,
+      study/benchmarks/timing.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz,
     ]
     outs:
@@ -298,11 +297,11 @@ stages:
       - data/results/fit.json: *kept
 
   report_speed:
-    cmd: python -m ptlpinn.study.stage 10_performance
+    cmd: python -m study.pipeline.stage 10_performance
     deps: [
       notebooks/source/10_performance.ipynb, notebooks/source/performance.md,
-      ptlpinn/study/cases.py, ptlpinn/study/style.py,
-      data/results/times.csv, data/results/work_precision.csv, data/results/windows.csv,
+      study/experiments/cases.py, study/figures/style.py,
+      data/results/times.csv, data/results/work_precision.csv, data/results/race.csv,
       data/results/set_up.csv, data/results/widths.csv, data/results/benchmark.json,
       data/results/fit.json, data/results/pretraining/smooth.json,
       data/results/pretraining/stiff.json,
@@ -314,16 +313,17 @@ stages:
       - figures/work_precision_single.pdf: *kept
       - figures/work_precision_batch.png: *kept
       - figures/work_precision_batch.pdf: *kept
+      - figures/race.png: *kept
+      - figures/race.pdf: *kept
       - figures/widths.png: *kept
       - figures/widths.pdf: *kept
 
   judge_claims:
-    cmd: python -m ptlpinn.study.stage 11_verdicts
+    cmd: python -m study.pipeline.stage 11_verdicts
     deps: [
       notebooks/source/11_verdicts.ipynb, notebooks/source/reproduction.md,
-      ptlpinn/solver.py, ptlpinn/arguments.py, ptlpinn/solution.py, ptlpinn/batch.py,
-      ptlpinn/problems, ptlpinn/oneshot, ptlpinn/perturbation, ptlpinn/network/backbone.py,
-      ptlpinn/study/cases.py, ptlpinn/study/reference.py,
+      ptlpinn,
+      study/experiments/cases.py, study/references,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
@@ -333,7 +333,7 @@ stages:
       data/results/fig10.csv, data/results/fig11.csv, data/results/fig12.csv,
       data/results/fig13.csv, data/results/fig14.csv, data/results/abstract.csv,
       data/results/blow_up.json, data/results/seeds.csv, data/results/table1.csv,
-      data/results/table2.csv,
+      data/results/table2.csv, data/results/authors,
     ]
     outs:
       - notebooks/11_verdicts.ipynb: *kept

@@ -228,7 +228,7 @@ benchmark:
   sweep: 1000000  # its output takes 2.4 GB
   rounds: 7
 stress:
-  problems: 500
+  problems: 2000
   seed: 0
   tol: 1.0e-6
 

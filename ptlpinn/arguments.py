@@ -115,7 +115,8 @@ def checked_places(problem: Problem, x: Any) -> Places:
     example = ", ".join(f"np.linspace({axis.low:g}, {axis.high:g}, 50)" for axis in domain)
     if x is None or (len(domain) == 2 and not (is_pair(x) and np.ndim(x[0]))):
         raise ValueError(
-            f"x is needed for a PDE; pass points such as {example if len(domain) == 1 else f'({example})'}"
+            "x is needed for a PDE; pass points such as "
+            + (example if len(domain) == 1 else f"({example})")
         )
     places = tuple(checks.grid("x", points) for points in ([x] if len(domain) == 1 else x))
     for points, (low, high, _) in zip(places, domain, strict=True):

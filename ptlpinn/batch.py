@@ -14,7 +14,7 @@ from .perturbation.outcome import REPORT, Outcome
 
 
 class Task(NamedTuple):
-    """A block of members. `solve` is given their part of the output, or None if they are scattered."""
+    """A block of members. `solve` gets their part of the output, or None if that is scattered."""
 
     members: np.ndarray
     solve: Callable[[np.ndarray | None], Outcome]

@@ -79,7 +79,8 @@ def describe(report: np.ndarray, is_batch: bool, times: Times, remarks: Remarks)
     if not is_batch:
         text = explain(report[0], times, remarks)
     elif not failed.size:
-        text = f"All {len(report)} members solved; largest estimated error {report['error'].max():.1e}."
+        largest = report["error"].max()
+        text = f"All {len(report)} members solved; largest estimated error {largest:.1e}."
     else:
         first = explain(report[failed[0]], times, remarks)
         text = f"{failed.size} of {len(report)} members failed. Member {failed[0]}: {first}"

@@ -46,7 +46,7 @@ Reader = Callable[[np.ndarray, np.ndarray, Places], np.ndarray]  # from terms, t
 
 
 class Found(Trajectory):
-    """One member's answer: `total`, and for a series the `terms` behind it. `read` evaluates either."""
+    """One member's answer: `total`, and a series' `terms`. `read` evaluates either."""
 
     def __init__(
         self,
@@ -120,7 +120,7 @@ def _sizes(terms: np.ndarray) -> np.ndarray:
 
 
 def _truncated(sizes: np.ndarray, target: float) -> tuple[int, bool]:
-    """The order at which to stop, which for an open order is the best, and whether the terms grow."""
+    """The order to stop at, which for an open order is the best, and whether the terms grow."""
     grows = len(sizes) > 2 and sizes[-1] > max(*sizes[-3:-1], 1e-12)
     if not target or len(sizes) < 3:
         return len(sizes) - 1, grows
@@ -128,7 +128,7 @@ def _truncated(sizes: np.ndarray, target: float) -> tuple[int, bool]:
 
 
 class PaperDriver(Driver):
-    """Solves one member at a time, on the network's own span and on as many points as it returns."""
+    """Solves one member at a time, on the network's own span and as many points as it returns."""
 
     def __init__(self, grid: Grid, options: Options, backbone: Backbone) -> None:
         super().__init__(grid, options, default_features())
@@ -182,7 +182,7 @@ class PaperDriver(Driver):
         return 1
 
     def solve(self, equation: AnyEquation, keep: bool, out: np.ndarray | None = None) -> Outcome:
-        """Solve one member, and measure the answer. Of several Padé approximants the best is kept."""
+        """Solve one member, and measure the answer. Of several Padé approximants, keep the best."""
         with np.errstate(all="ignore"):
             if not is_series(self.options):
                 candidates = [self._iterate(equation)]
@@ -250,7 +250,8 @@ class PaperDriver(Driver):
 
     def _iterate(self, equation: AnyEquation) -> Candidate:
         posed = self._posed(equation)
-        u, changes = posed.solver.values(posed.solver.head(posed.F, posed.IC, posed.BC)), []
+        u = posed.solver.values(posed.solver.head(posed.F, posed.IC, posed.BC))
+        changes: list[float] = []
         while len(changes) < PASSES and (
             not changes or 0.1 * self.options.tol < changes[-1] < np.inf
         ):
@@ -296,7 +297,8 @@ class PaperDriver(Driver):
         is_oscillator = g.inputs == (0,) and g.outputs == (1,) and not any(model.forcing[:1])
         if not is_oscillator and model.forcing_program is not None:
             raise ValueError(
-                "backbone is of the paper's recipe, whose forced Lindstedt–Poincaré needs an Oscillator"
+                "backbone is of the paper's recipe, whose forced Lindstedt–Poincaré needs an "
+                "Oscillator"
             )
         solver = self._solver(
             tuple((lindstedt.OSCILLATOR if is_oscillator else B / omega0).ravel().tolist()),

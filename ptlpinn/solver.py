@@ -165,7 +165,8 @@ class Solver:
         def tasks(members: np.ndarray, equation: AnyEquation) -> Iterator[batch.Task]:
             if equation.rows(self._grid) != rows:
                 raise ValueError(
-                    "the members of a batch must have the same number of fields, all real or all complex"
+                    "the members of a batch must have the same number of fields, "
+                    "all real or all complex"
                 )
             # A group's problem may stand for one member that comes several times.
             own = np.arange(len(members)) % len(equation)

@@ -1,1 +1,1 @@
-"""References, baselines, timing and plot style. Only notebooks and tests import this."""
+"""What the notebooks and tests need beside the solver. It is no part of the package."""

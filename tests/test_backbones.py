@@ -1,5 +1,6 @@
 """Pretraining, and the backbone file."""
 
+import dataclasses
 import io
 import json
 import os
@@ -109,3 +110,31 @@ def test_a_bad_file_is_diagnosed(change, message, tmp_path):
 def test_bad_settings(settings, message):
     with pytest.raises(ValueError, match=message):
         ptl.pretrain(**settings)
+
+
+@pytest.mark.parametrize("name", ["smooth", "paper_undamped"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda b: dict(readout=np.where(b.readout == b.readout.max(), np.nan, b.readout)),
+        lambda b: dict(readout=b.readout[1:]),
+        lambda b: dict(weights=(b.weights[0], b.weights[1][1:], *b.weights[2:])),
+        lambda b: dict(weights=(b.weights[0], b.weights[1][:1], *b.weights[2:])),
+        lambda b: dict(weights=(np.inf * b.weights[0], *b.weights[1:])),
+        lambda b: dict(domain=(0.0,)),
+        lambda b: dict(domain=(-1.0,)),
+        lambda b: dict(settings={}),
+    ],
+)
+def test_unsound_contents_are_refused(name, damage, tmp_path):
+    backbone = ptl.load_backbone(name)
+    dataclasses.replace(backbone, **damage(backbone)).save(tmp_path / "bad.npz")
+    with pytest.raises(ValueError, match="damaged"):
+        ptl.load_backbone(tmp_path / "bad.npz")
+
+
+def test_a_tilde_means_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    ptl.load_backbone("stiff").save("~/a.npz")
+    assert os.listdir(tmp_path) == ["a.npz"] and ptl.load_backbone("~/a.npz").layer > 0

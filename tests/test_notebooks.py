@@ -25,11 +25,13 @@ SMALL = {
         sweep=100,
         rounds=2,
     ),
+    "race": dict(problems=1, rounds=2),
     "stress": dict(problems=10),
     "08_own_equation": dict(steps=5),
     "09_fit": dict(chains=8, steps=8, rounds=2),
 }
 SOURCES = sorted(path.stem for path in stage.SOURCE.glob("*.ipynb"))
+SOURCES.remove("authors")  # which needs a download
 
 
 def nbval(path, folder):

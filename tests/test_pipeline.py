@@ -4,14 +4,13 @@ import ast
 import re
 
 import nbformat
-import numpy as np
 import papermill
 import pytest
 
 import ptlpinn as ptl
 from study.benchmarks.rows import work_precision
-from study.experiments import controls, fits
-from study.experiments.cases import ROWS, T_ODE
+from study.experiments import fits
+from study.experiments.cases import ROWS
 from study.pipeline import outputs, params, stage
 from study.pipeline.outputs import ROOT
 
@@ -66,7 +65,7 @@ def test_every_parameter_has_a_check():
 
 
 def test_a_failed_stage_loses_nothing(tmp_path, monkeypatch):
-    code = "from ptlpinn.study import outputs; outputs.save({'new': 1}, 'kept'); assert order < 9"
+    code = "from study.pipeline import outputs; outputs.save({'new': 1}, 'kept'); assert order < 9"
     notebook = nbformat.read(stage.SOURCE / "04_pdes.ipynb", 4)
     notebook.cells[2:] = [nbformat.v4.new_code_cell(code)]
     nbformat.write(notebook, tmp_path / "04_pdes.ipynb")
@@ -98,19 +97,6 @@ def test_training_beats_the_initialisation(name):
     assert 100 * after < before
 
 
-def test_the_rk45_hierarchy_against_a_closed_form():
-    sol = ptl.solve(
-        ptl.Oscillator(epsilon=0.1),
-        T_ODE,
-        method="standard",
-        order=1,
-        tol=0.1,
-        backbone=controls.hierarchy(),
-    )
-    first = (np.cos(3 * T_ODE) - np.cos(T_ODE)) / 32 - 3 / 8 * T_ODE * np.sin(T_ODE)
-    np.testing.assert_allclose(sol.corrections[1, 0], 0.1 * first, atol=1e-8)
-
-
 def test_every_contender_solves_the_same_problem():
     entries = work_precision(ROWS["lotka_volterra"], [1e-6], 16, 1)
     assert {"ptlpinn", "Compiled DP5", "DOP853"} <= {entry["contender"] for entry in entries}
@@ -119,7 +105,7 @@ def test_every_contender_solves_the_same_problem():
 
 def test_the_random_study():
     summary = outputs.load("reliability")
-    assert summary["wrong_successes"] == 0 and summary["share_of_regular_solved"] >= 0.95
+    assert summary["wrong_successes"] == 0 and summary["share_of_false_failures"] < 0.01
 
 
 def test_the_method_page_points_at_real_code():

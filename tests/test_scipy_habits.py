@@ -1,4 +1,4 @@
-"""What users of solve_ivp expect: complex states, any direction of time, events, and clear errors."""
+"""What users of solve_ivp expect: complex states, either direction, events, and clear errors."""
 
 import math
 import os

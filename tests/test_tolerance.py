@@ -137,9 +137,10 @@ def test_a_little_damping_is_not_taken_for_none():
 
 
 def test_work_grows_linearly_with_the_horizon():
+    """On a damped flow. Where errors add up, a longer span also needs a tighter chain."""
+    problem = ptl.Oscillator(zeta=0.2, epsilon=5, forcing=np.cos)
     short, long = (
-        int(re.search(r"(\d+) windows", ptl.solve(ptl.Oscillator(epsilon=5), k * T).message)[1])
-        for k in (8, 64)
+        int(re.search(r"(\d+) windows", ptl.solve(problem, k * T).message)[1]) for k in (8, 64)
     )
     assert long <= 10 * short
 

@@ -1,4 +1,4 @@
-"""Functions that a solver could misread, and features that it could miss. Each has a known answer."""
+"""Functions that a solver could misread, and features that it could miss, with known answers."""
 
 import math
 

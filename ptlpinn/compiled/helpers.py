@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, Protocol, TypeVar
 
 import llvmlite.binding as llvm
 from numba import types
@@ -35,6 +35,14 @@ Function = TypeVar("Function", bound=Callable[..., object])
 # Division by zero gives infinity, as in NumPy, and a·b + c may be one instruction.
 ERROR_MODEL, FASTMATH = "numpy", {"contract"}
 LONG = 600  # bytes of bytecode
+
+
+class Record(Protocol):
+    """One entry of a structured array. Compiled code reads and sets its fields as attributes."""
+
+    def __getattr__(self, name: str) -> Any: ...
+
+    def __setattr__(self, name: str, value: object) -> None: ...
 
 
 class _Address(types.Type):

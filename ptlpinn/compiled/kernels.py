@@ -161,4 +161,4 @@ def call_python(_, handle, a, b, c, d):  # type: ignore[no-untyped-def]  # noqa:
 def array_at(address: int, rows: int, columns: int) -> np.ndarray:
     """For the other side of `call_python`: the kernel's own array at this address."""
     memory = (ctypes.c_double * (rows * columns)).from_address(address)
-    return np.frombuffer(memory).reshape(rows, columns)
+    return np.frombuffer(memory).reshape(rows, columns)  # type: ignore[call-overload]

@@ -76,12 +76,12 @@ class SymbolArray(np.ndarray):
         """As np.dot."""
         return np.dot(self, other)
 
-    @property
+    @property  # type: ignore[misc]
     def real(self) -> Any:  # type: ignore[override]
         """The real parts."""
         return _each(lambda value: value.real, self)
 
-    @property
+    @property  # type: ignore[misc]
     def imag(self) -> Any:  # type: ignore[override]
         """The imaginary parts."""
         return _each(lambda value: value.imag, self)
@@ -164,7 +164,7 @@ def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> 
         return abs(x).max(axis, keepdims=keepdims)
     if ord in (None, 2):
         squares = _squared_modulus(_plain(x))
-        return wrap(np.add.reduce(squares, axis, keepdims=keepdims)) ** 0.5
+        return wrap(np.add.reduce(squares, axis, keepdims=keepdims)) ** 0.5  # type: ignore[call-overload]
     return (abs(x) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
 

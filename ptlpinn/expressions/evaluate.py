@@ -229,7 +229,8 @@ def tabulate(
 ) -> np.ndarray:
     """The outputs, or other nodes of the program, at any points: (members, nodes, points).
 
-    `points` has a row each for t, x and y, as far as there are any. `states` is (members, the program's inputs, points), if it has any.
+    `points` has a row each for t, x and y, as far as there are any. `states` is (members, the
+    program's inputs, points), if it has any.
     """
     states = np.empty((len(parameters), 0, points.shape[1])) if states is None else states
     nodes = program.outputs if nodes is None else nodes

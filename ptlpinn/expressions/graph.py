@@ -58,6 +58,8 @@ class Graph:
         self.calls: list[Call] = []
         self._known: dict[Node, int] = {}
         self._numbers = {0.0: ZERO}
+        self._tables: dict[bytes, int] = {}
+        self._dots: dict[tuple[float, ...], int] = {}
         # While a function is being traced: the answer to each `if`, and any reason for distrust.
         self.answers: dict[int, bool] = {}
         self.spoiled = ""
@@ -97,15 +99,21 @@ class Graph:
 
     def tabled(self, operation: int, a: int, table: np.ndarray) -> int:
         """The node for an INTERVAL or a LOOKUP."""
-        self.tables.append(np.array(table, dtype=float))
-        return self.add(operation, a, detail=len(self.tables) - 1)
+        table = np.array(table, dtype=float)
+        place = self._tables.setdefault(table.tobytes(), len(self.tables))
+        if place == len(self.tables):
+            self.tables.append(table)
+        return self.add(operation, a, detail=place)
 
     def dot(self, nodes: list[int], weights: list[float]) -> int:
         """The node for Σ weight · node."""
         if not nodes:
             return ZERO
-        self.combinations.append(Combination(nodes, weights))
-        return self._append(op.DOT, len(self.combinations) - 1, self.dependence(nodes))
+        key = (*nodes, *weights)
+        if key not in self._dots:
+            self._dots[key] = self._append(op.DOT, len(self.combinations), self.dependence(nodes))
+            self.combinations.append(Combination(nodes, weights))
+        return self._dots[key]
 
     def times(self, matrix: np.ndarray, nodes: Sequence[int]) -> list[int]:
         """The nodes for matrix @ nodes, leaving out the matrix's zeros."""

@@ -22,16 +22,25 @@ from . import elementary
 from .arrays import as_float, is_inexact, wrap
 from .symbols import Symbol
 
+# ruff: noqa: SIM905
 # The values here belong to the user's function, and can be anything.
 
 DATA = (float, int, complex, str, bytes, type(None), np.generic, range, slice)
 DEEPEST = 12
 
 PLAIN_BUILTINS = frozenset(
-    ["abs", "all", "any", "bool", "dict", "enumerate", "len", "list", "map", "pow", "print", "range", "reversed", "slice", "sum", "tuple", "zip", "ArithmeticError", "Exception", "RuntimeError", "ValueError"]
+    """
+    abs all any bool dict enumerate len list map pow print range reversed slice sum tuple zip
+    ArithmeticError Exception RuntimeError ValueError
+    """.split()
 )
 PLAIN_NUMPY = frozenset(
-    ["all", "any", "append", "arange", "array", "asarray", "atleast_1d", "clip", "column_stack", "concatenate", "copy", "cross", "cumsum", "diag", "diff", "dot", "e", "empty", "empty_like", "eye", "flip", "full", "hstack", "imag", "inf", "interp", "linalg", "linspace", "max", "mean", "min", "nan", "newaxis", "ones", "ones_like", "outer", "pi", "prod", "ravel", "real", "reshape", "roll", "shape", "size", "split", "squeeze", "stack", "sum", "transpose", "vstack", "where", "zeros", "zeros_like"]
+    """
+    all any append arange array asarray atleast_1d clip column_stack concatenate copy cross
+    cumsum diag diff dot e empty empty_like eye flip full hstack imag inf interp linalg linspace
+    max mean min nan newaxis ones ones_like outer pi prod ravel real reshape roll shape size
+    split squeeze stack sum transpose vstack where zeros zeros_like
+    """.split()
 )
 # Attributes by which a function could tell a symbol from a number.
 REVEALING = frozenset(["dtype", "__class__", "__dict__"])
@@ -76,7 +85,10 @@ def _converted(function: Callable[..., Any]) -> Callable[..., Any]:
     return convert
 
 
-_MATH_NAMES = ["sqrt", "exp", "expm1", "exp2", "log1p", "log2", "log10", "cbrt", "erf", "erfc", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh", "fabs", "fmod", "copysign", "trunc", "pow", "radians", "degrees"]
+_MATH_NAMES = """
+    sqrt exp expm1 exp2 log1p log2 log10 cbrt erf erfc sin cos tan asin acos atan atan2 sinh
+    cosh tanh asinh acosh atanh fabs fmod copysign trunc pow radians degrees
+    """.split()
 _IN_MATH = {name: _from_math(name) for name in _MATH_NAMES} | dict(
     log=_log, hypot=lambda *sides: sum(side * side for side in sides) ** 0.5
 )

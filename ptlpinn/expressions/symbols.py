@@ -27,7 +27,7 @@ def _binary(name: str, operation: int, reflected: bool = False) -> Operator:
         if type(other) is Symbol and other.graph is graph:
             node = other.node
         elif isinstance(other, REAL):
-            node = graph.constant(other)
+            node = graph.constant(other)  # type: ignore[arg-type]
         elif isinstance(other, Symbol):
             node = self.lift(other).node
         elif isinstance(other, complex | np.complexfloating):
@@ -85,7 +85,7 @@ class Symbol:
 
     def __pow__(self, power: object) -> Symbol:
         """Whole and half powers are products and a square root, which are far quicker."""
-        if not isinstance(power, REAL) or not abs(power) <= MAX_POWER or (2 * power) % 1:
+        if not isinstance(power, REAL) or not abs(float(power)) <= MAX_POWER or (2 * power) % 1:
             return self._power(power)
         if power < 0:
             return 1 / self ** -float(power)
@@ -107,10 +107,10 @@ class Symbol:
         return -(-self).function(op.FLOOR)
 
     def __floordiv__(self, other: object) -> Symbol:
-        return np.floor(self / other)
+        return np.floor(self / other)  # type: ignore[call-overload]
 
     def __rfloordiv__(self, other: object) -> Symbol:
-        return np.floor(other / self)
+        return np.floor(other / self)  # type: ignore[call-overload]
 
     def __mod__(self, other: object) -> Symbol:
         return self - (self // other) * other
@@ -186,7 +186,7 @@ class Condition(Symbol):
         return Condition(self.graph, (self * truth(other)).node)
 
     def __or__(self, other: object) -> Condition:
-        return ~(~self & np.logical_not(other))
+        return ~(~self & np.logical_not(other))  # type: ignore[call-overload]
 
     def __add__(self, other: object) -> Symbol:
         """Python counts True + True as 2, and NumPy as True. Only the function can say which."""

@@ -87,12 +87,12 @@ def is_sound(backbone: Backbone) -> bool:
         return False
     if b.recipe == "tuned":
         fits = len(b.domain) == 1 and len(readout) == b.width and readout.size > 0
-        fits = fits and readout.any(axis=0).all()
+        fits = fits and bool(readout.any(axis=0).all())
     else:
         weights = np.array(b.settings["loss_weights"], float)
         rows = b.width if len(b.domain) == 2 else b.width / 2
         fits = b.recipe == "paper" and len(b.domain) in (1, 2) and len(readout) == rows + 1
-        fits = fits and weights.shape == (2,) and (weights > 0).all()
+        fits = fits and weights.shape == (2,) and bool((weights > 0).all())
     try:
         probe = b.features(*np.ones((len(b.domain), 1)))
     except ValueError:  # the layers do not fit each other

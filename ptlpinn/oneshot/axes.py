@@ -161,7 +161,7 @@ class Bounded:
         s, weights = _gauss(self.degree + 1)
         moments = profile.smoothed(self.edges, len(s)) * weights @ _element(self.degree).at(s)
         load = np.zeros((len(moments), len(self._values)))
-        np.add.at(load, (slice(None), self._places), moments * np.diff(self.edges)[:, None] / 2)
+        np.add.at(load, np.s_[:, self._places], moments * np.diff(self.edges)[:, None] / 2)  # type: ignore[arg-type]
         return load[:, self._free] / self._mass @ self.analysis.T
 
     def halved(self, which: np.ndarray) -> Bounded:

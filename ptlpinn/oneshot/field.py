@@ -92,7 +92,7 @@ class FieldSolve:
 
 
 def _by_schur(matrix: np.ndarray, length: float, basis: Basis) -> np.ndarray:
-    """The maps of one mode whose eigenvectors will not serve, as a real system of twice the size."""
+    """The maps of a mode whose eigenvectors will not serve, as a real system of twice the size."""
     fields, real = len(matrix), np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
     free, forced = SystemSolve(Schur(-real), length, basis).fold(tuple(range(fields)))
     both = np.concatenate(
@@ -160,7 +160,7 @@ def can_fold(model: FieldModel, g: Perturbation) -> bool:
 
 
 class FoldedFieldWindow(Window):
-    """Such a PDE, with stored maps. Heads are those of its first field, as (coefficients, features).
+    """Such a PDE, with stored maps. Heads are its first field's, as (coefficients, features).
 
     The check compares at the points `x`, from the time `settled` on. Data that meet the boundary
     values but not the equation leave a layer in the corner that no basis resolves before then.
@@ -268,7 +268,7 @@ def _sampling(
 
 @kernel
 def _roughness(sampled: Tensor, missed: Tensor, ends: Matrix, doubt: Vector) -> None:
-    """For each member, the most that is missed of a profile or its boundary values, for its size."""
+    """For each member, the largest relative miss in a profile or its boundary values."""
     for member in range(len(sampled)):
         doubt[member] = 0.0
         for k in range(sampled.shape[2]):

@@ -36,7 +36,8 @@ class Modes:
                 coefficient * space.symbol(derivative).ravel()
             )
         self.matrices, self.rates = matrices, matrices.diagonal(axis1=1, axis2=2).T.copy()
-        self.outward = self.inward = None
+        self.outward: np.ndarray | None = None
+        self.inward: np.ndarray | None = None
         self.defective = np.zeros(0, int)
         if np.count_nonzero(matrices) > np.count_nonzero(self.rates):
             self._diagonalise()
@@ -105,7 +106,7 @@ def _well_apart(vectors: np.ndarray, matrices: np.ndarray | None = None) -> np.n
 
 
 class Motion(NamedTuple):
-    """Scalar modes on one short window: z(u) = Σ head · feature(u) + amplitude · exp(exponent·u)."""
+    """Scalar modes on a short window: z(u) = Σ head · feature(u) + amplitude · exp(exponent·u)."""
 
     heads: np.ndarray  # (16, fields, modes)
     amplitudes: np.ndarray

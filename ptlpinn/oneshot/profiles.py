@@ -70,5 +70,5 @@ class Profile:
         weighted = values[:, cut] * weights * share[cut, None]
         moments = np.einsum("fpg,pgn->fpn", weighted, legendre.legvander(local, count - 1))
         at_points = (legendre.legvander(s, count - 1) * (np.arange(count) + 0.5)).T
-        np.add.at(result, (slice(None), panel[cut]), moments @ at_points)
+        np.add.at(result, np.s_[:, panel[cut]], moments @ at_points)  # type: ignore[arg-type]
         return result

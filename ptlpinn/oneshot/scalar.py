@@ -54,7 +54,8 @@ def solve_each(
 ) -> None:
     """Fill `maps`, as (rates, real and imaginary part, nodes and then z(0), heads).
 
-    With D = H' + λH at the nodes, the heads solve M W = D* f for M = D* D, or D W = f if D is square.
+    With D = H' + λH at the nodes, the heads solve M W = D* f for M = D* D, or D W = f if D is
+    square.
     """
     count, points = len(values) - 1, len(weights)
     width = -(-(count + points) // LANES) * LANES

@@ -89,7 +89,7 @@ class Space:
             return modes
         lead = modes.shape[: -len(self.axes)]
         whole = np.zeros(lead + tuple(axis.modes + axis.ends for axis in self.axes), modes.dtype)
-        whole[(..., *map(slice, self.mode_shape))] = modes
+        whole[(..., *map(slice, self.mode_shape))] = modes  # type: ignore[index]
         for k, axis in self._bounded:
             edge = np.moveaxis(whole, k, -1)[..., -2:]  # the other axis, if any, comes before
             if ends is not None and len(self.axes) == 1:
@@ -98,7 +98,7 @@ class Space:
                 other = self.axes[-3 - k]
                 edge[..., : other.modes, :] = other.ones[:, None] * ends[..., k, None, :]
                 if isinstance(other, Bounded):  # where two values meet, the corner has their mean
-                    sides = (np.logical_not(a.interval.neumann) for a in (other, axis))
+                    sides = (~np.array(a.interval.neumann) for a in (other, axis))
                     edge[..., -2:, :] += np.outer(*sides) * ends[..., k, None, :] / 2
         local = [
             f

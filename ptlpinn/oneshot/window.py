@@ -151,7 +151,7 @@ class SystemWindow(Window):
         self.one_shot = OneShot(in_python(read, size), in_python(lambda g: read(heads(g)), size))
 
     def linear(self, start: np.ndarray, forcing: np.ndarray | None) -> Linear:
-        """For a start, and F at the nodes and then the check's, as (members or 1, states, times)."""
+        """For a start, and F at the nodes then the check's, as (members or 1, states, times)."""
         count = self.points.shape[1]
         if self.check is None:
             f = np.zeros((1, 1, count)) if forcing is None else forcing[:, :, :count]

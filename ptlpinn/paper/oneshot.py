@@ -42,7 +42,7 @@ def closed_form(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list[
 
 
 def with_bias(jet: np.ndarray) -> np.ndarray:
-    """Add the constant feature that a head's bias multiplies. Row 0 holds values, the rest derivatives."""
+    """Add the constant feature, for a head's bias. Row 0 holds values, the rest derivatives."""
     constant = np.zeros((*jet.shape[:-1], 1))
     constant[0] = 1
     return np.concatenate([jet, constant], axis=-1)

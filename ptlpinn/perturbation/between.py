@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiled.helpers import helper
+from ..compiled.helpers import Record, helper
 from ..compiled.lanes import LANES, count_below, fill, load, row_times, store
 from ..expressions import operations as op
 from ..expressions.evaluate import at_one_point, run
@@ -83,7 +83,7 @@ def _first_flip(program: Program, registers: np.ndarray) -> int:
 
 
 @helper
-def _margin(registers: np.ndarray, instruction: np.void, j: int) -> float:
+def _margin(registers: np.ndarray, instruction: Record, j: int) -> float:
     a = registers[instruction.a, j]
     if instruction.operation == op.FLOOR:
         a -= registers[instruction.target, j]
@@ -135,7 +135,7 @@ def _zoom(task: Task, work: Work, begin: float, length: float, low: float, high:
 def flip_near_nodes(
     task: Task, basis: ShortBasis, work: Work, begin: float, length: float
 ) -> float:
-    """A place at which a switch has flipped, or NOWHERE, or -1 if the window is too long to tell."""
+    """A place where a switch has flipped, or NOWHERE, or -1 if the window is too long to tell."""
     for j in range(POINTS):
         work.places[j] = basis.nodes[max(j, 1)]
     work.places[0] /= 4
@@ -182,7 +182,7 @@ def probe(
         _visit(task, work, begin, length)
         count = _first_flip(program, registers) if program.switches else POINTS
         for i, node in enumerate(program.outputs):
-            # A resolved window leaves a residual of some hundred times its error, and more if stiff.
+            # A resolved window leaves a residual of some hundred times its error, or more if stiff.
             allowed = 500 * work.scale[i]
             for k in range(len(work.scale) * is_implicit):
                 allowed += 10 * length * abs(work.jacobian[i, k]) * work.scale[k]

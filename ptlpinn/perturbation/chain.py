@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..compiled.helpers import helper
+from ..compiled.helpers import Record, helper
 from ..compiled.kernels import Matrix, Tensor, Vector, kernel
 from ..compiled.lanes import LANES, copy, count_below, empty_rows, largest, load, row_times, store
 from ..expressions.evaluate import run, set_parameters
@@ -86,7 +86,7 @@ class Log(NamedTuple):
 
 @helper
 def patience(states: int) -> int:
-    """How long to wait before the first implicit window, which costs more the more states there are."""
+    """How long to wait before the first implicit window, whose cost grows with the states."""
     return 3 * SLOW + 2 * states
 
 
@@ -104,12 +104,12 @@ def _attempt(
     task: Task,
     basis: ShortBasis,
     work: Work,
-    cursor: np.void,
+    cursor: Record,
     states: np.ndarray,
     length: float,
     is_guided: bool,
 ) -> tuple[float, int, int]:
-    """Solve the next window. Returns its error over tol, the passes, and the cost of factorising."""
+    """Solve the next window. Returns its error over tol, its passes and the factorising cost."""
     begin, is_implicit, cost = cursor.elapsed, cursor.implicit > 0, 0
     if is_implicit:
         step.linearise(
@@ -126,7 +126,7 @@ def _attempt(
 
 @helper
 def _guess(
-    basis: ShortBasis, work: Work, guide: Log, member: int, cursor: np.void, length: float
+    basis: ShortBasis, work: Work, guide: Log, member: int, cursor: Record, length: float
 ) -> bool:
     """Start the iteration from an earlier chain's solution, if that covers this window."""
     windows, begin, first = guide.windows, cursor.elapsed, 0
@@ -159,7 +159,7 @@ def _guess(
 
 
 @helper
-def _is_thawed(task: Task, cursor: np.void, length: float) -> bool:
+def _is_thawed(task: Task, cursor: Record, length: float) -> bool:
     """A branch may be undefined past its switch, as in sqrt(max(h, 0)). Windows then close in on
     the switch, and a very short one crosses it with the switches left free.
     """
@@ -168,7 +168,7 @@ def _is_thawed(task: Task, cursor: np.void, length: float) -> bool:
 
 @helper
 def _reject(
-    task: Task, work: Work, cursor: np.void, states: np.ndarray, length: float, error: float
+    task: Task, work: Work, cursor: Record, states: np.ndarray, length: float, error: float
 ) -> None:
     """Try again on a shorter window, or give up."""
     cursor.rejected += 1
@@ -184,9 +184,7 @@ def _reject(
 
 
 @helper
-def _plan(
-    task: Task, work: Work, cursor: np.void, length: float, error: float, passes: int
-) -> None:
+def _plan(task: Task, work: Work, cursor: Record, length: float, error: float, passes: int) -> None:
     """Choose the next window's length, and whether it is implicit."""
     growth = min(0.85 * max(error, 1e-30) ** (-1 / 14), 1.0 if cursor.rejected else 4.0)
     if cursor.implicit:
@@ -255,7 +253,7 @@ def _note_events(
 
 
 @helper
-def _next_length(task: Task, cursor: np.void) -> tuple[float, float]:
+def _next_length(task: Task, cursor: Record) -> tuple[float, float]:
     """The length and the end of the next window, which leaves no sliver before a stop."""
     while task.stops[cursor.stop] <= cursor.elapsed:
         cursor.stop += 1
@@ -274,9 +272,9 @@ def _advance(
     work: Work,
     guide: Log,
     member: int,
-    cursor: np.void,
+    cursor: Record,
     states: np.ndarray,
-    window: np.void,
+    window: Record,
 ) -> tuple[bool, int]:
     """Try one window, and describe it in `window`. Returns whether it stands, and its cost."""
     program, begin = task.program, cursor.elapsed
@@ -326,7 +324,7 @@ def _advance(
 
 
 @helper
-def _begin(start: Start, member: int, cursor: np.void, states: np.ndarray) -> None:
+def _begin(start: Start, member: int, cursor: Record, states: np.ndarray) -> None:
     values = start.values[member]
     cursor.stage, cursor.length, cursor.patience = RUNNING, start.length, patience(len(states))
     unknown = 1e-6 * largest(values, 0, len(values), 0.0) + 1e-300
@@ -344,7 +342,7 @@ def _begin(start: Start, member: int, cursor: np.void, states: np.ndarray) -> No
 
 
 @helper
-def _end(cursor: np.void, states: np.ndarray, y: np.ndarray) -> None:
+def _end(cursor: Record, states: np.ndarray, y: np.ndarray) -> None:
     for i, state in enumerate(states):
         state.held |= cursor.status != SOLVED  # the peak of a chain that failed means nothing
         for j in range(cursor.written, y.shape[1]):
@@ -416,7 +414,7 @@ def _extend(
 @helper
 def _write(
     table: np.ndarray,
-    window: np.void,
+    window: Record,
     heads: np.ndarray,
     times: np.ndarray,
     y: np.ndarray,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.helpers import helper
+from ..compiled.helpers import Record, helper
 from ..compiled.kernels import Matrix, Vector, kernel
 from ..compiled.lanes import add_multiple, largest
 from ..expressions.evaluate import Term, evaluate, prepare
@@ -30,7 +30,7 @@ class Bounds(NamedTuple):
 
 
 @helper
-def _verdict(entry: np.void, tail: float, tol: float, limit: float) -> None:
+def _verdict(entry: Record, tail: float, tol: float, limit: float) -> None:
     """Set the status from the error. `tail` is how much of that a wider basis may remove."""
     error = entry.error
     narrow = error > tol and tail > max(0.1 * tol, 0.01 * min(error, 1.0))
@@ -51,7 +51,7 @@ def _verdict(entry: np.void, tail: float, tol: float, limit: float) -> None:
 
 @helper
 def _judge(
-    entry: np.void,
+    entry: Record,
     check: Check,
     bounds: Bounds,
     heads: Vector,

@@ -81,6 +81,7 @@ class FieldRun(Trajectory):
         self.model, self.profile, self.level, self.coarser = equation.model, profile, level, coarser
         self.tol = max(0.3 * options.tol * 0.1**level, TIGHTEST)
         # A rough field's error falls slowly with its points, so those tighten less from run to run.
+        self.first_settled: float
         self.space_tol = self.tol * 3**level if coarser and coarser.first_settled else self.tol
         self.pieces: list[Piece] = []
         self.elapsed, self.status = 0.0, SOLVED
@@ -131,7 +132,7 @@ class FieldRun(Trajectory):
     def _excess(
         self, modes: np.ndarray, elapsed: float, sizes: np.ndarray, share: float = 0.75
     ) -> list[np.ndarray]:
-        """The tails along each axis over what is allowed, once rough data have had time to settle."""
+        """The tails along each axis over what is allowed, once rough data have settled."""
         stepper, wait = self.stepper, self.settled - elapsed
         t = self.grid.t0 + elapsed - 1e-13 * elapsed  # before any jump that ends a window here
         if wait > 0:
@@ -350,6 +351,7 @@ class FieldRun(Trajectory):
             wanted, rejected = max(length * max(growth, 0.7), wanted * (end == stop)), False
             if end < grid.span and end == stop and model.ends_program is not None:
                 self._settle(end)  # the boundary data may jump here
+                wanted = min(wanted, self.settled - end)  # so that the tails are looked at by then
             if end < grid.span:
                 self._check_progress(wanted, False)
                 modes = self._respace(modes, self._next_space(solved, excess, worst))
@@ -417,7 +419,7 @@ class FieldRun(Trajectory):
     # Reading the result.
 
     def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
-        """At sorted times, with NaN where the chain did not reach. At t[0] it is the given profile."""
+        """At sorted times, with NaN where the chain did not reach. At t[0] it is the profile."""
         shown, points = list(self.model.shown), grid_points(x)
         y = np.full((len(elapsed), len(shown), points.shape[1]), np.nan)
         for space, pieces in itertools.groupby(self.pieces, lambda piece: piece.modes.space):

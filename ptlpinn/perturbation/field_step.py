@@ -1,4 +1,4 @@
-"""One short window of a PDE: iterate u ← G(F + g(u)), where G is the one-shot solve of each mode."""
+"""One short window of a PDE: iterate u ← G(F + g(u)), where G is each mode's one-shot solve."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ def stiffness(equation: FieldEquation) -> Stiffness | None:
 def is_ill_posed(
     model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float
 ) -> bool:
-    """Whether ever finer modes of this operator grow ever faster, as in the backward heat equation."""
+    """Whether ever finer modes grow ever faster, as in the backward heat equation."""
     domain, count = model.structure.domain, model.structure.fields
     directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
     k = np.array([1e5, 1e6])[:, None, None] * directions / [axis.high - axis.low for axis in domain]
@@ -170,7 +170,7 @@ class Stepper:
     def attempt(
         self, modes: np.ndarray, t0: float, length: float, scale: np.ndarray, tol: float
     ) -> Solved | None:
-        """Iterate from these modes at t0. Errors are judged against `scale`, or a field's own size."""
+        """Iterate from these modes at t0. Errors are relative to `scale`, or to a field's size."""
         space, operator, forcing_program = self.space, self.modes, self.model.forcing_program
         margin = 2 * EPSILON * max(abs(t0), abs(t0 + length))  # a jump belongs to one side only
         t = np.clip(t0 + length * self.basis.nodes, t0 + margin, t0 + length - margin)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..compiled.helpers import helper
+from ..compiled.helpers import Record, helper
 from ..compiled.kernels import Matrix, kernel
 from ..compiled.lanes import LANES, copy, load, spread, store, total
 from ..expressions.evaluate import Term, evaluate, prepare
@@ -38,7 +38,7 @@ def _take_pass(u: np.ndarray, response: np.ndarray, free: np.ndarray, states: in
 
 
 @helper
-def _has_ended(entry: np.void, changes: np.ndarray, k: int, target: float) -> bool:
+def _has_ended(entry: Record, changes: np.ndarray, k: int, target: float) -> bool:
     """Whether a member has converged or stalled at pass k. Also sums its gain."""
     change = changes[k]
     entry.gain += change / changes[0] if k and changes[0] > 1e-10 else k == 0

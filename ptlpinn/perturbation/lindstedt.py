@@ -115,7 +115,7 @@ class _Setting:
         )
 
     def parameters(self, ratio: np.ndarray) -> np.ndarray:
-        """For ω = ratio·ω0 the equation is du/dτ + R u = g/ω + (1 - 1/ratio) R u. Its parameters."""
+        """The parameters of du/dτ + R u = g/ω + (1 - 1/ratio) R u, for ω = ratio·ω0."""
         parameters = np.empty((max(len(self.given), len(ratio)), self.given.shape[1] + 3))
         series.phase_parameters(self.given, ratio, self.omega0, self.rotation, parameters)
         return parameters

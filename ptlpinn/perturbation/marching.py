@@ -51,13 +51,14 @@ NO_STATES, NO_GUIDE = (
 
 
 class Run(Trajectory):
-    """One chain over the span, for each member of a block. With `keep`, all its windows are stored."""
+    """One chain over the span, for each member of a block. `keep` stores all its windows."""
 
     def __init__(
         self, task: Task, basis: ShortBasis, start: Start, guide: Log, times: np.ndarray, keep: bool
     ) -> None:
         (members, states), events = start.values.shape, len(task.events)
-        self.basis, self.crossings, self.logs = basis, NO_CROSSINGS, []
+        self.basis, self.crossings = basis, NO_CROSSINGS
+        self.logs: list[Log] = []
         self.cursors, self.states = np.zeros(members, CURSOR), np.zeros((members, states), STATE)
         self.y = np.empty((members, states, len(times)))
         progress = Progress(
@@ -198,7 +199,7 @@ def _compare(
 
 def _tolerance(options: Options, level: int) -> float:
     """That on each window of run number `level`."""
-    return max(0.3 * options.tol * 0.01**level, TIGHTEST)
+    return max(0.1 * options.tol * 0.01**level, TIGHTEST)
 
 
 def _run(
@@ -210,7 +211,7 @@ def _run(
     before: Run | None,
     keep: bool,
 ) -> Run:
-    """Run number `level`. The first only serves as a measure and a guide, so it skips the probes."""
+    """Run number `level`. The first is only a measure and a guide, so it skips the probes."""
     program, events, probes = equation.model.program, equation.model.events, NOTHING
     if level and program.hides:
         probes = grid.probes if program.hides & ON_TIME else grid.elapsed
@@ -394,7 +395,7 @@ def _events_differ(fine: Run, coarse: Run, slack: float) -> np.ndarray:
 
 
 def _mark_rounding_errors(equation: Equation, grid: Grid, run: Run) -> None:
-    """Mark the states that are only rounding error, like the middle of a chain that swings symmetrically.
+    """Mark the states that are only rounding error, like the middle of a symmetric chain.
 
     Such a state is far below the largest, and also far below what it would be if the terms of its
     slope did not cancel. To see that, the states are nudged at random: each by its rounding, and

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -62,8 +62,9 @@ def choose_series(equation: AnyEquation, options: Options) -> Method:
             return lindstedt
     if options.method == "lindstedt":
         raise ValueError(
-            "method='lindstedt' needs a LotkaVolterra, an Oscillator with zeta=0 and omega0 > 0, or "
-            "two states whose linear part oscillates in the same way; use method='standard' or 'auto'"
+            "method='lindstedt' needs a LotkaVolterra, an Oscillator with zeta=0 and omega0 > 0, "
+            "or two states whose linear part oscillates in the same way; "
+            "use method='standard' or 'auto'"
         )
     return whole.standard
 
@@ -156,7 +157,7 @@ class Driver:
         return found
 
     def fits_one_window(self, equation: AnyEquation) -> bool:
-        """Whether iteration on one window may be tried: its check must be able to see everything."""
+        """Whether iteration on one window may be tried: its check has to see everything."""
         options, model = self.options, equation.model
         if len(model.events.nodes) or len(options.breakpoints) or options.max_step < self.grid.span:
             return False
@@ -184,27 +185,23 @@ class Driver:
             and method is whole.iterate
             and isinstance(equation, Equation)
         ):
-            # Iteration converges further if B is the best linear fit along the solution.
-            y = self.march(equation, self.options, False).y[:, :, :: len(self.grid.t) // 200 + 1]
-            times = self.grid.t[None, :: len(self.grid.t) // 200 + 1].copy()
-            slopes = tabulate(equation.model.program, equation.parameters, times, y)[0]
-            if (
-                np.isfinite(slopes).all()
-                and y.shape[2] > 4 * len(slopes)
-                and equation.model.forcing_program is None
-            ):
-                fit = -np.linalg.lstsq(y[0].T - equation.origin, slopes.T)[0].T
-                assert equation.operator is not None
-                g, matrix = equation.model.perturbation(False), equation.operator[0].copy()
-                matrix[np.ix_(g.outputs, g.inputs)] = fit[np.ix_(g.outputs, g.inputs)]
-                self._serves(
-                    Job(
-                        SystemOperator(matrix, self.grid, self.features),
-                        _about(matrix, equation),
-                        self.options,
-                    ),
-                    method,
-                )
+            self._rehearse_about_a_fit(equation)
+
+    def _rehearse_about_a_fit(self, equation: Equation) -> None:
+        """Iteration converges further if B is the best linear fit along the solution."""
+        every = len(self.grid.t) // 200 + 1
+        y = self.march(equation, self.options, False).y[:, :, ::every]
+        times = self.grid.t[None, ::every].copy()
+        slopes = tabulate(equation.model.program, equation.parameters, times, y)[0]
+        too_few = y.shape[2] <= 4 * len(slopes)
+        if too_few or not np.isfinite(slopes).all() or equation.model.forcing_program is not None:
+            return
+        fit = -np.linalg.lstsq(y[0].T - equation.origin, slopes.T)[0].T
+        assert equation.operator is not None
+        g, matrix = equation.model.perturbation(False), equation.operator[0].copy()
+        matrix[np.ix_(g.outputs, g.inputs)] = fit[np.ix_(g.outputs, g.inputs)]
+        operator = SystemOperator(matrix, self.grid, self.features)
+        self._serves(Job(operator, _about(matrix, equation), self.options), whole.iterate)
 
     def _serves(self, job: Job, method: Method) -> bool:
         """Whether one window solves this job. If so, later solves start from what it took."""
@@ -221,7 +218,7 @@ class Driver:
         return self.is_series or isinstance(equation, FieldEquation)
 
     def block(self, equation: AnyEquation) -> int:
-        """How many members to solve together, so that their arrays stay in the processor's cache."""
+        """How many members to solve together, so that their arrays stay in the cache."""
         if isinstance(equation, FieldEquation):
             return 16 if can_check(equation.model) else 1
         if self.is_series:
@@ -296,7 +293,7 @@ class Driver:
             method,
             home,
             self.ladder(home, method),
-            _about(home.matrix, equation) if change.any() else None,
+            _about(home.matrix, cast(Equation, equation)) if change.any() else None,
         )  # type: ignore[arg-type]
 
     def _beyond(self, equation: AnyEquation, keep: bool) -> Outcome:
@@ -348,7 +345,7 @@ class Driver:
 
     @one_blas_thread()
     def _measured(self, equation: AnyEquation, method: Method) -> Outcome:
-        """A series on a window with no check. A PDE's takes the points in space that a chain needed."""
+        """A series on a window with no check. A PDE's takes as many points as a chain needed."""
         truth = self.truth(equation)
         if isinstance(equation, FieldEquation):
             run = truth.outcome.parts[0].trajectory

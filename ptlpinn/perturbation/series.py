@@ -253,7 +253,7 @@ def in_time(
 def _clenshaw(
     series: np.ndarray, count: int, twice: np.ndarray, origin: float, y: np.ndarray, first: int
 ) -> None:
-    """Both states at sixteen places, given as 2s. Four recurrences side by side hide their latency."""
+    """Both states at sixteen places, given as 2s. Four recurrences at once hide their latency."""
     low, high = load(twice, 0), load(twice, LANES)
     a = b = c = d = a2 = b2 = c2 = d2 = spread(0.0)
     for k in range(count - 1, -1, -1):

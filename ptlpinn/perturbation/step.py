@@ -206,7 +206,7 @@ def _update(work: Work, states: np.ndarray, i: int) -> None:
 
 @helper
 def _measure(task: Task, work: Work, states: np.ndarray) -> tuple[float, float, bool]:
-    """The last pass's change and that of the one measured before, and whether every state settles."""
+    """The last pass's change, the one measured before it, and whether every state settles."""
     changes = work.changes
     for i in range(len(states)):
         update, values = work.updates[i], work.registers[FIRST_STATE + i]
@@ -338,9 +338,9 @@ def hides_growth(work: Work, states: np.ndarray, length: float) -> bool:
             for j in range(len(states)):
                 coupled = j == i or jacobian[i, j] * jacobian[j, i] < 0
                 small = work.size[j] < 1e-3 * states[j].peak
-                if coupled and small and length * (jacobian[i, i] + jacobian[j, j]) > 16:
-                    if j != i or _stands_alone(jacobian, i):
-                        return True
+                fast = length * (jacobian[i, i] + jacobian[j, j]) > 16
+                if coupled and small and fast and (j != i or _stands_alone(jacobian, i)):
+                    return True
     return implicit.has_fast_growth(work.factors)
 
 

@@ -93,7 +93,7 @@ class Answer(NamedTuple):
 
 
 class _Setting:
-    """All of a job on the window of one size but its start. A Solver reuses it from call to call."""
+    """All of a job but its start, on the window of one size. A Solver reuses it between calls."""
 
     def __init__(self, job: Job, size: Size, expandable: bool) -> None:
         equation, options = job.equation, job.options

@@ -162,7 +162,7 @@ class Equation:
         return self.start.shape[1]
 
     def restarted(self, fields: Mapping[str, object], problem: object) -> Self | None:
-        """The same from another start, if these fields of the problem are numbers that set only that."""
+        """The same from another start, if these fields of the problem set only that."""
         start, starts = self.start.copy(), self.model.starts
         for name in fields:
             if name not in starts or type(value := getattr(problem, name)) is not float:

@@ -45,7 +45,7 @@ class Extras(Swept):
         """
         if isinstance(args, tuple):
             swept = {
-                k: checks.number(f"args[{k}]", value)
+                k: np.asarray(checks.number(f"args[{k}]", value))
                 for k, (own, value) in enumerate(zip(self.values, args, strict=False))
                 if _is_number(own) and isinstance(value, np.ndarray) and value.ndim
             }
@@ -87,7 +87,7 @@ class Extras(Swept):
         symbolic = "args" in builder.request.symbolic
         if symbolic and not all(map(_is_number, self.values)):
             raise TypeError(
-                f"jacobian by args needs each of them to be a number; got {reprlib.repr(self.values)}"
+                f"jacobian by args needs each to be a number; got {reprlib.repr(self.values)}"
             )
         arguments: list[Unknown | Fixed] = []
         parameters: list[float | np.ndarray] = []

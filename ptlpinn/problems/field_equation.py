@@ -76,7 +76,7 @@ class FieldModel(Model):
         )
 
     def hiding(self, ends: bool = False) -> set[int]:
-        """The coordinates in which the equation, or its boundary data, may have a narrow feature."""
+        """The coordinates in which the equation or its boundary data may have a narrow feature."""
 
         def build() -> set[int]:
             graph, found = self.graph, set()
@@ -202,7 +202,8 @@ class FieldBuilder(Builder):
                 2,
             }:
                 raise ValueError(
-                    f"boundary gives two conditions in {'xy'[k]}, but rhs has a field whose highest "
-                    f"derivative there is of order {order}, and so takes {order}. Ends need a "
-                    "second derivative and no higher; any order works with boundary='periodic'"
+                    f"boundary gives two conditions in {'xy'[k]}, but rhs has a field whose "
+                    f"highest derivative there is of order {order}, and so takes {order}. Ends "
+                    "need a second derivative and no higher; any order works with "
+                    "boundary='periodic'"
                 )

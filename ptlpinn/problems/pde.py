@@ -88,7 +88,8 @@ def _ends(value: Any) -> tuple[Any, Any] | None:
     if not is_pair(value) or any(isinstance(end, str) for end in value):
         raise ValueError(
             "boundary must be 'periodic', or two ends (left, right), each a value, a function of "
-            f"t or a Neumann; in two dimensions it may be a list of two of those. Got {reprlib.repr(value)}"
+            "t or a Neumann; in two dimensions it may be a list of two of those. "
+            f"Got {reprlib.repr(value)}"
         )
     return value[0], value[1]
 
@@ -244,9 +245,10 @@ def _end_nodes(
         nodes = builder.trace(name, value, [Unknown([builder.time.node])], count, is_complex)
         return nodes * (size // count)
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value := np.array(value, object)):
-        if value.shape != (size,):
+        if np.shape(value) != (size,):
             raise ValueError(
-                f"an end of boundary must hold one value, or one for each of {size} fields; got {value.tolist()}"
+                f"an end of boundary must hold one value, or one for each of {size} fields; "
+                f"got {np.asarray(value).tolist()}"
             )
         return [
             n

@@ -103,7 +103,7 @@ def _refuse_odeint_order(rhs: RightHandSide, t0: float, y0: np.ndarray, traced: 
     """Recognise fun(y, t): it works that way round, and either fails ours or calls its second t."""
     code = getattr(rhs.fun, "__code__", None)
     names = code.co_varnames[: code.co_argcount][hasattr(rhs.fun, "__self__") :] if code else ()
-    named = len(names) > 1 and names[1] in ("t", "time") and names[0] not in ("t", "time")
+    named = bool({"t", "time"} & set(names[1:2]) and not {"t", "time"} & set(names[:1]))
     if traced and not named:
         return
     args = rhs.extras.pick(0).values

@@ -5,18 +5,18 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ptlpinn import Solver
 from study.benchmarks import contenders as c
 from study.benchmarks.timing import once, race
 from study.experiments import controls
 from study.experiments.cases import Case
-from study.references.classical import integrate, ode, reference
+from study.references.classical import reference
 from study.references.errors import peak_error
 
+Call = TypeVar("Call")
 Maker = Callable[[float], c.Contender]  # from a tolerance
 CHECKED = 16  # members of a batch whose error is measured
 
@@ -26,7 +26,9 @@ def _truth(case: Case, scales: Any) -> np.ndarray:
     return np.array([reference(p, *case.grid, points=40) for p in problems])
 
 
-def loosest(make: Maker, error: Callable[[c.Contender], float], accuracy: float) -> float | None:
+def loosest(
+    make: Callable[[float], Call], error: Callable[[Call], float], accuracy: float
+) -> float | None:
     """The loosest tolerance, in half decades, at which a classical solver has this accuracy."""
     for k in range(round(-2 * np.log10(accuracy)) - 4, 27):
         with np.errstate(all="ignore"):
@@ -106,26 +108,6 @@ def _scaled(call: c.Contender, scales: Any, factor: float) -> np.ndarray:
     return call(factor * scales)
 
 
-def on_windows(problem: Any, t: np.ndarray, accuracy: float, rounds: int) -> dict[str, float]:
-    """Seconds for one solve of any ODE, by us and by SciPy's solvers, at equal accuracy."""
-    classical, truth = ode(problem), reference(problem, t)
-    solver, name = Solver(problem, t, tol=accuracy), "y0" if hasattr(problem, "y0") else "x0"
-
-    def make(method: str, tol: float) -> c.Contender:
-        return lambda k: integrate(
-            classical._replace(y0=k * np.array(classical.y0)), t, method, tol
-        )
-
-    calls: dict[str, Any] = {
-        "ptlpinn": lambda k: solver.solve(**{name: k * getattr(problem, name)})
-    }
-    for method in ("RK45", "DOP853", "LSODA"):
-        maker = functools.partial(make, method)
-        if tol := loosest(maker, lambda call: peak_error(call(1.0), truth), accuracy):
-            calls[method] = maker(tol)
-    return {key: time.median for key, time in race(calls, rounds).items()}
-
-
 def set_up_seconds(case: Case, accuracy: float) -> dict[str, float]:
     """What each fast contender pays before its first solve of a row, compilation included."""
     fresh = dataclasses.replace(
@@ -141,15 +123,3 @@ def set_up_seconds(case: Case, accuracy: float) -> dict[str, float]:
         heyoka.llvm_state.set_diskcache_enabled(False)
         seconds["heyoka"] = once(lambda: c.heyoka(case, accuracy))[0]
     return seconds
-
-
-def product_flops(case: Case, tol: float) -> float:
-    """Operations in matrix products for one member of an ODE row that iterates on one window."""
-    solver = case.solver(tol=tol)
-    outcome = solver.solve(**case.varied(np.linspace(0.5, 1, 64)))._outcome
-    window, output = solver._route.plan.whole(solver._route.sizes[0], solver._scaled)
-    heads, inputs, compared, check = window.finishing[:4]
-    single = sum(m.size for m in (*window._free, window.read, heads, inputs, check))
-    return 2.0 * (
-        outcome.steps.mean() * window.green.size + single + 2 * (compared.size + output.size)
-    )

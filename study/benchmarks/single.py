@@ -93,7 +93,7 @@ def _heyoka_compiles_in(problem: IVP, t: np.ndarray, tol: float) -> float:
 def _peers(
     problem: IVP, t: np.ndarray, kind: str, peaks: np.ndarray
 ) -> Iterator[tuple[str, Callable[[float], Call]]]:
-    """SciPy's absolute tolerance is its relative one, either as it is or times each state's peak."""
+    """SciPy's absolute tolerance is its relative one, as it is or times each state's peak."""
     for method in ("LSODA", "odeint") if kind == "stiff" else ("RK45", "DOP853", "LSODA", "odeint"):
         for sizes in (1.0,) if len(problem.breaks) > 1 else (1.0, peaks):
             yield method, functools.partial(_scipy, problem, t, method, sizes)
@@ -102,7 +102,7 @@ def _peers(
 
 
 def compare(problem: IVP, kind: str, accuracy: float, rounds: int) -> list[dict[str, Any]]:
-    """Seconds and error of each contender. A peer gets the loosest tolerance that is accurate enough."""
+    """Seconds and error of each contender. A peer gets the loosest tolerance that suffices."""
     t = np.linspace(0, problem.end, POINTS)
     wanted = piecewise(problem.fun, problem.y0, t, problem.breaks, kind == "stiff")
 

@@ -78,9 +78,8 @@ def trial(seed: int, index: int, tol: float) -> dict[str, Any]:
         truth = _truth(*challenge)
         kind = _kind(challenge, truth)
         if family == "Lorenz" and kind == "chaotic":
-            truth = lorenz_orbit(
-                challenge.problem.y0, *challenge.problem.nonlinear.args, challenge.t
-            )
+            (rho,) = challenge.problem.nonlinear.args
+            truth = lorenz_orbit(challenge.problem.y0, rho, challenge.t)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         sol = solve(*challenge, tol=tol)
     kept = np.isfinite(sol.y).all(axis=0)  # after a failure, the part that it still vouches for

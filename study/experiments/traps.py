@@ -1,6 +1,6 @@
 """Random problems of the kinds that make a solver report a wrong answer as right.
 
-Each comes with a plain form of itself for the reference: smooth between known times, and of size one.
+Each has a plain form for the reference: smooth between known times, and of size one.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from study.experiments.ivps import IVP, Fun
 
 
 class Trap(NamedTuple):
-    """A function as a user writes it, and how to find the truth: `to_states` of the `plain` problem."""
+    """A function as a user writes it. The truth is `to_states` of the `plain` problem."""
 
     fun: Fun
     y0: Any
@@ -144,7 +144,7 @@ def pulse(rng: np.random.Generator) -> Trap:
 
 
 def scale(rng: np.random.Generator) -> Trap:
-    """Van der Pol's oscillator and a filter, with each state and the time in units from 1e-12 to 1e12."""
+    """Van der Pol's oscillator and a filter, with states and time in units from 1e-12 to 1e12."""
     units, tick, mu = 10 ** rng.uniform(-12, 12, 3), 10 ** rng.uniform(-12, 12), _log(rng, 0.1, 10)
 
     def plain(t: Any, y: Any) -> list[Any]:

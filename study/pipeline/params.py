@@ -16,6 +16,9 @@ from study.experiments.transfer import MODELS
 
 Check = Callable[[str, Any], Any]
 
+# Sections that a params.yaml may lack, in which case the notebook's own defaults hold.
+OPTIONAL = ("race",)
+
 
 def _whole(low: int, high: int = 10**9) -> Check:
     def check(name: str, value: Any) -> int:
@@ -96,6 +99,6 @@ def read(path: Path) -> dict[str, Any]:
 
 def section(params: dict[str, Any], name: str, keys: Collection[str]) -> dict[str, Any]:
     """The checked settings of a notebook that takes these keys."""
-    given = _mapping(name, params.get(name, None if keys else {}))
+    given = _mapping(name, params.get(name, None if keys and name not in OPTIONAL else {}))
     checks.known(f"key of {name}", given, keys)
     return {key: CHECKS[key](f"{name}.{key}", value) for key, value in given.items()}

@@ -17,6 +17,7 @@ import nbformat
 import papermill
 
 from ptlpinn import checks
+from ptlpinn.compiled.kernels import Kernel
 from ptlpinn.network.archive import atomic
 from study.pipeline import params
 from study.pipeline.outputs import ROOT
@@ -37,6 +38,9 @@ def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict
 
 def execute(notebook: str, injected: dict[str, Any], folder: Path) -> Any:
     """Run a notebook that writes under `folder`, and return it with no trace of this run."""
+    if notebook != "pretrain":
+        for compiled in Kernel.every:  # now, so that no notebook holds the notice or the time
+            compiled.compile()
     # The kernel must be this Python, whether or not its environment is activated.
     before = dict(os.environ)
     os.environ["PTLPINN_OUTPUT"] = str(folder)

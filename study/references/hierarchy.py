@@ -1,4 +1,4 @@
-"""The linear problems of a series, solved by RK45 with no network: what a perfect basis would give."""
+"""The linear problems of a series, solved by RK45: what a perfect basis would give."""
 
 from __future__ import annotations
 

@@ -1,0 +1,65 @@
+"""The plain `ptlpinn.paper` against closed forms, and the fast series against it."""
+
+import numpy as np
+import pytest
+from scipy.special import ellipk, j1
+
+import ptlpinn as ptl
+from ptlpinn.paper import lindstedt, series
+from study.experiments.published import AT_REST, CUBIC, solver_for
+
+T = np.linspace(0, 6, 300)
+
+
+def test_the_first_correction_of_duffing():
+    found = series.standard(
+        solver_for(None, T, lindstedt.OSCILLATOR), CUBIC, 0.1, 1, np.zeros((2, len(T))), AT_REST
+    )
+    first = (np.cos(3 * T) - np.cos(T)) / 32 - 3 / 8 * T * np.sin(T)
+    np.testing.assert_allclose(found.u[1, 0], first, atol=1e-8)
+
+
+def random_oscillator(seed):
+    rng = np.random.default_rng(seed)
+    powers = {int(q): rng.uniform(-1, 1) for q in rng.choice([2, 3, 4, 5], 2, replace=False)}
+    return powers, rng.uniform(0.05, 0.3), rng.uniform(0.7, 1.3), rng.uniform(0.3, 0.8)
+
+
+@pytest.mark.parametrize("start", ["leading", "uniform"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fast_standard_series(seed, start, quiet):
+    powers, epsilon, omega0, x0 = random_oscillator(seed)
+    solver = solver_for(None, T, np.array([[0, -1], [omega0**2, 0.6 * omega0]]))
+    F, N = np.array([0 * T, np.cos(2 * T)]), series.polynomial(powers, 2)
+    plain = series.standard(solver, N, epsilon, 4, F, x0 * AT_REST, uniform=start == "uniform")
+    problem = ptl.Oscillator(0.3, epsilon, omega0, powers, lambda t: np.cos(2 * t), x0)
+    fast = ptl.solve(problem, T, method="standard", order=4, tol=1e-9, initial_conditions=start)
+    scaled = plain.u * epsilon ** np.arange(5)[:, None, None]
+    np.testing.assert_allclose(fast.corrections, scaled, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_fast_lindstedt_series(seed, quiet):
+    powers, epsilon, omega0, x0 = random_oscillator(seed)
+    solver = solver_for(None, np.linspace(0, 10, 600), lindstedt.OSCILLATOR)
+    N = series.polynomial(powers, 2)
+    plain = lindstedt.oscillator(solver, N, epsilon, 4, omega0, x0 * AT_REST)
+    problem = ptl.Oscillator(0, epsilon, omega0, powers, x0=x0)
+    fast = ptl.solve(problem, T, method="lindstedt", order=4, tol=1e-9)
+    terms = plain.omega * epsilon ** np.arange(5)
+    np.testing.assert_allclose(fast.frequency_corrections, terms, atol=1e-7)
+    np.testing.assert_allclose(fast.y[0], plain.at(T)[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["standard", "pade", "lindstedt"])
+def test_a_series_takes_the_pendulum(method):
+    """x'' + sin x = 0, with sin x - x as the perturbation."""
+    amplitude = 0.6
+    problem = ptl.Oscillator(epsilon=1, nonlinearity=lambda x: np.sin(x) - x, x0=amplitude)
+    sol = ptl.solve(problem, T, method=method, tol=1e-7)
+    energy = sol.y[1] ** 2 / 2 - np.cos(sol.y[0])
+    assert sol.success and np.abs(energy + np.cos(amplitude)).max() < 1e-7
+    if method == "lindstedt":
+        exact = np.pi / (2 * ellipk(np.sin(amplitude / 2) ** 2))
+        assert sol.frequency == pytest.approx(exact, abs=1e-7)
+        assert sol.frequency_corrections[1] == pytest.approx(j1(amplitude) / amplitude - 0.5)
