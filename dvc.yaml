@@ -16,7 +16,7 @@ stages:
     cmd: python -m study.pipeline.stage seeds
     params: [seeds]
     deps: [
-      notebooks/source/seeds.ipynb, ptlpinn, study/experiments/published.py,
+      notebooks/source/seeds.ipynb, ptlpinn/network, ptlpinn/paper, study/experiments/published.py,
       study/experiments/cases.py, study/experiments/controls.py, study/references,
       data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
       data/backbones/paper_overdamped.npz, data/backbones/paper_one_head.npz,
@@ -24,6 +24,16 @@ stages:
     outs:
       - notebooks/runs/seeds.ipynb: *kept
       - data/results/seeds.csv: *kept
+
+  vary_heads:
+    cmd: python -m study.pipeline.stage heads
+    deps: [
+      notebooks/source/heads.ipynb, ptlpinn/network, ptlpinn/paper, study/experiments/published.py,
+      data/backbones/paper_undamped.npz,
+    ]
+    outs:
+      - notebooks/runs/heads.ipynb: *kept
+      - data/results/heads.csv: *kept
 
   fit_by_adam:
     cmd: python -m study.pipeline.stage transfer
@@ -54,6 +64,7 @@ stages:
       - notebooks/runs/timing.ipynb: *kept
       - data/results/times.csv: *kept
       - data/results/times_by_order.csv: *kept
+      - data/results/times_by_points.csv: *kept
       - data/results/timing.json: *kept
 
   race_contenders:
@@ -86,7 +97,10 @@ stages:
   run_authors_networks:
     cmd: python -m study.pipeline.stage authors
     frozen: true  # it needs a download: see docs/pipeline.md
-    deps: [notebooks/source/authors.ipynb, ptlpinn/paper, study/experiments/published.py]
+    deps: [
+      notebooks/source/authors.ipynb, ptlpinn/paper, study/experiments/published.py,
+      study/figures/networks.py,
+    ]
     outs:
       - notebooks/runs/authors.ipynb: *kept
       - data/results/authors: *kept
@@ -96,6 +110,10 @@ stages:
       - figures/authors_fig04.pdf: *kept
       - figures/authors_fig05.png: *kept
       - figures/authors_fig05.pdf: *kept
+      - figures/authors_fig12.png: *kept
+      - figures/authors_fig12.pdf: *kept
+      - figures/authors_fig13.png: *kept
+      - figures/authors_fig13.pdf: *kept
       - figures/authors_fig14.png: *kept
       - figures/authors_fig14.pdf: *kept
 
@@ -130,7 +148,7 @@ stages:
     cmd: python -m study.pipeline.stage 02_odes
     params: [odes]
     deps: [
-      notebooks/source/02_odes.ipynb, ptlpinn,
+      notebooks/source/02_odes.ipynb, ptlpinn, study/experiments/published.py,
       study/experiments/cases.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
@@ -158,7 +176,7 @@ stages:
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
       data/backbones/paper_one_head.npz,
-      data/results/seeds.csv,
+      data/results/seeds.csv, data/results/heads.csv, study/figures/networks.py,
     ]
     outs:
       - notebooks/03_pretraining.ipynb: *kept
@@ -198,6 +216,7 @@ stages:
     params: [resonance]
     deps: [
       notebooks/source/05_resonance.ipynb, ptlpinn, study/experiments/published.py,
+      study/figures/networks.py,
       study/experiments/cases.py, study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
       data/backbones/paper_underdamped.npz,
@@ -219,6 +238,7 @@ stages:
     params: [tables]
     deps: [
       notebooks/source/06_tables.ipynb, ptlpinn, study/experiments/published.py,
+      study/figures/diagram.py,
       study/experiments/cases.py, study/benchmarks/contenders.py, study/experiments/controls.py,
       study/references, study/figures/style.py,
       data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
@@ -333,7 +353,7 @@ stages:
       data/results/fig10.csv, data/results/fig11.csv, data/results/fig12.csv,
       data/results/fig13.csv, data/results/fig14.csv, data/results/abstract.csv,
       data/results/blow_up.json, data/results/seeds.csv, data/results/table1.csv,
-      data/results/table2.csv, data/results/authors,
+      data/results/table2.csv, data/results/authors, data/results/times_by_points.csv,
     ]
     outs:
       - notebooks/11_verdicts.ipynb: *kept

@@ -38,8 +38,8 @@ regimes:
     activations: [sin, sin, linear]
     fourier: 16
     band: 3
-    span: 14
-    points: 200
+    span: 20
+    points: 280
     steps: 2000
     learning_rate: 0.003
     seed: 0
@@ -62,8 +62,8 @@ regimes:
     activations: [sin, sin, linear]
     fourier: 16
     band: 3
-    span: 14
-    points: 200
+    span: 20
+    points: 280
     steps: 2000
     learning_rate: 0.003
     seed: 0
@@ -75,8 +75,8 @@ regimes:
     activations: [sin, sin, linear]
     fourier: 16
     band: 3
-    span: 14
-    points: 200
+    span: 20
+    points: 280
     steps: 2000
     learning_rate: 0.003
     seed: 0
@@ -99,7 +99,8 @@ regimes:
     activations: [sin, tanh, tanh]
     fourier: 0
     gain: 5
-    points: 200
+    span: 30
+    points: 500
     steps: 2000
     learning_rate: 0.003
     seed: 0
@@ -217,7 +218,7 @@ transfer:
       - {speed: 0.9, epsilon: 0.7, amplitude: 1}
 timing:
   order: 5
-  highest_order: 10
+  highest_order: 5
   tol: 1.0e-3  # of SciPy's solvers
   rounds: 25
 benchmark:
@@ -252,7 +253,7 @@ resonance:
   epsilon: 0.8  # of Figure 14
 tables:
   order: 5
-  highest_order: 10
+  highest_order: 5
   tol: 1.0e-3  # of SciPy's solvers
   points: [50, 100, 200, 400, 500]
 repairs:

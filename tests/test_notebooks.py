@@ -25,6 +25,7 @@ SMALL = {
         sweep=100,
         rounds=2,
     ),
+    "heads": dict(seeds=[0], steps=5),
     "race": dict(problems=1, rounds=2),
     "stress": dict(problems=10),
     "08_own_equation": dict(steps=5),

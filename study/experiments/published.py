@@ -19,7 +19,6 @@ from study.references.errors import mae
 from study.references.hierarchy import RungeKuttaSolver
 
 TAU = np.linspace(0, 15, 512)  # of Figures 4 and 5
-SHORT_TAU = np.linspace(0, 14, 512)  # in their place on our networks, which end sooner
 T_REGIMES = np.linspace(0, 20, 512)  # of Figure 3
 T_PASSES, TAU_PASSES = np.linspace(0, 8, 400), np.linspace(0, 10, 512)  # of Figure 14
 CUBIC, AT_REST = series.polynomial({3: 1}, 2), np.array([1.0, 0.0])
@@ -94,11 +93,9 @@ def overdamped(
     return prepared(case, backbone, T_REGIMES)(order, 1)[0], reference(case.problem, T_REGIMES)[0]
 
 
-def free_oscillation(
-    backbone: ptl.Backbone | None, order: int = 12, tau: np.ndarray = TAU
-) -> lindstedt.Oscillation:
-    """Figures 4 and 5: Duffing's series over the span in τ, with a network's ẍ by differences."""
-    solver = solver_for(backbone, tau, lindstedt.OSCILLATOR)
+def free_oscillation(backbone: ptl.Backbone | None, order: int = 12) -> lindstedt.Oscillation:
+    """Figures 4 and 5: Duffing's series on τ <= 15, with a network's ẍ by differences."""
+    solver = solver_for(backbone, TAU, lindstedt.OSCILLATOR)
     return lindstedt.oscillator(
         solver, CUBIC, 0.5, order, 1, AT_REST, differences=backbone is not None
     )
@@ -152,14 +149,14 @@ def pass_error(found: lindstedt.Oscillation) -> np.ndarray:
     return np.abs(found.at(t) - reference(problem, t))[0]
 
 
-def heads_test(backbone: ptl.Backbone, tau: np.ndarray = TAU) -> dict[str, float]:
+def heads_test(backbone: ptl.Backbone) -> dict[str, float]:
     """The network's own error, as distances from the same series solved by RK45."""
     t, B = np.linspace(0, 10, 150), lindstedt.OSCILLATOR
     F = np.array([0 * t, np.cos(6 * t)])
     forced = (
         series.standard(solver_for(b, t, B), CUBIC, 0.5, 5, F, AT_REST) for b in (backbone, None)
     )
-    found, exact = free_oscillation(backbone, 8, tau), free_oscillation(None, 8, tau)
+    found, exact = free_oscillation(backbone, 8), free_oscillation(None, 8)
     errors = {f"correction_{n}": correction_error(found, exact, n) for n in (1, 5, 8)}
     first, second = (result.total(result.u) for result in forced)
     return errors | {"forced": mae(first, second)}

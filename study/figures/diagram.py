@@ -1,4 +1,4 @@
-"""The drawing of the architecture, Figure 1."""
+"""The drawings of the method: Figure 1, and the graphical abstract's schematic."""
 
 from __future__ import annotations
 
@@ -52,3 +52,21 @@ def architecture() -> Any:
         arrow(latent, head, (67.3, y))
         arrow(head, total)
     return figure
+
+
+def schematic(ax: Any) -> None:
+    """The method in four steps, for the graphical abstract."""
+    steps = {
+        "Pretrain once, on linear equations\n$u_k = H W_k$": COLOURS[1],
+        "Expand the nonlinear problem\n$u = u_0 + \\varepsilon u_1 + \\dots$": COLOURS[3],
+        "Solve each order on the frozen $H$\n$W_n = M^{-1} b_n$": COLOURS[2],
+        "Sum the heads\n$u = H (W_0 + \\varepsilon W_1 + \\dots)$": COLOURS[0],
+    }
+    ax.axis("off")
+    for y, (text, colour) in zip(np.linspace(0.92, 0.02, 4), steps.items(), strict=True):
+        box = dict(boxstyle="round,pad=0.35", facecolor=(*colour, 0.15), edgecolor=colour)
+        ax.text(0.5, y, text, ha="center", va="center", size=7.5, bbox=box)
+        if y > 0.1:
+            ax.annotate(
+                "", (0.5, y - 0.2), (0.5, y - 0.1), arrowprops=dict(arrowstyle="-|>", color="0.3")
+            )

@@ -30,13 +30,13 @@ def panels(rows: int = 1, columns: int = 1, height: float = 2.3, **options: Any)
     return plt.subplots(rows, columns, figsize=(WIDTH, height), layout="constrained", **options)
 
 
-def finish(figure: Any, columns: int = 5, legend: bool = True) -> None:
-    """Letter the panels, and gather their labels into one legend above them."""
+def finish(figure: Any, columns: int = 5, legend: bool = True, every: int = 1) -> None:
+    """Letter the panels, or the first of every so many, and gather their labels into a legend."""
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     entries: dict[str, Any] = {}
-    for letter, ax in zip(string.ascii_lowercase, axes, strict=False):
-        if len(axes) > 1:
-            ax.set_title(rf"$\bf({letter})$ {ax.get_title('left')}")
+    for k, ax in enumerate(axes):
+        if len(axes) > 1 and k % every == 0:
+            ax.set_title(rf"$\bf({string.ascii_lowercase[k // every]})$ {ax.get_title('left')}")
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     sns.despine(figure)

@@ -17,7 +17,7 @@ from study.experiments.transfer import MODELS
 Check = Callable[[str, Any], Any]
 
 # Sections that a params.yaml may lack, in which case the notebook's own defaults hold.
-OPTIONAL = ("race",)
+OPTIONAL = ("race", "heads")
 
 
 def _whole(low: int, high: int = 10**9) -> Check:
