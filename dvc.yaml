@@ -354,6 +354,7 @@ stages:
       data/results/fig13.csv, data/results/fig14.csv, data/results/abstract.csv,
       data/results/blow_up.json, data/results/seeds.csv, data/results/table1.csv,
       data/results/table2.csv, data/results/authors, data/results/times_by_points.csv,
+      data/results/heads.csv,
     ]
     outs:
       - notebooks/11_verdicts.ipynb: *kept
