@@ -105,7 +105,8 @@ def test_every_contender_solves_the_same_problem():
 
 def test_the_random_study():
     summary = outputs.load("reliability")
-    assert summary["wrong_successes"] == 0 and summary["share_of_false_failures"] < 0.01
+    assert summary["wrong_successes"] == 0 and summary["share_of_regular_solved"] >= 0.95
+    assert summary["share_of_false_failures"] < 0.01
 
 
 def test_the_method_page_points_at_real_code():
