@@ -108,6 +108,24 @@ def top(_, value):
     return types.float64(_lanes), generate
 
 
+@intrinsic
+def complex_product(_, left, right):
+    """The products of four complex numbers, held as real and imaginary parts in turn."""
+
+    def generate(context, builder, signature, values):
+        def shuffled(value, order):
+            return builder.shuffle_vector(value, value, ir.VectorType(ir.IntType(32), LANES)(order))
+
+        a, b = values
+        real = shuffled(a, [k & ~1 for k in range(LANES)])
+        imaginary = shuffled(a, [k | 1 for k in range(LANES)])
+        swapped = shuffled(b, [k ^ 1 for k in range(LANES)])
+        b_times_i = builder.fmul(swapped, _VECTOR([-1.0, 1.0] * (LANES // 2)))
+        return builder.fadd(builder.fmul(real, b), builder.fmul(imaginary, b_times_i))
+
+    return _lanes(_lanes, _lanes), generate
+
+
 def _arithmetic(function, instruction):
     pairs = (_lanes, _lanes), (types.float64, _lanes), (_lanes, types.float64)
     type_callable(function)(lambda _: lambda a, b: _lanes if (a, b) in pairs else None)
@@ -145,6 +163,14 @@ def copy(target: np.ndarray, at: int, source: np.ndarray, first: int, count: int
     """target[at : at + count] = source[first : first + count], for a multiple of eight entries."""
     for j in range(0, count, LANES):
         store(target, at + j, load(source, first + j))
+
+
+@helper
+def copy_any(target: np.ndarray, at: int, source: np.ndarray, first: int, count: int) -> None:
+    """The same for any number of entries."""
+    copy(target, at, source, first, count - count % LANES)
+    for j in range(count - count % LANES, count):
+        target[at + j] = source[first + j]
 
 
 @helper

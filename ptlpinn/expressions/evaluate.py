@@ -12,7 +12,7 @@ import numpy as np
 
 from ..compiled.helpers import helper
 from ..compiled.kernels import Integers, Matrix, Tensor, call_python, kernel
-from ..compiled.lanes import LANES, copy, count_below, fill, load, root, spread, store
+from ..compiled.lanes import LANES, copy, copy_any, count_below, fill, load, root, spread, store
 from . import operations as op
 from .graph import TIME
 from .program import SWITCH, Program
@@ -209,15 +209,14 @@ def _tabulate(
         for first in range(0, points.shape[1], width):
             count = min(width, points.shape[1] - first)
             for i in range(len(points)):
-                for j in range(count):
-                    registers[TIME + i, j] = points[i, first + j]
+                copy_any(registers[TIME + i], 0, points[i], first, count)
             for i, node in enumerate(program.inputs):
-                for j in range(count):
-                    registers[node, j] = states[member, i, first + j]
-            run(program, registers, 0, len(program.instructions), count, SWITCH)
+                copy_any(registers[node], 0, states[member, i], first, count)
+            # What is the same at every point is there from the first and widest round.
+            begin = program.first_timed if first else 0
+            run(program, registers, begin, len(program.instructions), count, SWITCH)
             for i, node in enumerate(nodes):
-                for j in range(count):
-                    values[member, i, first + j] = registers[node, j]
+                copy_any(values[member, i], first, registers[node], 0, count)
 
 
 def tabulate(

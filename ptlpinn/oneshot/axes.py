@@ -12,10 +12,10 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft
-from scipy.special import roots_jacobi, roots_legendre
+from scipy.special import roots_jacobi
 
 from ..problems.field_equation import Interval
-from .profiles import Profile
+from .profiles import Profile, gauss_legendre
 
 
 class Periodic:
@@ -33,38 +33,44 @@ class Periodic:
         self.wavenumbers = 2 * np.pi / self.length * self.numbers
         self.kept = np.abs(self.numbers) < count // 2  # the last mode has no sign, so is left out
         self.ones = (self.numbers == 0).astype(float)
-        self._at = functools.lru_cache(2)(self._read)
 
     def symbol(self, order: int) -> np.ndarray:
         """What a derivative multiplies each mode by."""
         return (1, 1j, -1, -1j)[order % 4] * self.wavenumbers**order
 
-    def at(self, x: np.ndarray) -> np.ndarray:
-        """The matrix from modes to values at x, of which the real part counts."""
-        return self._at(x.tobytes())
+    def read(self, modes: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """From modes along the last axis to values at x. With `half`, only the real part counts."""
+        turns = (x - self.interval.low) / self.length
+        weights = np.where(self.numbers > 0, 1 + self.half, 1) * self.kept
+        if not (size := _lattice(turns)):
+            return modes * weights @ self._waves(turns)
+        # On `size` points around the circle, modes that differ by `size` look alike.
+        padded = np.zeros((*modes.shape[:-1], -(-self.modes // size) * size), complex)
+        padded[..., self.numbers] = modes * (weights * np.exp(2j * np.pi * self.numbers * turns[0]))
+        folded = padded.reshape(*modes.shape[:-1], -1, size).sum(axis=-2)
+        return fft.ifft(folded, norm="forward").take(range(len(x)), axis=-1, mode="wrap")
 
-    def _read(self, points: bytes) -> np.ndarray:
-        x = np.frombuffer(points)
-        waves = np.ones((len(x), self.count // 2 + 1), complex)
-        waves[:, 1:] = np.exp(2j * np.pi * (x - self.interval.low) / self.length)[:, None]
-        np.cumprod(waves, axis=1, out=waves)
-        if self.half:
-            waves[:, 1:] *= 2
-            return waves
-        return np.hstack([waves[:, :-1], waves[:, :0:-1].conj()])
+    def _waves(self, turns: np.ndarray) -> np.ndarray:
+        """Each mode at these places, as powers of the first."""
+        waves = np.ones((self.count // 2 + 1, len(turns)), complex)
+        waves[1:] = np.exp(2j * np.pi * turns)
+        np.cumprod(waves, axis=0, out=waves)
+        return waves if self.half else np.vstack([waves[:-1], waves[:0:-1].conj()])
 
     def project(self, profile: Profile) -> np.ndarray:
         """The modes of a profile that may be rough, as (fields, modes)."""
-        panels, (s, weights) = self.count // 2, _gauss(14)
-        values = profile.smoothed(np.linspace(*self.interval[:2], panels + 1), len(s))
-        spectra = fft.fft(values, axis=1, norm="forward")[:, self.numbers % panels]
-        shifts = np.exp(-1j * np.pi / panels * np.outer(self.numbers, s + 1))
-        return (spectra * shifts) @ weights / 2 * self.kept
+        count = 512  # of which one integration serves every coarser axis too
+        while count < self.count:
+            count *= 8 if count < 4096 else 4
+        return profile.fourier(count)[:, self.numbers] * self.kept
 
 
-@functools.cache
-def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
-    return roots_legendre(count)
+def _lattice(turns: np.ndarray) -> int:
+    """How many such points would go around the circle, if they are evenly spaced; else 0."""
+    if len(turns) < 16 or not turns[-1] - turns[0] > 0.1:
+        return 0
+    size = round((len(turns) - 1) / (turns[-1] - turns[0]))
+    return size if np.abs(turns - turns[0] - np.arange(len(turns)) / size).max() < 1e-15 else 0
 
 
 class _Element:
@@ -158,7 +164,7 @@ class Bounded:
 
     def project(self, profile: Profile) -> np.ndarray:
         """The modes of a profile that may be rough, as (fields, modes)."""
-        s, weights = _gauss(self.degree + 1)
+        s, weights = gauss_legendre(self.degree + 1)
         moments = profile.smoothed(self.edges, len(s)) * weights @ _element(self.degree).at(s)
         load = np.zeros((len(moments), len(self._values)))
         np.add.at(load, np.s_[:, self._places], moments * np.diff(self.edges)[:, None] / 2)  # type: ignore[arg-type]

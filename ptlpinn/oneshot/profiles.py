@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import fft
 from scipy.special import roots_legendre
 
 from ..problems.field_equation import Initial, Interval
@@ -18,6 +19,7 @@ from .basis import lobatto, tabulation
 
 SAMPLES = 17  # on each panel, while looking for rough places
 MOST_PANELS = 20_000
+gauss_legendre = functools.cache(roots_legendre)
 
 
 class Profile:
@@ -30,6 +32,7 @@ class Profile:
         self, initial: Initial, domain: Sequence[Interval], x: Sequence[np.ndarray]
     ) -> None:
         self.initial, self._interval, self._x = initial, domain[0], x[0]
+        self._spectra: dict[int, np.ndarray] = {}
 
     @functools.cached_property
     def breaks(self) -> np.ndarray:
@@ -53,9 +56,20 @@ class Profile:
         x = np.clip(low[:, None] + np.outer(high - low, s + 1) / 2, low[:, None], high[:, None])
         return self.initial(x.reshape(1, -1)).reshape(-1, *x.shape)
 
+    def fourier(self, count: int) -> np.ndarray:
+        """So many of its Fourier coefficients, in the order of an FFT: (fields, count)."""
+        if count not in self._spectra:
+            panels, (s, weights) = count // 2, gauss_legendre(14)
+            numbers = np.rint(fft.fftfreq(count) * count).astype(int)
+            values = self.smoothed(np.linspace(*self._interval[:2], panels + 1), len(s))
+            spectra = fft.fft(values, axis=1, norm="forward")[:, numbers % panels]
+            shifts = np.exp(-1j * np.pi / panels * np.outer(numbers, s + 1))
+            self._spectra[count] = (spectra * shifts) @ weights / 2
+        return self._spectra[count]
+
     def smoothed(self, edges: np.ndarray, count: int) -> np.ndarray:
         """The nearest polynomial on each panel, at its Gauss points: (fields, panels, count)."""
-        s, weights = roots_legendre(count)
+        s, weights = gauss_legendre(count)
         cuts = np.union1d(edges, self.breaks[(self.breaks > edges[0]) & (self.breaks < edges[-1])])
         low, high = cuts[:-1], cuts[1:]
         panel = edges.searchsorted(low, "right") - 1

@@ -65,10 +65,10 @@ class Space:
         modes = values.reshape(*values.shape[:-1], *self.node_shape)
         for k, axis in self._bounded:
             modes = _along(axis.analysis, modes, k)
-        if self._periodic:
-            modes = fft.rfftn(modes, axes=self._periodic, norm="forward")
-            for k in self._periodic:
-                np.moveaxis(modes, k, 0)[self.node_shape[k] // 2] = 0
+        for k in reversed(self._periodic):
+            transform = fft.rfft if k == self._periodic[-1] else fft.fft
+            modes = transform(modes, axis=k, norm="forward")
+            modes.swapaxes(k, 0)[self.node_shape[k] // 2] = 0
         return modes.reshape(*values.shape[:-1], -1)
 
     def project(self, profile: Profile) -> np.ndarray:
@@ -118,9 +118,9 @@ class Space:
             values = values * self.symbol(derivative)
         elif self._periodic and (order := derivative.orders[k := self._periodic[0]]):
             values = values * self.axes[k].symbol(order).reshape(-1, *[1] * (-1 - k))
-        if self._periodic:
-            counts = [self.node_shape[k] for k in self._periodic]
-            values = fft.irfftn(values, counts, self._periodic, norm="forward")
+        for k in self._periodic:
+            transform = fft.irfft if k == self._periodic[-1] else fft.ifft
+            values = transform(values, axis=k, norm="forward")
         for k, axis in self._bounded:
             values = _along(axis.synthesis[derivative.orders[k]], values, k)
         return values.reshape(*lead, -1)
@@ -147,7 +147,10 @@ class Space:
         """The fields on the grid of these points along each axis."""
         values = coefficients
         for (k, axis), points in zip(self._placed, x, strict=True):
-            values = _along(axis.at(points), values, k)
+            if isinstance(axis, Periodic):
+                values = axis.read(values.swapaxes(k, -1), points).swapaxes(k, -1)
+            else:
+                values = _along(axis.at(points), values, k)
         return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
 
     def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:
@@ -185,4 +188,4 @@ class Space:
                 shared = np.abs(new.numbers) < min(old.count, new.count) // 2
                 modes = modes.take(np.where(shared, new.numbers, 0), axis=k)
                 modes = modes * shared.reshape(-1, *[1] * (-1 - k))
-        return modes.reshape(len(modes), -1)
+        return modes.reshape(*modes.shape[: -len(self.axes)], -1)

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..expressions.differentiate import tangent
 from ..expressions.evaluate import tabulate
-from ..expressions.fields import Derivative
-from ..expressions.graph import TIME, ZERO
+from ..expressions.graph import TIME
 from ..expressions.program import Program, assemble
 from ..oneshot.basis import polynomials
 from ..oneshot.field import ends_at, space_time
-from ..oneshot.modes import Modes, Motion, ShortSolve
+from ..oneshot.modes import Modes
+from ..oneshot.motion import Motion, ShortSolve
 from ..oneshot.short import TERMS, ShortBasis
 from ..oneshot.space import Space
-from ..problems.field_equation import FieldEquation, FieldModel, LinearTerm, is_diagonal
+from ..problems.field_equation import FieldEquation
 from .step import EPSILON
+from .stiffness import stiffness
 
 PASSES = 40
 
@@ -34,68 +34,8 @@ class Solved(NamedTuple):
     passes: int
 
 
-class Stiffness(NamedTuple):
-    """The part of g that acts on the fastest modes. The program has one output for each term."""
-
-    terms: list[LinearTerm]
-    program: Program
-
-
-def stiffness(equation: FieldEquation) -> Stiffness | None:
-    """A term of g with a high derivative, as in (1 + u²) u_xx, is as stiff as the operator itself.
-
-    A term like i|u|²u turns the phase of modes that are too fast for a window's points to follow.
-    """
-    model = equation.model
-
-    def slopes(derivative: Derivative) -> list[int]:
-        seed = {model.fields.nodes[derivative]: model.graph.constant(1)}
-        return tangent(model.graph, model.nonlinear[: model.structure.fields], seed)
-
-    def build() -> Stiffness | None:
-        found: dict[LinearTerm, int] = {}
-        for derivative in list(model.fields.nodes):
-            high = sum(derivative.orders) - 2 * derivative.inverses >= 2
-            if (
-                high
-                and derivative.field < model.structure.fields
-                and is_diagonal(derivative, model.structure.domain)
-            ):
-                found |= {
-                    LinearTerm(k, derivative): node
-                    for k, node in enumerate(slopes(derivative))
-                    if node != ZERO
-                }
-        for k in range(0, model.structure.fields * equation.is_complex, 2):
-            real, imaginary = (
-                model.fields.derivatives[node] for node in model.fields.plain[k : k + 2]
-            )
-            if any(both := [slopes(real)[k + 1], slopes(imaginary)[k]]):
-                found[LinearTerm(k + 1, real)] = model.graph.dot(both, [0.5, -0.5])
-                found[LinearTerm(k, imaginary)] = model.graph.dot(both, [-0.5, 0.5])
-        return (
-            Stiffness(list(found), assemble(model.graph, list(found.values()))) if found else None
-        )
-
-    return model.kept("stiffness", build)
-
-
-def is_ill_posed(
-    model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float
-) -> bool:
-    """Whether ever finer modes grow ever faster, as in the backward heat equation."""
-    domain, count = model.structure.domain, model.structure.fields
-    directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
-    k = np.array([1e5, 1e6])[:, None, None] * directions / [axis.high - axis.low for axis in domain]
-    matrices = np.zeros((*k.shape[:2], count, count), complex)
-    for (equation, derivative), coefficient in zip(terms, coefficients, strict=True):
-        symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (
-            -(k**2).sum(axis=2)
-        ) ** derivative.inverses
-        matrices[:, :, equation, derivative.field] += coefficient * symbol
-    rates = np.linalg.eigvals(matrices)
-    (fine, finer), size = rates.real.max(axis=2), np.abs(rates[1]).max(axis=1)
-    return bool(((finer > 5 * fine) & (finer > 1e-7 * size) & (finer * span > 10)).any())
+def _norms(modes: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.vecdot(modes, modes).real)
 
 
 class Stepper:
@@ -107,12 +47,8 @@ class Stepper:
     def __init__(
         self, equation: FieldEquation, space: Space, basis: ShortBasis, shift: np.ndarray
     ) -> None:
-        self.model, self.parameters, self.space, self.basis = (
-            equation.model,
-            equation.parameters,
-            space,
-            basis,
-        )
+        self.model, self.parameters = equation.model, equation.parameters
+        self.space, self.basis = space, basis
         stiff = stiffness(equation)
         self.shift, self._shifted = shift, stiff.terms if stiff and len(shift) else []
         terms = [*self.model.structure.terms, *self._shifted]
@@ -131,6 +67,20 @@ class Stepper:
         ends = self.ends(np.array([t]))
         return self.space.coefficients(modes, None if ends is None else ends[0])
 
+    def drifted(self, modes: np.ndarray, t: float, wait: float) -> np.ndarray:
+        """The modes so long after t under the operator alone, with none allowed to grow."""
+        decay = np.minimum(self.rates.real, -1e-300) + 1j * self.rates.imag
+        amplitudes = self.modes.into(modes) * np.exp(decay * wait)
+        if (ends := self.ends(np.array([t]))) is not None:
+            forcing = self.modes.into(self.modes.from_ends(ends[0]))
+            amplitudes += forcing * np.expm1(decay * wait) / decay
+        return self.modes.out_of(amplitudes)
+
+    def at_nodes(self, program: Program, modes: np.ndarray, t: float) -> np.ndarray:
+        """A program on the fields at one time: (outputs, nodes)."""
+        points = space_time(np.array([t]), self.space.points)
+        return self.evaluate(program, self.coefficients(modes, t)[None], points)[0]
+
     def evaluate(
         self, program: Program, coefficients: np.ndarray, points: np.ndarray
     ) -> np.ndarray:
@@ -143,6 +93,10 @@ class Stepper:
             program, self.parameters, points, states.reshape(1, len(states), points.shape[1])
         )
         return values.reshape(-1, *states.shape[1:]).swapaxes(0, 1)
+
+    def _largest(self, modes: np.ndarray) -> np.ndarray:
+        """The largest value of each field. A mean square would miss a ripple at a front."""
+        return np.abs(self.space.values(self.space.coefficients(modes, None))).max(axis=-1)
 
     def _nonlinear(
         self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray
@@ -168,38 +122,54 @@ class Stepper:
 
     @np.errstate(all="ignore")  # a window that overflows is made shorter
     def attempt(
-        self, modes: np.ndarray, t0: float, length: float, scale: np.ndarray, tol: float
+        self,
+        modes: np.ndarray,
+        guess: np.ndarray | None,
+        t0: float,
+        length: float,
+        scale: np.ndarray,
+        tol: float,
     ) -> Solved | None:
-        """Iterate from these modes at t0. Errors are relative to `scale`, or to a field's size."""
+        """Iterate from these modes at t0, and any guess at them on the window's points.
+
+        Errors are relative to `scale`, or to a field's size.
+        """
         space, operator, forcing_program = self.space, self.modes, self.model.forcing_program
         margin = 2 * EPSILON * max(abs(t0), abs(t0 + length))  # a jump belongs to one side only
         t = np.clip(t0 + length * self.basis.nodes, t0 + margin, t0 + length - margin)
         points, ends = space_time(t, space.points, time_first=True), self.ends(t)
-        given: np.ndarray | float = 0.0 if ends is None else operator.from_ends(ends)
+        given = None if ends is None else operator.from_ends(ends)
         if forcing_program is not None:
-            given = given + space.analyse(self.evaluate(forcing_program, modes[None], points))
+            source = space.analyse(self.evaluate(forcing_program, modes[None], points))
+            given = source if given is None else given + source
         if length not in self._solves:
             self._solves = dict(
                 [*self._solves.items(), (length, ShortSolve(self.basis, self.rates, length))][-4:]
             )
         solve, start = self._solves[length], operator.into(modes)
         increments = np.zeros((len(t), *modes.shape), complex)
-        values, changes = np.broadcast_to(modes, increments.shape), []
+        values, changes = modes[None] if guess is None else guess, []
         for k in range(PASSES):
-            forcing = operator.into(self._nonlinear(values, ends, points) + given)
-            solve.improve(increments, start, forcing)
-            values, before = operator.out_of(solve.values(increments, start)), values
-            size = np.maximum(scale, np.linalg.norm(values[-1], axis=1))
-            moved = np.linalg.norm(values[7::8] - before[7::8], axis=2).max(axis=0)
+            if len(values) == 1:  # the first pass holds g at its first value
+                some = None if ends is None else ends[:1]
+                forcing = self._nonlinear(values, some, points[:, : space.points.shape[1]])
+                forcing, values = (np.broadcast_to(a, increments.shape) for a in (forcing, values))
+            else:
+                forcing = self._nonlinear(values, ends, points)
+            forcing = operator.into(forcing if given is None else forcing + given)
+            increments, amplitudes = solve.improved(increments, start, forcing)
+            values, before = operator.out_of(amplitudes), values
+            size = np.maximum(scale, _norms(values[-1]))
+            moved = self._largest(values[-1] - before[-1])
             changes.append(change := float((moved / np.maximum(size, 1e-300)).max()))
             rate = min(change / max(changes[-3:-1], default=1e-300), 0.9) if change else 0
-            if k and change * max(rate / (1 - rate), 0.05) <= 0.03 * tol or change < 20 * EPSILON:
+            still_to_come = change * max(rate / (1 - rate), 0.5)
+            # What is left of a guess must be small, or this run would share its source's errors.
+            target = min(max(0.03 * changes[0], 1e-3 * tol), 0.2 * tol)
+            if k and (still_to_come <= target or change < 20 * EPSILON):
                 break
-            if (
-                not change < np.inf
-                or k >= 3
-                and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1])
-            ):
+            has_stalled = k >= 3 and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1])
+            if has_stalled or not change < np.inf:
                 return None
         else:
             return None

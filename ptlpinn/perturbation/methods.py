@@ -19,10 +19,12 @@ from ..problems.field_equation import FieldEquation
 from ..problems.grid import Grid
 from . import whole
 from .estimate import Truth
-from .field_marching import FieldRun, march_fields
+from .field_marching import march_fields
 from .lindstedt import PERIOD, InPhase, is_undamped, lindstedt
 from .marching import march
 from .outcome import DIVERGED, SOLVED, Options, Outcome
+from .pieces import Pieces
+from .resolution import coarsest
 from .whole import Job
 
 METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
@@ -348,10 +350,11 @@ class Driver:
         """A series on a window with no check. A PDE's takes as many points as a chain needed."""
         truth = self.truth(equation)
         if isinstance(equation, FieldEquation):
-            run = truth.outcome.parts[0].trajectory
-            assert isinstance(run, FieldRun)
+            pieces = truth.outcome.parts[0].trajectory
+            assert isinstance(pieces, Pieces)
+            space = pieces.finest or coarsest(equation.model.structure, 0)
             operator: SystemOperator | FieldOperator = FieldOperator(
-                equation.model, equation.operator[0], self.grid, self.features, run.finest
+                equation.model, equation.operator[0], self.grid, self.features, space
             )
         else:
             operator = self.operator(equation)
