@@ -84,4 +84,6 @@ def describe(report: np.ndarray, is_batch: bool, times: Times, remarks: Remarks)
     else:
         first = explain(report[failed[0]], times, remarks)
         text = f"{failed.size} of {len(report)} members failed. Member {failed[0]}: {first}"
+    if swept := np.count_nonzero(report["method"] == o.SWEEP):
+        text += f" Features fitted to the sweep solved {swept} of them."
     return " ".join([text, *remarks.in_python])

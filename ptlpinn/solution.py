@@ -143,7 +143,8 @@ class Solution:
         if self._solved.outcome.parts:
             return self._solved.outcome
         outcome = self._again(self._problem).outcome
-        slack = 1e-6 + 2 * np.nan_to_num(outcome.report["error"][[0, -1]].max(), posinf=1e-3)
+        errors = [each.report["error"][[0, -1]] for each in (outcome, self._solved.outcome)]
+        slack = 1e-6 + 2 * np.nan_to_num(np.max(errors), posinf=1e-3)
         if np.abs(_sample(outcome) - self._sample).max() > slack * np.abs(self._sample).max():
             raise ValueError("a function in the problem has changed since this was solved")
         return outcome

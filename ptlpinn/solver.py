@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
-from . import batch, checks, verification
+from . import checks, verification
 from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, driver_for
+from .batch import Batch
 from .compiled.threads import cores
 from .messages import Remarks
 from .network.backbone import Backbone
@@ -20,16 +22,15 @@ from .network.files import load_backbone
 from .oneshot.features import Features
 from .paper_recipe import PaperDriver
 from .perturbation import sensitivity
-from .perturbation.methods import AnyEquation
 from .perturbation.outcome import Outcome
-from .problems.base import Problem, equal_rows
+from .problems.base import Problem
 from .problems.equation import Equation, Request
 from .problems.grid import Grid
 from .solution import ConvergenceWarning, Layout, Solution, Solved
+from .sweeps.memory import Memory, can_learn
 
 KEPT_MEMBERS = 256  # larger batches keep only their output
 REHEARSED = 16  # members from which a single `solve` factorises, as a Solver does
-VERIFIED = 8  # blocks of a batch in which a doubtful function is compared with its trace
 
 Value = TypeVar("Value")
 
@@ -72,16 +73,11 @@ class Solver:
                 f"got {problem!r}. ODESystem.from_rhs takes a function written for SciPy"
             )
         times, places = checks.times("t", t), checked_places(problem, x)
-        self.problem, self.t, self.x = (
-            problem,
-            times.given,
-            places[0] if len(places) == 1 else places or None,
-        )
+        self.problem, self.t = problem, times.given
+        self.x = places[0] if len(places) == 1 else places or None
         self._times, self._grid = times, Grid(times.increasing, places)
-        options, events = (
-            checked_options(method, order, tol, extra, times.sign),
-            checked_events(problem, extra.get("events")),
-        )
+        options = checked_options(method, order, tol, extra, times.sign)
+        events = checked_events(problem, extra.get("events"))
         self._workers = (
             checks.integer("workers", extra["workers"], 1, 4096) if "workers" in extra else 0
         )
@@ -92,6 +88,10 @@ class Solver:
         split = self._driver.is_series or isinstance(self._driver, PaperDriver)
         self._request = Request(self.t.item(0), times.sign < 0, split, events)
         self._template: Equation | None = None
+
+    @functools.cached_property
+    def _memory(self) -> Memory:
+        return Memory(self._driver)
 
     def _rehearse(self) -> None:
         """Solve the first member on one window if that can be done, and keep what it took."""
@@ -147,72 +147,21 @@ class Solver:
     def _batch(self, problem: Problem, request: Request, keep: bool) -> Solved:
         groups = ((members, group.equation(request)) for members, group in problem.groups())
         members, first = next(groups)
-        rows, remarks = first.rows(self._grid), [Remarks()]
-
-        def block(
-            equation: AnyEquation, index: np.ndarray, verified: bool, out: np.ndarray | None
-        ) -> Outcome:
-            part = equation.take(index)
-            outcome = self._driver.solve(
-                part, keep or (verified and verification.is_doubtful(part)), out
-            )
-            for member in {0, len(index) - 1} if verified else ():
-                verification.verify(part, self._grid, outcome, member, alone=False)
-            if verified and (found := verification.remarks(part)) != Remarks():
-                remarks[0] = found
-            return outcome
-
-        def tasks(members: np.ndarray, equation: AnyEquation) -> Iterator[batch.Task]:
-            if equation.rows(self._grid) != rows:
-                raise ValueError(
-                    "the members of a batch must have the same number of fields, "
-                    "all real or all complex"
-                )
-            # A group's problem may stand for one member that comes several times.
-            own = np.arange(len(members)) % len(equation)
-            sets = [np.arange(len(members))]
-            if (
-                self._driver.needs_one_operator(equation)
-                and equation.operator is not None
-                and len(equation.operator) > 1
-            ):
-                sets = equal_rows(equation.operator)
-            blocks = []
-            for index in sets:
-                size = min(
-                    self._driver.block(equation.take(own[index[:1]])),
-                    2**20 // (rows * len(self.t)) + 1,
-                )
-                size = min(size, -(-len(members) // workers))
-                blocks += [index[k : k + size] for k in range(0, len(index), size)]
-            verified = (
-                np.linspace(
-                    0, len(blocks) - 1, VERIFIED if verification.is_doubtful(equation) else 2
-                )
-                .astype(int)
-                .tolist()
-            )
-            for k, index in enumerate(blocks):
-                yield batch.Task(
-                    members[index], functools.partial(block, equation, own[index], k in verified)
-                )
-
-        def every_task() -> Iterator[batch.Task]:
-            yield from tasks(members, first)
-            for group in groups:
-                yield from tasks(*group)
-
-        workers = min(self._workers or cores(), problem.members)
-        if (
-            problem.members <= KEPT_MEMBERS
-            and (self._driver.home or self._driver.is_series)
-            and not self._workers
-        ):
-            workers = min(workers, problem.members // 64 + 1)  # starting a thread would take longer
-        outcome = batch.gather(
-            every_task(), (problem.members, rows, len(self._grid.t)), workers, keep
+        batch = Batch(
+            self._driver, problem.members, first.rows(self._grid), self._threads(problem), keep
         )
-        return Solved(outcome, first.is_complex, remarks[0])
+        if len(first) == problem.members and can_learn(self._driver, problem.members):
+            members = self._memory.solve(batch, first)
+            batch.solve([(members, first.take(members))] if len(members) else [])
+        else:
+            batch.solve(itertools.chain([(members, first)], groups))
+        return Solved(batch.outcome, first.is_complex, batch.remarks)
+
+    def _threads(self, problem: Problem) -> int:
+        members, is_quick = problem.members, self._driver.home or self._driver.is_series
+        if not self._workers and is_quick and members <= KEPT_MEMBERS:
+            return min(cores(), members // 64 + 1)  # starting more would take longer
+        return min(self._workers or cores(), members)
 
     def jacobian(self, names: str | Iterable[str], **fields: Any) -> dict[str, np.ndarray]:
         """Map each name to ∂y/∂name, with these fields replaced.
@@ -220,30 +169,20 @@ class Solver:
         Each has the shape of `y`, then that of the field. They are the sensitivities of the
         equation's solution, to `tol`, whatever the method. A failure warns and leaves NaN.
         """
-        names, problem = (
-            list(dict.fromkeys([names] if isinstance(names, str) else names)),
-            self.problem.replaced(fields),
-        )
+        names = list(dict.fromkeys([names] if isinstance(names, str) else names))
+        problem = self.problem.replaced(fields)
         checks.known("name for jacobian", names, problem.differentiable())
+        if not names:
+            return {}
         request = self._request._replace(split=False, symbolic=tuple(names))
         members = [problem.take(k) for k in range(problem.members)] if problem.batch else [problem]
-        each = (
-            [
-                self._trusting(request, functools.partial(self._jacobian, member))
-                for member in members
-            ]
-            if names
-            else []
-        )
+        each = [self._trusting(request, functools.partial(self._jacobian, m)) for m in members]
         if any(failed for _, failed in each):
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return {
-            name: np.array([found[name] for found, _ in each])
-            if problem.batch
-            else each[0][0][name]
-            for name in names
-        }
+        if not problem.batch:
+            return each[0][0]
+        return {name: np.array([found[name] for found, _ in each]) for name in names}
 
     def _jacobian(self, problem: Problem, request: Request) -> tuple[dict[str, np.ndarray], bool]:
         shapes, equation = problem.differentiable(), problem.equation(request)

@@ -8,6 +8,8 @@ import pytest
 from scipy import special
 
 import ptlpinn as ptl
+from study.experiments import random_fields
+from study.experiments.fields import FIELDS
 from study.references.errors import peak_error
 
 L, PI, N = np.linspace, np.pi, ptl.Neumann
@@ -276,3 +278,33 @@ def guarded(t, x, u):
 def test_refused(rhs, boundary, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ptl.solve(ptl.PDE(rhs, lambda x: np.sin(PI * x), (-1, 1), boundary), T, X)
+
+
+@pytest.mark.parametrize("index", range(len(random_fields.KINDS)))
+def test_random_pdes(index):
+    found = random_fields.trial(1, index)
+    assert found["success"] and found["error"] < found["tol"]
+
+
+@pytest.mark.parametrize(
+    "name, end, tol",
+    [("Gray–Scott", 3, 1e-3), ("Fisher–KPP plate", 11, 1e-6), ("Navier–Stokes", 4, 1e-5)],
+)
+def test_two_dimensions_against_etdrk4(name, end, tol):
+    field = FIELDS[name]._replace(t=FIELDS[name].t[:end])
+    sol = field.solve(tol)
+    assert sol.success and field.error(sol.y, field.classical(96, field.substeps // 2)) < tol
+
+
+def test_ripples_of_the_iteration_do_not_drive_the_resolution():
+    """What a window leaves unsolved looks like a tail, and would call for ever more points."""
+    sol = FIELDS["Navier–Stokes"]._replace(t=L(0, 5, 6)).solve(1e-5)
+    assert max(sol._whole.parts[0].trajectory.finest.node_shape) <= 120
+
+
+@pytest.mark.parametrize(
+    "x", [L(-1, 1, 40), L(-1, 1, 32, endpoint=False), L(-0.5, 0.75, 21), L(-1, 1, 30) ** 3]
+)
+def test_a_periodic_field_is_read_on_any_grid(x):
+    problem = ptl.PDE(lambda t, x, u: -u.x, lambda x: np.exp(5 * np.sin(PI * x)), (-1, 1))
+    check(problem, lambda x, t: np.exp(5 * np.sin(PI * (x - t))), x=x)

@@ -152,6 +152,13 @@ def padded(count: int) -> int:
 
 
 @helper
+def store_two(row: np.ndarray, first: int, left: object, right: object) -> None:
+    """row[first : first + 16], from two values of eight."""
+    store(row, first, left)
+    store(row, first + LANES, right)
+
+
+@helper
 def fill(row: np.ndarray, first: int, count: int, number: float) -> None:
     """row[first : first + count] = number, for a multiple of eight entries."""
     for j in range(first, first + count, LANES):

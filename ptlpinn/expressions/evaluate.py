@@ -12,7 +12,18 @@ import numpy as np
 
 from ..compiled.helpers import helper
 from ..compiled.kernels import Integers, Matrix, Tensor, call_python, kernel
-from ..compiled.lanes import LANES, copy, copy_any, count_below, fill, load, root, spread, store
+from ..compiled.lanes import (
+    LANES,
+    copy,
+    copy_any,
+    count_below,
+    empty_rows,
+    fill,
+    load,
+    root,
+    spread,
+    store,
+)
 from . import operations as op
 from .graph import TIME
 from .program import SWITCH, Program
@@ -244,3 +255,39 @@ def tabulate(
         values,
     )
     return values
+
+
+@kernel
+def _across_members(
+    program: Program, parameters: Matrix, points: Matrix, states: Tensor, values: Tensor
+) -> None:
+    width = 128
+    registers = empty_rows(program.nodes, width)
+    for first in range(0, values.shape[2], width):
+        count = min(width, values.shape[2] - first)
+        for instruction in program.instructions[: program.first_timed]:
+            if instruction.operation == op.PARAMETER:
+                row = parameters[instruction.first]
+                copy_any(registers[instruction.target], 0, row, first, count)
+        run(program, registers, 0, program.first_timed, count, SWITCH)
+        for j in range(points.shape[1]):
+            for i in range(len(points)):
+                fill(registers[TIME + i], 0, count, points[i, j])
+            for i, node in enumerate(program.inputs):
+                copy_any(registers[node], 0, states[i, j], first, count)
+            run(program, registers, program.first_timed, len(program.instructions), count, SWITCH)
+            for i, node in enumerate(program.outputs):
+                copy_any(values[i, j], first, registers[node], 0, count)
+
+
+def across_members(
+    program: Program, parameters: np.ndarray, points: np.ndarray, states: np.ndarray
+) -> np.ndarray:
+    """`tabulate` for many members at few points. Here every array has a column for each member.
+
+    `states` is (inputs, points, members). The result has each output's points in turn as its rows.
+    """
+    values = np.empty((len(program.outputs), *states.shape[1:]))
+    parameters, states = np.ascontiguousarray(parameters), np.ascontiguousarray(states)
+    _across_members(program, parameters, points, states, values)
+    return values.reshape(-1, values.shape[2])

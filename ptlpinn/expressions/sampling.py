@@ -90,3 +90,27 @@ class Sampler:
                     return values
                 self.trace = found._replace(obstacle=DISAGREES)
         return found.function(points.T).T
+
+
+@np.errstate(all="ignore")
+def sample_each(
+    functions: np.ndarray, x: np.ndarray, size: int, is_complex: bool
+) -> np.ndarray | None:
+    """Many functions of x without tracing any, as (functions, values, points); None if that fails.
+
+    Each is called on the whole array, and believed if a call on the last point alone agrees.
+    """
+    x, last = x.copy(), x.item(-1)
+    x.flags.writeable = False
+    try:
+        each = functions.tolist()
+        whole = np.array([f(x) for f in each]).reshape(len(each), size, len(x))
+        alone = np.array([f(last) for f in each]).reshape(len(each), size)
+        values = whole.astype(complex if is_complex else float, casting="safe", copy=False)
+    except Exception:  # a Sampler will raise whatever is a real fault
+        return None
+    if not (np.abs(values[:, :, -1] - alone) <= 1e-13 * np.abs(alone)).all():
+        return None
+    if is_complex:
+        return np.stack([values.real, values.imag], axis=2).reshape(len(each), -1, len(x))
+    return values

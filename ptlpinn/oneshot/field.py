@@ -214,8 +214,9 @@ class FoldedFieldWindow(Window):
         """The solution without g. Unless `driven`, without F and the boundary data either."""
         model, initial = equation.model, equation.start
         sampled = np.empty((len(initial), self._sampled.size, len(model.slope)))
+        before = None
         for k, each in enumerate(initial):
-            sampled[k] = sampled[k - 1] if k and each is initial[k - 1] else each(self._sampled).T
+            sampled[k], before = sampled[k - 1] if each == before else each(self._sampled).T, each
         ends = _NO_ENDS
         if driven and (model.ends_program is not None or model.forcing_program is not None):
             starts = ((analysis[:-2] @ sampled).swapaxes(1, 2) for analysis in self._analyses)

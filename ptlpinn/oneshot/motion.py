@@ -15,7 +15,16 @@ import numpy as np
 
 from ..compiled.helpers import helper
 from ..compiled.kernels import Matrix, Vector, kernel
-from ..compiled.lanes import LANES, complex_product, empty_rows, fill, load, spread, store
+from ..compiled.lanes import (
+    LANES,
+    complex_product,
+    empty_rows,
+    fill,
+    load,
+    spread,
+    store,
+    store_two,
+)
 from .basis import polynomials
 from .short import POINTS, TERMS, ShortBasis
 
@@ -78,16 +87,10 @@ def _transform(matrix: np.ndarray, rows: np.ndarray, result: np.ndarray, width: 
                 c, d = c + matrix[j, i + 1] * left, d + matrix[j, i + 1] * right
                 e, f = e + matrix[j, i + 2] * left, f + matrix[j, i + 2] * right
                 g, h = g + matrix[j, i + 3] * left, h + matrix[j, i + 3] * right
-            _store_two(result, i * WIDTH + k, a, b)
-            _store_two(result, (i + 1) * WIDTH + k, c, d)
-            _store_two(result, (i + 2) * WIDTH + k, e, f)
-            _store_two(result, (i + 3) * WIDTH + k, g, h)
-
-
-@helper
-def _store_two(rows: np.ndarray, k: int, left: object, right: object) -> None:
-    store(rows, k, left)
-    store(rows, k + LANES, right)
+            store_two(result, i * WIDTH + k, a, b)
+            store_two(result, (i + 1) * WIDTH + k, c, d)
+            store_two(result, (i + 2) * WIDTH + k, e, f)
+            store_two(result, (i + 3) * WIDTH + k, g, h)
 
 
 @kernel

@@ -14,7 +14,8 @@ from numpy.polynomial import legendre
 from scipy import fft
 from scipy.special import roots_legendre
 
-from ..problems.field_equation import Initial, Interval
+from ..problems.field_equation import Interval
+from ..problems.starts import Initial
 from .basis import lobatto, tabulation
 
 SAMPLES = 17  # on each panel, while looking for rough places
@@ -35,12 +36,19 @@ class Profile:
         self._spectra: dict[int, np.ndarray] = {}
 
     @functools.cached_property
+    def _first_edges(self) -> np.ndarray:
+        (low, high, _), x = self._interval, self._x
+        return np.union1d(np.linspace(low, high, 33), x[(x > low) & (x < high)])
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has no feature much narrower than the spacing of the user's points."""
+        return len(self.breaks) == len(self._first_edges)
+
+    @functools.cached_property
     def breaks(self) -> np.ndarray:
         """The ends of the smooth pieces."""
-        interval, x = self._interval, self._x
-        length = interval.high - interval.low
-        inside = x[(x > interval.low) & (x < interval.high)]
-        edges = np.union1d(np.linspace(interval.low, interval.high, 33), inside)
+        edges, length = self._first_edges, self._interval.high - self._interval.low
         low, high, found, size = edges[:-1], edges[1:], [], 0.0
         while 0 < len(low) < max(MOST_PANELS, len(edges)):
             values = self._on(low, high, lobatto(SAMPLES))

@@ -236,11 +236,8 @@ def _report(
     equation: Equation, grid: Grid, tol: float, fine: Run, coarse: Run, share: float
 ) -> tuple[np.ndarray, int]:
     """Compare two runs. A state's size is taken as at least this share of its true peak."""
-    report, before, has_events = (
-        np.zeros(len(fine.y), REPORT),
-        coarse.y,
-        len(equation.model.events.nodes),
-    )
+    report, before = np.zeros(len(fine.y), REPORT), coarse.y
+    has_events = len(equation.model.events.nodes) > 0
     if has_events:  # an output time can fall between the two runs' times for a terminal event
         close = np.abs(fine.cursors["elapsed"] - coarse.cursors["elapsed"]) <= tol * grid.span
         before = np.where(close[:, None, None] & np.isnan(before), fine.y, before)
@@ -286,12 +283,8 @@ def _tighten(
         level < last
         and (again := np.flatnonzero(report["widen"] & (report["status"] != EXHAUSTED))).size
     ):
-        level, index, equation, coarse = (
-            level + 1,
-            index[again],
-            equation.take(again),
-            fine.narrowed(again),
-        )
+        level += 1
+        index, equation, coarse = index[again], equation.take(again), fine.narrowed(again)
         if not is_relative and (regrown := coarse.states["regrowth"] > 100).any():
             # A state that dies down and grows back must be known relative to its own size.
             coarse.states["relative"], is_relative, last = regrown, True, max(last, level + 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -173,13 +173,8 @@ class Driver:
 
     def rehearse(self, equation: AnyEquation) -> None:
         """Before many solves like this one: factorise, and find the narrowest basis that serves."""
-        if self.is_series:
-            method = choose_series(equation, self.options)
-            if not can_check(equation.model):
-                return
-        elif self.fits_one_window(equation):
-            method = whole.iterate
-        else:
+        method = self._method(equation)
+        if not self._is_checked(equation, method):
             return
         operator = self.operator(equation)
         if (
@@ -265,38 +260,32 @@ class Driver:
             outcome.update(index, self._beyond(equation.take(index), keep))
         return outcome
 
+    def _method(self, equation: AnyEquation) -> Method:
+        return choose_series(equation, self.options) if self.is_series else whole.iterate
+
+    def _is_checked(self, equation: AnyEquation, method: Method) -> bool:
+        """Whether this method can run on one window that has a check of its own."""
+        if method is whole.iterate:
+            return self.fits_one_window(equation)
+        forcing = equation.model.forcing_program
+        return can_check(equation.model) and not (method is lindstedt and forcing and forcing.hides)
+
     def _route(self, equation: AnyEquation) -> Route:
-        model, numbers, home = equation.model, equation.operator, self.home
-        method = choose_series(equation, self.options) if self.is_series else whole.iterate
-        if self.is_series:
-            forcing = model.forcing_program
-            fits = can_check(model) and not (method is lindstedt and forcing and forcing.hides)
-        else:
-            fits = (
-                (home is not None or isinstance(equation, FieldEquation))
-                and numbers is not None
-                and self.fits_one_window(equation)
-            )
-        if not fits:
-            return Route(model, numbers, equation.parameters, method)
-        if self.is_series or home is None:
+        method, numbers, home = self._method(equation), equation.operator, self.home
+        route = Route(equation.model, numbers, equation.parameters, method)
+        if numbers is None or not self._is_checked(equation, method):
+            return route
+        if self.is_series or isinstance(equation, FieldEquation):
             operator = self.operator(equation)
-            return Route(
-                model, numbers, equation.parameters, method, operator, self.ladder(operator, method)
-            )
+            return route._replace(operator=operator, sizes=self.ladder(operator, method))
+        if home is None:
+            return route
         # An ODE iterates on the operator that was rehearsed, and any change of it joins g.
         change = np.abs(home.matrix - numbers).max(axis=(1, 2))
         if change.min() * self.grid.span > FAR * max(1, home.frequency):
-            return Route(model, numbers, equation.parameters, method)
-        return Route(
-            model,
-            numbers,
-            equation.parameters,
-            method,
-            home,
-            self.ladder(home, method),
-            _about(home.matrix, cast(Equation, equation)) if change.any() else None,
-        )  # type: ignore[arg-type]
+            return route
+        shifted = _about(home.matrix, equation) if change.any() else None
+        return route._replace(operator=home, sizes=self.ladder(home, method), shifted=shifted)
 
     def _beyond(self, equation: AnyEquation, keep: bool) -> Outcome:
         """A chain of windows, unless "auto" can solve one period by Lindstedt–Poincaré instead."""
@@ -359,6 +348,5 @@ class Driver:
         else:
             operator = self.operator(equation)
         sizes = self.ladder(operator, method)
-        return climb(Job(operator, equation, self.options, truth), method, sizes[len(sizes) > 1 :])[
-            0
-        ]
+        job = Job(operator, equation, self.options, truth)
+        return climb(job, method, sizes[1:] or sizes)[0]

@@ -23,7 +23,7 @@ TOO_FINE = 9  # a field needs more points in space than the limit
 ILL_POSED = 10  # ever finer modes grow ever faster
 
 # What solved it.
-ITERATION, WINDOWS, STANDARD, LINDSTEDT = range(4)
+ITERATION, WINDOWS, STANDARD, LINDSTEDT, SWEEP = range(5)
 
 REPORT = np.dtype(
     [

@@ -118,7 +118,7 @@ def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> O
         return None
     parameters = np.hstack([equation.parameters.repeat(count, axis=0), wanted.parameters])
     if isinstance(equation, FieldEquation):
-        start: object = equation.start * count
+        start: object = equation.start.take(np.zeros(count, int))
     else:
         start = np.hstack([equation.start.repeat(count, axis=0), wanted.start])
     together = dataclasses.replace(equation, model=both, parameters=parameters, start=start)  # type: ignore[arg-type]
@@ -144,7 +144,7 @@ def _by_differences(
                 moved: AnyEquation = dataclasses.replace(
                     equation,
                     parameters=parameters,
-                    start=equation.start * len(OFFSETS),
+                    start=equation.start.take(np.zeros(len(OFFSETS), int)),
                     operator=equation.model.operator(parameters),
                 )
             else:

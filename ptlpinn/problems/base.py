@@ -198,6 +198,8 @@ def objects(name: str, value: Any, check: Check) -> np.ndarray | None:
     listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
     if not listed or not any(callable(v) or isinstance(v, Mapping) for v in value):
         return None
+    if all(map(callable, value)):  # which every check lets through
+        return np.fromiter(value, object, len(value))
     batch = np.empty(len(value), dtype=object)
     for k, part in enumerate(value):
         batch[k] = check(name, part)

@@ -18,10 +18,10 @@ from ..expressions.evaluate import tabulate
 from ..expressions.fields import Derivative, Fields, split
 from ..expressions.graph import TIME, ZERO, X, Y
 from ..expressions.program import Program, assemble
-from ..expressions.sampling import Sampler
 from ..expressions.symbols import Symbol
 from .equation import NO_KNOTS, Builder, Model, Request, rows_of
 from .grid import Grid
+from .starts import Starts
 
 
 class Interval(NamedTuple):
@@ -106,24 +106,12 @@ class FieldModel(Model):
         return tabulate(program, parameters, np.zeros((1, 1)))[:, :, 0].copy()
 
 
-class Initial(NamedTuple):
-    """One member's fields at t[0]."""
-
-    samplers: Sequence[Sampler]
-
-    def __call__(self, points: np.ndarray) -> np.ndarray:
-        """From (axes, points) to (fields, points)."""
-        if len(self.samplers) == 1:
-            return self.samplers[0](points)
-        return np.concatenate([sampler(points) for sampler in self.samplers])
-
-
 @dataclass(slots=True)
 class FieldEquation:
     """A PDE, for each member of a batch. Arrays have one row a member, or one for all."""
 
     model: FieldModel
-    start: list[Initial]  # always one a member
+    start: Starts
     parameters: np.ndarray
     operator: np.ndarray  # the coefficients of A
     epsilon: float | np.ndarray = 1.0
@@ -143,7 +131,7 @@ class FieldEquation:
         """The same for some of the members."""
         return replace(
             self,
-            start=self.start[index] if isinstance(index, slice) else [self.start[k] for k in index],
+            start=self.start.take(index),
             parameters=rows_of(self.parameters, index),
             operator=rows_of(self.operator, index),
             epsilon=self.epsilon[index] if isinstance(self.epsilon, np.ndarray) else self.epsilon,

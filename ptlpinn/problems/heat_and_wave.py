@@ -8,18 +8,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import numpy as np
-
 from .. import checks
 from ..expressions.fields import Derivative
 from ..expressions.graph import ZERO
-from ..expressions.sampling import Sampler
 from ..expressions.symbols import Symbol
 from . import base
 from .base import Form
 from .equation import Request, side_by_side
-from .field_equation import FieldBuilder, FieldEquation, FieldModel, Initial, Interval
+from .field_equation import FieldBuilder, FieldEquation, FieldModel, Interval
 from .pde import FieldProblem, is_pair, profile
+from .starts import Starts
 
 
 def _dirichlet(name: str, value: Any) -> tuple[object, object]:
@@ -74,24 +72,16 @@ class _PapersField(FieldProblem):
         sides = [None if isinstance(side, float) and side == 0 else side for side in self.boundary]
         forms = tuple([base.form_of(v, numbers) for v in (self.nonlinearity, self.forcing, *sides)])
         build = _kept_model if all(map(base.is_settled, forms)) else _model
-        profiles = [self._samplers("initial")] + [
-            self._samplers("velocity") for _ in range(self.ORDER - 1)
-        ]
+        profiles = {name: getattr(self, name) for name in ("initial", "velocity")[: self.ORDER]}
         operator = side_by_side([constant] if self.ORDER == 1 else [1.0, constant * constant])
         return FieldEquation(
             build(type(self), self.intervals(), forms, request),
-            [Initial(samplers) for samplers in zip(*profiles, strict=True)],
+            Starts(profiles, self.members),
             side_by_side(numbers),
             -operator if request.backward else operator,
             self.epsilon,
             time_order=self.ORDER,
         )
-
-    def _samplers(self, name: str) -> list[Sampler]:
-        value = getattr(self, name)
-        if isinstance(value, np.ndarray):
-            return [Sampler(name, 0.0 if given is None else given) for given in value]
-        return [Sampler(name, 0.0 if value is None else value)] * self.members
 
 
 def _model(

@@ -11,13 +11,13 @@ import numpy as np
 
 from .. import checks
 from ..expressions.calling import Fixed
-from ..expressions.sampling import Sampler
 from ..expressions.tracing import Unknown
 from . import base
 from .base import Problem
 from .equation import Request, side_by_side
 from .extras import Extras
-from .field_equation import FieldBuilder, FieldEquation, Initial, Interval
+from .field_equation import FieldBuilder, FieldEquation, Interval
+from .starts import Starts
 
 PERIODIC = "periodic"
 
@@ -43,9 +43,10 @@ class FieldProblem(Problem):
         """The axis that `y` has for several fields, if it has one."""
         return ()
 
-    def _each(self, value: object) -> list[Any]:
-        """A field's value for each member."""
-        return list(value) if isinstance(value, np.ndarray) else [value] * self.members
+
+def _first(value: Any) -> Any:
+    """A field's value for the first member."""
+    return value[0] if isinstance(value, np.ndarray) else value
 
 
 def profile(name: str, value: Any) -> object:
@@ -160,7 +161,7 @@ class PDE(FieldProblem):
 
     def _sample(self) -> np.ndarray:
         """The first member's initial value at a few points, which shows its shape and type."""
-        initial, (low, high) = self._each(self.initial)[0], np.transpose(self.domain)
+        initial, (low, high) = _first(self.initial), np.transpose(self.domain)
         if not callable(initial):
             return np.array([initial])
         with np.errstate(all="ignore"):
@@ -177,7 +178,7 @@ class PDE(FieldProblem):
 
     def differentiable(self) -> dict[str, tuple[int, ...]]:
         """The extra arguments."""
-        return {"args": self._each(self.__dict__["extras"])[0].shape()}
+        return {"args": _first(self.__dict__["extras"]).shape()}
 
     def equation(self, request: Request) -> FieldEquation:
         """Trace `rhs`, and take its linear terms with constant coefficients as the operator."""
@@ -203,15 +204,10 @@ class PDE(FieldProblem):
                     builder, f"boundary[{axis}][{side}]", value, size, is_complex
                 )
         model = builder.model(slope, ends.ravel().tolist(), tuple(range(len(slope))))
-        each = self._each(self.initial)
-        starts = {
-            id(f): Initial([Sampler("initial", f, len(domain), size, is_complex)])
-            for f in {id(f): f for f in each}.values()
-        }
         parameters = side_by_side(numbers)
         return FieldEquation(
             model,
-            [starts[id(f)] for f in each],
+            Starts({"initial": self.initial}, self.members, len(domain), size, is_complex),
             parameters,
             model.operator(parameters),
             is_complex=is_complex,

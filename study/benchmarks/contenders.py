@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ptlpinn import LotkaVolterra
+from study.benchmarks import planar
 from study.benchmarks.dormand_prince import integrator
 from study.experiments.cases import Case
 from study.references.classical import Classical, Lines, integrate, ode
@@ -25,6 +26,11 @@ def ours(case: Case, recipe: str = "tuned", **options: Any) -> Contender:
     """The public call, with the factorisation reused."""
     solver = case.solver(recipe, workers=1, **options)
     return lambda scale: solver.solve(**case.varied(scale)).y
+
+
+def ours_first(case: Case, **options: Any) -> Contender:
+    """The first call of a new Solver, with its making, so with all that it learns."""
+    return lambda scale: ours(case, **options)(scale)
 
 
 def ours_anew(case: Case, recipe: str = "tuned", **options: Any) -> Contender:
@@ -62,22 +68,18 @@ def scipy(
     return call
 
 
+def _planar(case: Case) -> tuple[str, np.ndarray]:
+    """An ODE row's name in `planar.EQUATIONS`, and its parameters there."""
+    p = case.problem
+    parameters = [p.alpha] if isinstance(p, LotkaVolterra) else [2 * p.zeta, p.epsilon]
+    return type(p).__name__, np.array([parameters])
+
+
 def stacked(case: Case, method: str, tol: float) -> Contender:
     """A whole batch of an ODE row as one vectorised system, in one call of solve_ivp."""
-    p, t = case.problem, case.grid[0]
-    starts = _starts(case, ode(p).y0)
-
-    def fun(t: float, both: np.ndarray) -> np.ndarray:
-        x, y = both.reshape(2, -1)
-        if isinstance(p, LotkaVolterra):
-            return np.concatenate([x * (1 - y), p.alpha * y * (x - 1)])
-        return np.concatenate([y, -2 * p.zeta * y - x * (1 + p.epsilon * x * x)])
-
-    def call(scale: np.ndarray) -> np.ndarray:
-        y = integrate(Classical(fun, starts(scale).T.ravel()), t, method, tol)
-        return y.reshape(2, len(scale), -1).swapaxes(0, 1)
-
-    return call
+    (name, parameters), starts = _planar(case), _starts(case, ode(case.problem).y0)
+    solve = planar.stacked(name, case.grid[0], method, tol)
+    return lambda scale: solve(starts(scale), parameters)
 
 
 def dormand_prince(case: Case, tol: float, scheme: str = "sine", points: int = 0) -> Contender:
@@ -86,11 +88,9 @@ def dormand_prince(case: Case, tol: float, scheme: str = "sine", points: int = 0
     classical, lines = _classical(case, scheme, points)
     run, starts = integrator(type(p).__name__), _starts(case, classical.y0)
     if lines:
-        parameters, matrix, onto = [p.epsilon], lines.inner, lines.onto[:, 1:-1].copy()
+        given, matrix, onto = np.array([[p.epsilon]]), lines.inner, lines.onto[:, 1:-1].copy()
     else:
-        parameters = [p.alpha] if isinstance(p, LotkaVolterra) else [2 * p.zeta, p.epsilon]
-        matrix = np.zeros((0, 0))
-    given = np.array(parameters)
+        given, matrix = _planar(case)[1], np.zeros((0, 0))
 
     def call(scale: Any) -> np.ndarray:
         y = run(starts(scale), given, matrix, t, tol, tol)
@@ -104,30 +104,15 @@ def heyoka(case: Case, tol: float, lanes: int = 0) -> Contender:
     """heyoka's Taylor method on an ODE row: scalar, or in batch mode with this many lanes."""
     import heyoka as hy
 
-    p, t, (x, y) = case.problem, case.grid[0], hy.make_vars("x", "y")
-    if isinstance(p, LotkaVolterra):
-        system = [(x, x * (1 - y)), (y, p.alpha * y * (x - 1))]
-    else:
-        system = [(x, y), (y, -2 * p.zeta * y - x - p.epsilon * (x * x * x))]
-    starts = _starts(case, ode(p).y0)
-    if not lanes:
-        scalar = hy.taylor_adaptive(system, [0.0, 0.0], tol=tol, fast_math=True)
+    (name, parameters), t = _planar(case), case.grid[0]
+    starts, system = _starts(case, ode(case.problem).y0), planar.for_heyoka(name, parameters)
+    if lanes:
+        solve = planar.heyoka(name, t, parameters, lanes, tol)
+        return lambda scale: solve(starts(scale), parameters)
+    scalar = hy.taylor_adaptive(system, [0.0, 0.0], tol=tol, fast_math=True)
 
-        def single(scale: float) -> np.ndarray:
-            scalar.time, scalar.state[:] = 0.0, starts(scale)[0]
-            return scalar.propagate_grid(t)[-1].T
+    def single(scale: float) -> np.ndarray:
+        scalar.time, scalar.state[:] = 0.0, starts(scale)[0]
+        return scalar.propagate_grid(t)[-1].T
 
-        return single
-    batch = hy.taylor_adaptive_batch(system, np.zeros((2, lanes)), tol=tol, fast_math=True)
-    grid = np.repeat(t[:, None], lanes, axis=1)
-
-    def many(scale: np.ndarray) -> np.ndarray:
-        blocks = starts(scale).reshape(-1, lanes, 2)
-        result = np.empty((len(blocks), lanes, 2, len(t)))
-        for block, target in zip(blocks, result, strict=True):
-            batch.set_time(0.0)
-            batch.state[:] = block.T
-            target[:] = batch.propagate_grid(grid)[-1].T
-        return result.reshape(-1, 2, len(t))
-
-    return many
+    return single

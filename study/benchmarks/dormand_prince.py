@@ -26,6 +26,12 @@ def _lotka_volterra(y: Any, p: Any, matrix: Any, out: Any, s: int) -> None:
 
 
 @fast
+def _van_der_pol(y: Any, p: Any, matrix: Any, out: Any, s: int) -> None:
+    out[s, 0] = y[1]
+    out[s, 1] = p[0] * (1 - y[0] * y[0]) * y[1] - y[0]
+
+
+@fast
 def _kpp(y: Any, p: Any, matrix: Any, out: Any, s: int) -> None:
     for i in range(len(matrix)):
         total = p[0] * y[i] * (1 - y[i])
@@ -47,6 +53,7 @@ def _wave(y: Any, p: Any, matrix: Any, out: Any, s: int) -> None:
 EQUATIONS = {
     "Oscillator": _oscillator,
     "LotkaVolterra": _lotka_volterra,
+    "van der Pol": _van_der_pol,
     "FisherKPP": _kpp,
     "Wave": _wave,
 }
@@ -56,16 +63,22 @@ EQUATIONS = {
 def integrator(equation: str) -> Any:
     """A function (starts, parameters, matrix, t, rtol, atol) -> (members, states, times).
 
-    The right-hand side is inlined, and an ODE's loops are unrolled for its two states.
+    There is a row of parameters for each member, or one for all. The right-hand side is inlined,
+    and an ODE's loops are unrolled for its two states.
     """
-    rhs, fixed = EQUATIONS[equation], 2 if equation in ("Oscillator", "LotkaVolterra") else 0
+    rhs, fixed = EQUATIONS[equation], 0 if equation in ("FisherKPP", "Wave") else 2
 
     @njit(fastmath=True, error_model="numpy")
-    def run(starts: Any, p: Any, matrix: Any, t: Any, rtol: float, atol: float) -> np.ndarray:
+    def run(
+        starts: Any, parameters: Any, matrix: Any, t: Any, rtol: float, atol: float
+    ) -> np.ndarray:
         d = fixed if fixed else starts.shape[1]
         result = np.empty((len(starts), d, len(t)))
         k, y, new = np.empty((7, d)), np.empty(d), np.empty(d)
+        p = np.empty(parameters.shape[1])
         for member in range(len(starts)):
+            for i in range(len(p)):
+                p[i] = parameters[min(member, len(parameters) - 1), i]
             for i in range(d):
                 y[i] = result[member, i, 0] = starts[member, i]
             now, h, done = t[0], 1e-3 * (t[-1] - t[0]), 1

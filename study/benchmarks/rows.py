@@ -18,6 +18,7 @@ from study.references.errors import peak_error
 
 Call = TypeVar("Call")
 Maker = Callable[[float], c.Contender]  # from a tolerance
+HEADLINE = 1e-5  # the accuracy at which a batch is also timed as it learns, and with no learning
 CHECKED = 16  # members of a batch whose error is measured
 
 
@@ -92,6 +93,11 @@ def work_precision(
             entrants[name, accuracy, f"tol {accuracy:.0e}"] = c.ours(
                 case, tol=accuracy, backbone=basis
             )
+        if members and accuracy == HEADLINE:
+            first = c.ours_first(case, tol=accuracy)
+            entrants["ptlpinn, first call", accuracy, f"tol {accuracy:.0e}"] = first
+            alone = controls.in_full(c.ours(case, tol=accuracy))
+            entrants["ptlpinn, in full", accuracy, f"tol {accuracy:.0e}"] = alone
         for name, setting, make in _classical(case, accuracy, bool(members)):
             if tol := loosest(make, error, accuracy):
                 entrants[name, accuracy, f"{setting}tol {tol:.0e}"] = make(tol)

@@ -1,8 +1,11 @@
-"""Stand-ins for the trained network, which plug into the same solver as `backbone`."""
+"""The same solver without one of its parts: the trained network, or the learning of a sweep."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -35,6 +38,11 @@ def untrained() -> Features:
         for name in ("smooth", "stiff")
     )
     return Features(smooth.table, 0, stiff)
+
+
+def in_full(call: Callable[..., Any]) -> Callable[..., Any]:
+    """The same call, with no features fitted to a sweep: every member is solved in full."""
+    return mock.patch("ptlpinn.solver.can_learn", lambda *_: False)(call)
 
 
 def at_width(case: Case, features: Features | None, width: int) -> np.ndarray:

@@ -1,0 +1,173 @@
+"""Large batches, on features fitted to the sweep. Every member is held to a reference."""
+
+import dataclasses
+import math
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+import ptlpinn as ptl
+from study.benchmarks import planar
+from study.experiments import controls, random_sweeps
+from study.experiments.cases import ROWS, T_PDE, X_PDE, Sine
+from study.experiments.challenges import van_der_pol
+from study.references.classical import reference
+from study.references.errors import peak_error
+
+T, MEMBERS, TOL = np.linspace(0, 10, 150), 4096, 1e-5
+SCALES = np.linspace(0.5, 1, MEMBERS)
+
+
+def fitted(sol):
+    found = re.search(r"fitted to the sweep solved (\d+)", sol.message)
+    return int(found[1]) if found else 0
+
+
+def duffing(x0, zeta, epsilon, t=T):
+    x0, zeta, epsilon = np.broadcast_arrays(x0, zeta, epsilon)
+    solve = planar.stacked("Oscillator", t, "DOP853", 1e-13)
+    return solve(np.column_stack([x0, 0 * x0]), np.column_stack([2 * zeta, epsilon]))
+
+
+def holds(sol, problem, fields_of, members, x=None):
+    for k in members:
+        truth = reference(dataclasses.replace(problem, **fields_of(k)), sol.t, x, points=48)
+        assert sol.success[k] and peak_error(sol.y[k], truth, x is not None) < TOL, k
+
+
+@pytest.mark.parametrize("row", ROWS)
+@pytest.mark.parametrize("basis", [lambda: None, controls.chebyshev], ids=["network", "Chebyshev"])
+def test_the_papers_rows(row, basis):
+    case = ROWS[row]
+    sol = case.solver(tol=TOL, backbone=basis()).solve(**case.varied(SCALES))
+    assert fitted(sol) == MEMBERS
+    holds(sol, case.problem, lambda k: case.varied(float(SCALES[k])), [0, 1234, -1], case.grid[1])
+
+
+def test_three_parameters_on_a_long_span():
+    x0, zeta, epsilon = (
+        np.random.default_rng(0).uniform([0.8, 0.1, 0.4], [1, 0.15, 0.6], (MEMBERS, 3)).T
+    )
+    solver = ptl.Solver(ptl.Oscillator(0.1, 0.5), 4 * T, tol=TOL)
+    sol = solver.solve(x0=x0, zeta=zeta, epsilon=epsilon)
+    assert fitted(sol) > 0.95 * MEMBERS and sol.success.all()
+    assert peak_error(sol.y, duffing(x0, zeta, epsilon, 4 * T)) < TOL
+
+
+def test_outliers_are_right_or_fail_alone():
+    problem, x0 = ptl.Oscillator(zeta=0.4, epsilon=0.5), SCALES.copy()
+    epsilon = np.full(MEMBERS, 0.5)
+    x0[[0, 1000, 2000, 3000]], epsilon[[3000, 3500]] = (1e-9, 20, 0, 5), (-1, 0.5001)
+    with pytest.warns(ptl.ConvergenceWarning, match="1 of 4096 members failed. Member 3000"):
+        sol = ptl.Solver(problem, T, tol=TOL).solve(x0=x0, epsilon=epsilon)
+    assert fitted(sol) == MEMBERS - 5 and not sol.y[2000].any()
+    np.testing.assert_allclose(sol.y[0] * 1e9, duffing([1.0], 0.4, 0)[0], atol=TOL / 2)
+    holds(sol, problem, lambda k: dict(x0=x0[k], epsilon=epsilon[k]), [1, 999, 1000, 3001, 3500])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [dict(x0=2 * SCALES), dict(x0=SCALES - 0.2), dict(x0=SCALES, zeta=0.4001), dict(v0=SCALES)],
+    ids=["above", "overlapping", "another damping", "another field"],
+)
+def test_a_second_call_outside_the_learned_range(fields):
+    problem = ptl.Oscillator(zeta=0.4, epsilon=0.5)
+    solver = ptl.Solver(problem, T, tol=TOL)
+    assert fitted(solver.solve(x0=SCALES)) == MEMBERS
+    some = {name: v[::16] if np.ndim(v) else v for name, v in fields.items()}
+    sol = solver.solve(**some)
+    assert fitted(sol) < 256
+
+    def member(k):
+        return {name: v[k] if np.ndim(v) else v for name, v in some.items()}
+
+    holds(sol, problem, member, range(0, 256, 15))
+
+
+def test_a_solver_keeps_what_it_learned_and_learns_from_many_small_calls():
+    solver, rng = ptl.Solver(ptl.Oscillator(0.4, 0.5), T, tol=TOL), np.random.default_rng(0)
+    calls = [solver.solve(x0=rng.uniform(0.5, 1, 128)) for _ in range(40)]
+    assert fitted(calls[0]) == 0 and fitted(calls[-1]) == 128
+    sol, between = calls[-1], np.array([0, 0.123, 7.7])
+    assert peak_error(sol(between), duffing(sol.y[:, 0, 0], 0.4, 0.5, between)) < 3 * TOL
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(sol))(between), sol(between), atol=TOL)
+    assert sol.corrections is None and sol.frequency is None
+
+
+def test_a_function_that_changes_between_calls_is_not_solved_on_old_features():
+    strength, mu = [1.0], np.linspace(0.5, 1.5, 2048)
+
+    def fun(t, y, mu):
+        return van_der_pol(t, y, strength[0] * mu)
+
+    solver = ptl.Solver(ptl.ODESystem.from_rhs(fun, [2, 0], (1.0,)), T, tol=TOL)
+    for strength[0] in (1.0, 1.001):
+        sol = solver.solve(args=(mu,))
+        solve = planar.stacked("van der Pol", T, "DOP853", 1e-13)
+        assert fitted(sol) > 2000
+        assert peak_error(sol.y, solve(sol.y[:, :, 0], strength[0] * mu[:, None])) < TOL
+
+
+@pytest.mark.parametrize("low", [1e-9, -0.5])
+def test_members_beside_an_unstable_point(low):
+    """They all but solve the equation by staying there, which would be far from right."""
+    offsets, t = np.linspace(low, 0.5, 2049), np.linspace(0, 25, 60)
+    offsets[1024] = 1e-7
+    problem = ptl.ODESystem.from_rhs(lambda t, y: (y - 2) - (y - 2) ** 3, [2.0])
+    sol = ptl.Solver(problem, t, tol=1e-3).solve(y0=2 + offsets[:, None])
+    exact = 2 + offsets[:, None] / np.sqrt(
+        offsets[:, None] ** 2 + (1 - offsets[:, None] ** 2) * np.exp(-2 * t)
+    )
+    assert np.abs(sol.y[:, 0] - exact)[sol.success].max() < 3e-3
+
+
+def test_backwards_complex_and_with_two_output_times():
+    rates, t = np.linspace(1, 2, 2048), np.array([1.0, -1.0])
+    problem = ptl.ODESystem.from_rhs(lambda t, y, w: 1j * w * abs(y) ** 2 * y, [1 + 0j], (1.0,))
+    sol = ptl.Solver(problem, t, tol=TOL).solve(args=(rates,))
+    assert np.abs(sol.y[:, 0, 1] - np.exp(-2j * rates)).max() < TOL
+    problem = ptl.ODESystem.from_rhs(lambda t, y, w: [1j * w * y[0], 0 * y[1]], [1 + 0j, 0], (1.0,))
+    sol = ptl.Solver(problem, t, tol=TOL).solve(args=(rates,))
+    assert fitted(sol) == 2048 and np.abs(sol.y[:, 0, 1] - np.exp(-2j * rates)).max() < TOL
+
+
+def test_a_switch_or_a_series_is_solved_in_full():
+    def fun(t, y, a):
+        return -y + 100 * (0.7 < a < 0.7002) * (5 < t < 5.01)
+
+    a = np.linspace(0.5, 1, 2048)
+    a[900] = 0.7001
+    sol = ptl.Solver(ptl.ODESystem.from_rhs(fun, [1], (1.0,)), T, tol=TOL).solve(args=(a,))
+    assert not fitted(sol) and sol.y[900, 0, 76] > 0.5
+    assert not fitted(ROWS["zeta_0.4"].solver(order=5).solve(x0=SCALES))
+
+
+def test_profiles_that_hide_among_a_sweep():
+    problem, scales = ROWS["kpp"].problem, np.linspace(0.5, 1, 1500)
+    profiles = [Sine(1, 1, s) for s in scales]
+    profiles[5] = lambda x: 0.75 * math.sin(math.pi * x / 2)
+    profiles[700] = lambda x: 0.75 * np.sin(np.pi * x / 2) + 1e-3 * np.sin(np.pi * x)
+    profiles[701], profiles[1400] = Sine(1, 1, 1e-6), Sine(1, 1, 4.0)
+    profiles[1100] = lambda x: 0.8 * np.sin(np.pi * x / 2) * (1 if np.ndim(x) else 0.9)
+    sol = ptl.Solver(problem, T_PDE, X_PDE, tol=TOL).solve(initial=profiles)
+    assert fitted(sol) > 1490
+    profiles[5], profiles[1100] = Sine(1, 1, 0.75), Sine(1, 1, 0.72)
+    holds(sol, problem, lambda k: dict(initial=profiles[k]), [5, 700, 701, 1100, 1400, 1499], X_PDE)
+
+
+def test_the_args_and_ends_of_a_pde():
+    rates, x, t = np.linspace(0.1, 0.3, 1024), np.linspace(0, 2, 21), np.linspace(0, 1, 6)
+    problem = ptl.PDE(
+        lambda t, x, u, d: d * u.xx - u.x, lambda x: np.sin(np.pi * x), (0, 2), args=(0.2,)
+    )
+    sol = ptl.Solver(problem, t, x, tol=TOL).solve(args=(rates,))
+    exact = np.sin(np.pi * (x[:, None] - t)) * np.exp(-(np.pi**2) * rates[:, None, None] * t)
+    assert fitted(sol) == 1024 and peak_error(sol.y, exact, True) < TOL
+    assert sol(0.5, 1.0)[-1] == pytest.approx(np.exp(-0.15 * np.pi**2), abs=TOL)
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_random_sweeps(index):
+    assert random_sweeps.trial(1, index)["worst"] < 1
