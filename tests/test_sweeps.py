@@ -171,3 +171,17 @@ def test_the_args_and_ends_of_a_pde():
 @pytest.mark.parametrize("index", range(6))
 def test_random_sweeps(index):
     assert random_sweeps.trial(1, index)["worst"] < 1
+
+
+@pytest.mark.parametrize("index", [8, 30, 78, 80, 110, 141])
+def test_random_sweeps_that_are_hard_to_judge(index):
+    """Members just past the learned range, beside a separatrix, or with an error close to tol."""
+    assert random_sweeps.trial(0, index)["worst"] < 1
+
+
+def test_members_that_are_all_alike_or_meet_a_square_root():
+    rates = np.linspace(1, 2, 1024)
+    solver = ptl.Solver(ptl.ODESystem.from_rhs(lambda t, y, a: a * y * (1 - y), [1], (1.0,)), 5 * T)
+    assert (solver.solve(args=(rates,)).y == 1).all()
+    solver = ptl.Solver(ptl.ODESystem.from_rhs(lambda t, y, a: [a, y[1] ** 1.5], [0, 0], (1.0,)), T)
+    np.testing.assert_allclose(solver.solve(args=(rates,)).y[:, 0], np.outer(rates, T), atol=1e-6)

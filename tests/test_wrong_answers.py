@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline, interp1d
 
 import ptlpinn as ptl
+from study.references.classical import reference
 from study.references.errors import peak_error
 
 L = np.linspace
@@ -363,3 +364,17 @@ def test_samples_in_time():
     assert "Python" not in sol.message
     np.testing.assert_allclose(sol.y[0], spline.antiderivative()(t), atol=1e-8)
     assert sol.y[1, -1] == pytest.approx(np.trapezoid(values, times))
+
+
+@pytest.mark.parametrize("start", [(3.0835, 0.0384), (3.1, 0.02), (3.14, 0.0)])
+def test_one_window_sees_how_a_separatrix_amplifies_its_error(start, quiet):
+    """The Solver settles on one window at a start from which the iteration converges."""
+    t, tol = np.linspace(0, 15, 40), 2.5e-6
+
+    def pendulum(t, y):
+        return [y[1], -np.sin(y[0])]
+
+    truth = reference(ptl.ODESystem.from_rhs(pendulum, start), t)
+    for first in ([0.5, 0], [2.9, 0.04], [3.05, 0.04]):
+        sol = ptl.Solver(ptl.ODESystem.from_rhs(pendulum, first), t, tol=tol).solve(y0=start)
+        assert sol.success and peak_error(sol.y, truth) < tol

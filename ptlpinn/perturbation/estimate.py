@@ -19,6 +19,8 @@ from ..oneshot.maps import LinearMap, apply
 from ..oneshot.window import ROUNDING, Check, Linear, Window
 from .outcome import DIVERGED, SOLVED, TRUNCATED, UNRESOLVED, Options, Outcome, Reports
 
+MARGIN = 0.6  # of tol, since the check sees neither the largest gap nor the peak exactly
+
 
 class Bounds(NamedTuple):
     """How an answer is judged."""
@@ -33,8 +35,8 @@ class Bounds(NamedTuple):
 def _verdict(entry: Record, tail: float, tol: float, limit: float) -> None:
     """Set the status from the error. `tail` is how much of that a wider basis may remove."""
     error = entry.error
-    narrow = error > tol and tail > max(0.1 * tol, 0.01 * min(error, 1.0))
-    if error <= tol or (error <= limit and not entry.diverged):
+    narrow = error > MARGIN * tol and tail > max(0.1 * tol, 0.01 * min(error, 1.0))
+    if error <= MARGIN * tol or (tol < limit and error <= limit and not entry.diverged):
         entry.status = SOLVED
         entry.widen = narrow and tail > tol
     else:
@@ -74,7 +76,8 @@ def _judge(
         error = max(error, (gap - noise) / peaks[i]) if gap < np.inf else np.inf
         for j in check.tail:
             tail = max(tail, (abs(heads[i * width + j]) - noise) / peaks[i])
-    error *= entry.gain * max(bounds.periods, 1.0)  # the error in phase grows with each period
+    error *= max(bounds.periods, 1.0)  # the error in phase grows with each period
+    error = entry.gain * max(error, 0.01 * ROUNDING)  # rounding is amplified too
     entry.error = max(error, min(ROUNDING, bounds.tol)) if error < np.inf else np.inf
     _verdict(entry, tail, bounds.tol, bounds.limit)
 

@@ -5,6 +5,8 @@ G is the one-shot solve. It is factorised once, so a pass is one product for a b
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..compiled.helpers import Record, helper
@@ -43,14 +45,14 @@ def _has_ended(entry: Record, changes: np.ndarray, k: int, target: float) -> boo
     change = changes[k]
     entry.gain += change / changes[0] if k and changes[0] > 1e-10 else k == 0
     falling = k > 0 and change <= max(0.7 * changes[k - 1], 1e-10)
-    converged = falling and change * entry.gain <= max(target, 1e-14)
+    # A change cannot outgrow the solution, so a large sum counts passes, in each of which a small
+    # defect would have grown.
+    gain = entry.gain * math.exp(min(max(entry.gain - 3.0, 0.0) / 3, 50.0))
+    converged = falling and change * gain <= max(target, 1e-14)
     stalled = k >= 16 and change > 0.5 * changes[k - 4]
     if converged or stalled or not change < 1e3 or k == len(changes) - 1:
-        entry.method, entry.steps, entry.diverged = (
-            ITERATION,
-            k + 1,
-            not converged and not change <= 1e-9,
-        )
+        entry.method, entry.steps, entry.gain = ITERATION, k + 1, gain
+        entry.diverged = not converged and not change <= 1e-9
     return entry.steps > 0
 
 

@@ -170,7 +170,7 @@ class Refinement:
     def next_space(
         self, solved: Solved, excess: Excess, elapsed: float, length: float
     ) -> Space | None:
-        """For the next window: finer if the tails are near their limit, and coarser if far below."""
+        """For the next window: finer if the tails near their limit, and coarser if far below."""
         space = self.space
         if worst(excess) > 1:
             return resolution.refined(space, excess) or space

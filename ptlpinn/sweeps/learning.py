@@ -28,7 +28,7 @@ CANDIDATES = 512  # members whose description is looked at
 TESTED = 8  # members on which a family is tried, apart from those that it is learned from
 SIZES = (32, 64, 128, 256)  # how many it may be learned from
 TIGHTER = 1e-3
-SAFETY = 2
+SAFETY = 4  # on the gain, for the part of an error that the features cannot show
 CHAINED = 8  # times the budget that is needed if the tighter solves of a PDE take chains
 
 SolveInFull = Callable[[AnyEquation, float], Outcome]  # to a tolerance
@@ -169,13 +169,17 @@ def _learned(
     terms = residual.terms_of(equation.model, sweep.range.is_varied[sweep.starts :])
     samples = residual.sample(equation, sweep.grid, solved, terms, len(members) + 64)
     fitted, heads = _features(sweep, solved, samples, len(members))
+    if len(heads) == 1:  # the members are all alike, which leaves nothing to check them by
+        return None
     degrees, guess, _ = sweep.regression(members, heads[:, : len(members)].T)
     matters = np.abs(guess).max(axis=1) > TIGHTER * sweep.tol
     hides, every = equation.model.program.hides, samples.points.shape[1]
-    few = min(len(sweep.grid.x) + 1, 2) * (2 * len(heads) + 8)
+    few = min(len(sweep.grid.x) + 1, 2) * (3 * len(heads) + 6)
     for count in (every,) if hides or few >= every else (few, every):
         check, weights = _residual(sweep, both, fitted, terms, samples, count)
         step, gain = _linearised(sweep, members, fitted, heads, check, weights)
+        if not gain < np.inf:
+            return None
         family = Family(
             sweep.tol,
             sweep.points,
@@ -219,6 +223,7 @@ def _features(
     return fitted, np.vstack([np.ones(count), singular * vectors])
 
 
+@np.errstate(all="ignore")
 def _residual(
     sweep: Sweep, members: np.ndarray, fitted: Fitted, terms: Terms, samples: Samples, count: int
 ) -> tuple[Residual, np.ndarray]:
@@ -249,6 +254,7 @@ def _residual(
     return check, np.minimum(np.concatenate(weights), 1e140)
 
 
+@np.errstate(all="ignore")
 def _linearised(
     sweep: Sweep,
     members: np.ndarray,
@@ -273,6 +279,8 @@ def _linearised(
     rows = check(nudged.reshape(size, -1), described).reshape(-1, len(some), size).swapaxes(0, 1)
     jacobians = weights[:, None] * (rows[:, :, 1:] - rows[:, :, :1]) / nudge
     step = np.zeros((size, len(weights)))
+    if not np.isfinite(jacobians).all():  # as where a square root meets zero
+        return step, np.inf
     step[1:] = np.linalg.pinv(jacobians.mean(axis=0)) * weights
     features = (sweep.by_state(fitted.output)[1:] / fitted.scales[:, None]).reshape(size - 1, -1)
     moves = np.linalg.inv(np.linalg.qr(jacobians, mode="r")).swapaxes(1, 2) @ features

@@ -51,7 +51,7 @@ def _against_etdrk4(rhs: Any, spectral: Spectral, end: float, tol: float) -> Pos
 
 
 def reaction(rng: Rng, tol: float) -> Posed:
-    """Diffusion, advection and a cubic reaction, at times with dispersion or a fourth derivative."""
+    """Diffusion, advection and a cubic reaction, at times with a third or fourth derivative."""
     d2, d3, d4 = 10 ** rng.uniform(-2, 0, 3) * [1, rng.random() < 0.3, rng.random() < 0.3]
     drift, a, b = rng.uniform(-2, 2, 3)
     c = rng.uniform(0.2, 3)
