@@ -169,6 +169,8 @@ class Stepper:
             if k and (still_to_come <= target or change < 20 * EPSILON):
                 break
             has_stalled = k >= 3 and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1])
+            if has_stalled and change <= tol:  # on its own rounding
+                break
             if has_stalled or not change < np.inf:
                 return None
         else:

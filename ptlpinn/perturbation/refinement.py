@@ -60,7 +60,7 @@ class Refinement:
         self.tol = tol * 3**level if coarser and coarser.first_settled else tol
         space = resolution.coarsest(self.model.structure, level)
         self.stepper = Stepper(equation, space, pieces.basis, np.zeros(0))
-        self._least = space.node_shape
+        self._least, self._first_size = space.node_shape, space.size
 
     @property
     def space(self) -> Space:
@@ -128,6 +128,7 @@ class Refinement:
             self.peaks = self.first_peaks = self._initial_peaks(modes)
             self.linearise(modes, 0.0)
             if worst(excess := self.excess(modes, 0.0, self.peaks)) <= 1:
+                self._first_size = space.size
                 return modes
             is_circle = isinstance(space.axes[0], Periodic) and len(excess) == 1
             is_rough = max(space.node_shape) > (SMOOTH if is_circle else SMOOTH_ELSEWHERE)
@@ -199,10 +200,21 @@ class Refinement:
         self._use(space)
         if self.space is old.space:
             return modes
-        if not elapsed or elapsed < self.first_settled:
+        if not elapsed or elapsed < self.first_settled or self._rings():
             return None
         coefficients = old.coefficients(modes, self.grid.t0 + elapsed * (1 - 1e-13))
         return old.space.carried(coefficients, self.space)
+
+    def _rings(self) -> bool:
+        """Whether an undamped wave has far more elements than it started on.
+
+        Halving an element sets off fast waves the size of its tail. Where nothing damps those they
+        are tails in their turn, and would call for ever more elements.
+        """
+        rates, axes = self.stepper.rates, self.space.axes
+        is_undamped = rates.real.min() > -1e-6 * np.abs(rates).max()
+        is_bounded = not all(isinstance(axis, Periodic) for axis in axes)
+        return is_undamped and is_bounded and self.space.size > 2.5 * self._first_size
 
     def _use(self, space: Space | None) -> None:
         if space is None:
