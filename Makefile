@@ -3,11 +3,25 @@ PYTHON ?= python3
 RUN = . .venv/bin/activate &&
 export DVC_NO_ANALYTICS = 1
 
-.PHONY: test reproduce lab
+.PHONY: test quick lint kernels unit notebooks reproduce lab
 
-test: .venv/installed
+# The two halves of the tests run side by side, with one core each.
+test: lint kernels
+	OMP_NUM_THREADS=1 $(MAKE) --no-print-directory -j 2 unit notebooks
+
+quick: lint unit
+
+lint: .venv/installed
 	$(RUN) ruff check . && ruff format --check . && mypy && lint-imports
-	$(RUN) python -m pytest
+
+kernels: .venv/installed
+	$(RUN) python -c "from ptlpinn.compiled.kernels import Kernel; [k.compile() for k in Kernel.every]"
+
+unit: .venv/installed
+	$(RUN) python -m pytest --ignore tests/test_notebooks.py
+
+notebooks: .venv/installed
+	$(RUN) python -m pytest -p no:cacheprovider tests/test_notebooks.py
 
 reproduce: .venv/installed
 	$(RUN) dvc repro --force

@@ -217,19 +217,18 @@ transfer:
       - {speed: 1, epsilon: 0.3, amplitude: 1}
       - {speed: 0.9, epsilon: 0.7, amplitude: 1}
 timing:
-  order: 5
-  highest_order: 5
-  tol: 1.0e-3  # of SciPy's solvers
-  rounds: 25
+  rounds: 25  # the order and the tolerance are those of `tables`
 benchmark:
   accuracies: [1.0e-3, 1.0e-5, 1.0e-6, 1.0e-8]
   members: 4096
-  field_members: 64
+  field_members: 4096
   widths: [16, 24, 32, 48, 64]
   sweep: 1000000  # its output takes 2.4 GB
-  rounds: 7
+  rounds: 5
 stress:
   problems: 2000
+  pdes: 200
+  sweeps: 60
   seed: 0
   tol: 1.0e-6
 
@@ -241,21 +240,21 @@ tour:
 odes:
   order: 5
   order_of_figure_2: 15
-  amplitudes: [0.5, 1, 1.5, 2, 3]
+  amplitudes: [0.5, 1, 1.5, 2, 3]  # of Figure 2
 pretraining:
   order_of_figure_3: 9
-  zetas: [5, 10, 30, 60]
-  highest_order: 12
+  zetas: [5, 10, 30, 60]  # of Figure 3
+  highest_order: 12  # of Figures 4 and 5
 pdes:
   order: 5
 resonance:
   order: 8
-  epsilon: 0.8  # of Figure 14
+  epsilon_of_figure_14: 0.8
 tables:
   order: 5
-  highest_order: 5
+  highest_order: 5  # of Figure 10
   tol: 1.0e-3  # of SciPy's solvers
-  points: [50, 100, 200, 400, 500]
+  points: [50, 100, 200, 400, 500]  # of Figure 11
 repairs:
   tol: 1.0e-6
   order: 16

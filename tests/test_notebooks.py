@@ -1,11 +1,15 @@
 """nbval on the result notebooks, and small runs of those that train or time."""
 
+import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
 
 from study.pipeline import params, stage
@@ -27,12 +31,24 @@ SMALL = {
     ),
     "heads": dict(seeds=[0], steps=5),
     "race": dict(problems=1, rounds=2),
-    "stress": dict(problems=10),
-    "08_own_equation": dict(steps=5),
-    "09_fit": dict(chains=8, steps=8, rounds=2),
+    "race_pdes": dict(names=["Korteweg–de Vries", "Fisher–KPP plate"], tol=1e-3, rounds=2),
+    "stress": dict(problems=10, pdes=2, sweeps=2),
 }
+PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts")
 SOURCES = sorted(path.stem for path in stage.SOURCE.glob("*.ipynb"))
 SOURCES.remove("authors")  # which needs a download
+
+
+def differences(path, committed):
+    """The columns of a result in which a number is 10% off the committed one, beyond rounding."""
+    if path.suffix == ".md":  # a rendering of another result
+        return []
+    new, old = (
+        pd.read_csv(p) if p.suffix == ".csv" else pd.json_normalize(json.loads(p.read_bytes()))
+        for p in (path, committed)
+    )
+    numbers = old.select_dtypes("number")
+    return [c for c in numbers if not np.allclose(new[c], old[c], 0.1, 1e-8, equal_nan=True)]
 
 
 def nbval(path, folder):
@@ -49,12 +65,27 @@ def nbval(path, folder):
 def test_committed_outputs(name, tmp_path):
     result = nbval(ROOT / "notebooks" / f"{name}.ipynb", tmp_path)
     assert result.returncode == 0, result.stdout
+    # nbval masks each value that is marked ≈, so those are compared in the files behind them.
+    written = [p for folder in PAPER for p in tmp_path.glob(f"data/results/{folder}/*.*")]
+    text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
+    assert written or not re.search(r"≈\d", text)
+    for path in written:
+        assert not differences(path, ROOT / path.relative_to(tmp_path)), path.name
+
+
+def test_a_marked_value_that_moves_by_a_third_fails_validation(tmp_path):
+    committed = ROOT / "data/results/tables/table2.csv"
+    table = pd.read_csv(committed)
+    for factor, found in ((1.03, []), (3.9 / 2.9, ["paper"])):
+        moved = table.assign(paper=table.paper * np.where(table.index == 2, factor, 1))
+        moved.to_csv(tmp_path / "table2.csv", index=False)
+        assert differences(tmp_path / "table2.csv", committed) == found
 
 
 def test_an_altered_number_fails_validation(tmp_path):
     notebook = nbformat.read(ROOT / "notebooks/01_tour.ipynb", 4)
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    printed = next(output for output in outputs if "MAE" in output.get("text", ""))
+    printed = next(output for output in outputs if "absolute error" in output.get("text", ""))
     digit = printed.text.index("e-") - 1
     printed.text = (
         f"{printed.text[:digit]}{(int(printed.text[digit]) + 1) % 10}{printed.text[digit + 1 :]}"
@@ -73,7 +104,7 @@ def test_small_runs(name, tmp_path):
     )
     done = stage.execute(name, given | SMALL[name], tmp_path)
     assert all(cell.execution_count for cell in done.cells if cell.cell_type == "code")
-    assert name == "08_own_equation" or list(tmp_path.glob("data/results/**/*.*"))
+    assert list(tmp_path.glob("data/results/**/*.*"))
 
 
 @pytest.mark.parametrize(

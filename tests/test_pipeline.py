@@ -1,7 +1,13 @@
 """params.yaml, the stage runner, and the committed results."""
 
 import ast
+import importlib.util
+import json
+import os
 import re
+import shlex
+import subprocess
+import sys
 
 import nbformat
 import papermill
@@ -14,6 +20,7 @@ from study.experiments.cases import ROWS
 from study.pipeline import outputs, params, stage
 from study.pipeline.outputs import ROOT
 
+STAGES = params.read(ROOT / "dvc.yaml")["stages"]
 TEXT = """\
 regimes:
   mine: {learning_rate: 0.001, steps: 1000}
@@ -25,7 +32,7 @@ tables:
 
 def injected(text, folder):
     (folder / "params.yaml").write_bytes(text.encode())
-    given = params.read(folder / "params.yaml")
+    params.check(given := params.read(folder / "params.yaml"))
     return stage.parameters("pretrain", "mine", given), stage.parameters("06_tables", None, given)
 
 
@@ -52,11 +59,90 @@ def test_files_as_people_save_them(text, tmp_path):
         ("[50, 100]", "50", "tables.points"),
         ("tables", "tabels", "did you mean 'tables'"),
         ("[50, 100]", "[50", "not valid YAML"),
+        ("tables:", "timing: {order: 3}\ntables:", "timing.order is 3 but tables.order is 5"),
+        ("tables:", "timing: {tol: 0.01}\ntables:", "delete timing.tol"),
+        ("tables:", "race: {rounds: 3}\ntables:", "unknown section 'race'"),
+        ("mine:", "2:", 'write "2", in quotes'),
+        ("mine:", "v1.2:", "may hold letters"),
+        ("tables:", "resonance: {epsilon: 1, epsilon_of_figure_14: 1}\ntables:", "keep one"),
     ],
 )
 def test_a_mistake_is_named(old, new, message, tmp_path):
     with pytest.raises((TypeError, ValueError), match=message):
         injected(TEXT.replace(old, new), tmp_path)
+
+
+def test_the_timing_follows_the_tables():
+    given = params.read(ROOT / "params.yaml")
+    given["tables"] |= dict(order=3, tol=1e-4)
+    timing = stage.parameters("timing", None, given)
+    assert (timing["order"], timing["tol"]) == (3, 1e-4)
+    assert "tables" in STAGES["time_solves"]["params"]
+
+
+def test_the_erratum_on_order_5_ignores_the_order_of_the_tables(tmp_path):
+    """Notebook 12 is run on results in which the tables have another order, and other errors."""
+    other = """
+from study.pipeline import outputs
+load = outputs.load
+changes = {"tables/table2": lambda t: t.assign(floor=1.7e-3), "timing/settings": lambda s: s | {"order": 3}}
+outputs.load = lambda name: changes.get(name, lambda same: same)(load(name))
+"""
+    cells = nbformat.read(stage.SOURCE / "12_verdicts.ipynb", 4).cells
+    code = "\n".join([other, *(cell.source for cell in cells if cell.cell_type == "code")])
+    environment = os.environ | {"PTLPINN_OUTPUT": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
+    page = (tmp_path / "docs/reproduction.md").read_text(encoding="utf-8")
+    assert "exact order-5 series from sin(πx/L), which is 4.5e-04" in page and "at order 3" in page
+
+
+def test_regimes_of_any_name_and_empty_sections(tmp_path):
+    (tmp_path / "params.yaml").write_text('regimes:\n  my slow: {steps: 7}\n  "2":\nodes:\n')
+    params.check(given := params.read(tmp_path / "params.yaml"))
+    assert stage.parameters("02_odes", None, given) == {}
+    do = {key: STAGES["pretrain"]["do"][key] for key in ("cmd", "params")}
+    pipeline = {"stages": {"pretrain": {"foreach": "${regimes}", "do": do}}}
+    (tmp_path / "dvc.yaml").write_text(json.dumps(pipeline))
+    for command in (["init", "--no-scm"], ["repro", "--dry"]):
+        options = dict(cwd=tmp_path, env=os.environ | {"DVC_NO_ANALYTICS": "1"}, text=True)
+        printed = subprocess.check_output([sys.executable, "-m", "dvc", *command], **options)
+    calls = [shlex.split(line)[4:] for line in printed.splitlines() if line.startswith("> ")]
+    assert [stage.parameters(*call, given) for call in calls] == [
+        {"name": "my slow", "settings": {"steps": 7}},
+        {"name": "2", "settings": {}},
+    ]
+
+
+def imported(code, package=""):
+    """The project's files that some code imports."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [base, *(f"{base}.{alias.name}" for alias in node.names)]
+        else:
+            names = [a.name + ".__init__" for a in node.names] if isinstance(node, ast.Import) else []
+        for name in names:
+            if (path := ROOT / (name.replace(".", "/") + ".py")).exists():
+                yield path
+            elif name.startswith("ptlpinn.") and name[8:] in ptl.__all__:
+                yield ROOT / "ptlpinn/__init__.py"
+
+
+@pytest.mark.parametrize("name", [name for name in STAGES if name != "check_params"])
+def test_a_stage_depends_on_all_the_code_that_it_runs(name):
+    entry = STAGES[name].get("do", STAGES[name])
+    deps = [ROOT / dep for dep in entry["deps"]]
+    assert deps[0] == stage.SOURCE / f"{entry['cmd'].split()[3]}.ipynb"
+    cells = [cell.source for cell in nbformat.read(deps[0], 4).cells if cell.cell_type == "code"]
+    waiting, found = set(imported("\n".join(cells))), set()
+    while waiting:
+        found.add(path := waiting.pop())
+        package = ".".join(path.relative_to(ROOT).parent.parts)
+        waiting |= set(imported(path.read_text(encoding="utf-8"), package)) - found
+    if name == "pretrain":  # of the plumbing it uses only the writing of its files
+        found = {path for path in found if path.parent != ROOT / "study/pipeline"}
+        assert not any(dep == ROOT / "ptlpinn" or "study" in dep.parts for dep in deps)
+    assert found and not [path for path in found if not any(map(path.is_relative_to, deps))]
 
 
 def test_every_parameter_has_a_check():
@@ -107,6 +193,29 @@ def test_the_random_study():
     summary = outputs.load("reliability")
     assert summary["wrong_successes"] == 0 and summary["share_of_regular_solved"] >= 0.95
     assert summary["share_of_false_failures"] < 0.01
+    pdes, sweeps = outputs.load("stress/pdes"), outputs.load("stress/sweeps")
+    assert (pdes.success & (pdes.error < pdes.tol)).mean() > 0.95 and not summary["wrong_pdes"]
+    assert sweeps.fitted.sum() > 0.2 * sweeps.members.sum() and sweeps.worst.max() < 1
+
+
+def test_the_committed_figures_show_what_the_notebooks_say():
+    errors = outputs.load("odes/fig06")
+    assert (errors.paper < 1e-2).all() and (errors.tuned < errors.paper).all()
+    assert outputs.load("pretraining/fig03").query("model == 'overdamped'").mae.max() < 2.5e-2
+    blow_up = outputs.load("pdes/blow_up")
+    assert blow_up["ptlpinn"] == pytest.approx(blow_up["reference"], abs=0.01)
+    for folder in ("resonance", "authors"):
+        high = outputs.load(f"{folder}/fig13").groupby("method").last()
+        assert high.peak.lindstedt < 1.01 and high.mae.lindstedt < 0.01 * high.mae.standard
+        first, second = outputs.load(f"{folder}/fig14").mae
+        assert second < 0.6 * first < 0.03
+    assert high.peak.standard > 2  # the secular terms, which the authors' network holds
+    table = outputs.load("tables/table2")
+    assert (abs(table.tuned - table.floor) < 0.1 * table.floor + 1e-6).all()
+    by_order = outputs.load("tables/fig10").pivot(index=["row", "order"], columns="recipe").mae
+    assert by_order.tuned.tolist() == pytest.approx(by_order.hierarchy.tolist(), 0.05, 1e-6)
+    by_points = outputs.load("tables/fig11").query("recipe == 'tuned'").groupby("row").mae
+    assert (by_points.max() < 1.5 * by_points.min()).all()
 
 
 def test_the_method_page_points_at_real_code():

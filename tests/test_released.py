@@ -148,9 +148,11 @@ def test_stored_backbones(name, problem, x):
 
 
 def test_the_stored_params_serve_every_stage():
-    given = params.read(STORED / "params.yaml")
+    params.check(given := params.read(STORED / "params.yaml"))
     for path in set(stage.SOURCE.glob("*.ipynb")) - {stage.SOURCE / "pretrain.ipynb"}:
         section = given.get(path.stem.lstrip("0123456789_"), {})
+        if path.stem == "05_resonance":
+            section = {"order": section["order"], "epsilon_of_figure_14": section["epsilon"]}
         assert stage.parameters(path.stem, None, given) == section
     for regime, settings in given["regimes"].items():
         assert stage.parameters("pretrain", regime, given)["settings"] == settings

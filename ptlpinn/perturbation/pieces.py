@@ -60,7 +60,7 @@ class Pieces(Trajectory):
 
     def _read(self, elapsed: np.ndarray) -> list[tuple[Space, slice, np.ndarray]]:
         """For each space in turn, which of these sorted times it covers, and their coefficients."""
-        parts = []
+        parts: list[tuple[Space, int, int, np.ndarray]] = []
         for piece in self.solved:
             end = piece.begin + piece.length * (1 + 1e-12) + 1e-15 * self.span
             # Data may jump where two windows meet, and that time belongs to the earlier one.

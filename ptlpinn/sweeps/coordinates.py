@@ -103,7 +103,7 @@ class Range(NamedTuple):
     @property
     def is_varied(self) -> np.ndarray:
         """Whether each row differs between members."""
-        return self.follow.any(axis=1)
+        return np.count_nonzero(self.follow, axis=1) > 0
 
 
 def spread_over(places: np.ndarray, count: int) -> np.ndarray:
@@ -117,7 +117,8 @@ def spread_over(places: np.ndarray, count: int) -> np.ndarray:
 @functools.lru_cache(32)
 def lowest_degrees(costs: tuple[int, ...], count: int) -> np.ndarray:
     """The degrees in each coordinate of the `count` cheapest products: (coordinates, count)."""
-    waiting, found = [(0, (0,) * len(costs), 0)], []
+    waiting = [(0, (0,) * len(costs), 0)]
+    found: list[tuple[int, ...]] = []
     while len(found) < count:
         cost, degrees, first = heapq.heappop(waiting)
         found.append(degrees)

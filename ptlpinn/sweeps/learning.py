@@ -208,7 +208,7 @@ def _features(
     values = np.hstack([_thinned(sweep, y), between[:, :, :count].reshape(count, -1)])
     square = np.linalg.qr(values.T / math.sqrt(values.shape[1]), mode="r")
     _, singular, vectors = np.linalg.svd(square)
-    rank = min(np.count_nonzero(singular > 3 * TIGHTER * sweep.tol), count - 1)
+    rank = int(np.count_nonzero(singular[:-1] > 3 * TIGHTER * sweep.tol))
     singular, vectors = singular[:rank, None], vectors[:rank]
     vectors = vectors - vectors.mean(axis=1, keepdims=True)  # so that weights sum to one exactly
     mix = np.zeros((1 + rank, len(solved.y)))

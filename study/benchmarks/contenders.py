@@ -68,6 +68,12 @@ def scipy(
     return call
 
 
+def once(problem: Any, method: str, tol: float) -> np.ndarray:
+    """The same for any of the paper's problems, on the paper's grid."""
+    case = Case("", problem, "")
+    return integrate(_classical(case, "differences", 0)[0], case.grid[0], method, tol)
+
+
 def _planar(case: Case) -> tuple[str, np.ndarray]:
     """An ODE row's name in `planar.EQUATIONS`, and its parameters there."""
     p = case.problem

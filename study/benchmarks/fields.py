@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from study.benchmarks.rows import loosest
-from study.benchmarks.timing import race
+from study.benchmarks.timing import once, race
 from study.experiments.fields import Field
 from study.references.fourier import FourierGrid, by_scipy
 
@@ -51,8 +51,8 @@ def _entrants(field: Field, error: Callable[[Call], float], accuracy: float) -> 
 @threadpool_limits.wrap(1)
 def compare(field: Field, accuracy: float, rounds: int) -> list[dict[str, Any]]:
     """Seconds and errors of each contender. Only ours searches for its resolution on the clock."""
-    truth = field.classical(field.count, field.substeps)
-    coarser = field.classical(field.count * 3 // 4, field.substeps * 3 // 4)
+    truth = field.classical(field.points, field.substeps)
+    coarser = field.classical(field.points * 3 // 4, field.substeps * 3 // 4)
     assert (doubt := field.error(coarser, truth)) < 0.1 * accuracy, f"reference: {doubt:.0e}"
 
     def ours() -> np.ndarray:
@@ -62,19 +62,19 @@ def compare(field: Field, accuracy: float, rounds: int) -> list[dict[str, Any]]:
 
     entrants = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
     entrants |= _entrants(field, lambda call: field.error(call(), truth), accuracy)
-    results: dict[Any, np.ndarray] = {}
-
-    def run(key: Any, _: float) -> None:
-        results[key] = entrants[key]()
-
-    times = race({key: functools.partial(run, key) for key in entrants}, rounds)
+    # The first call gives the error, and in two dimensions, where it takes seconds, the time too.
+    first = {key: once(call) for key, call in entrants.items()}
+    seconds = {key: time for key, (time, _) in first.items()}
+    if len(field.x) == 1:
+        calls = {key: lambda _, call=call: call() for key, call in entrants.items()}
+        seconds = {key: time.median for key, time in race(calls, rounds).items()}
     return [
         dict(
             contender=key[0],
             setting=key[1],
-            seconds=times[key].median,
+            seconds=seconds[key],
             error=field.error(y, truth),
             l2=np.linalg.norm(y - truth) / np.linalg.norm(truth),
         )
-        for key, y in results.items()
+        for key, (_, y) in first.items()
     ]

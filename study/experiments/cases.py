@@ -118,3 +118,11 @@ BY_ORDER = {
     "zeta_5": duffing(5, forcing=np.cos),
     "lotka_volterra": ROWS["lotka_volterra"],
 }
+
+
+def are_the_timed(problems: dict[str, Any], cases: dict[str, Case]) -> bool:
+    """Whether a notebook's own (problem, backbone) pairs are those whose times it shows."""
+    return problems.keys() == cases.keys() and all(
+        np.allclose(solve(problems[row][0], *case.grid).y, case.solve("tuned").y, atol=1e-5)
+        for row, case in cases.items()
+    )

@@ -23,7 +23,7 @@ class Field(NamedTuple):
     spectral: Spectral
     t: np.ndarray
     x: tuple[np.ndarray, ...]
-    count: int
+    points: int
     substeps: int
 
     def solve(self, tol: float) -> ptl.Solution:
@@ -170,7 +170,7 @@ FIELDS = {
     ),
     "Gray–Scott": Field(
         *_periodic(gray_scott, _gray_scott, _seed, [(0, 0.5)] * 2),
-        linspace(0, 600, 11), (linspace(0, 0.5, 65),) * 2, 160, 200,
+        linspace(0, 300, 11), (linspace(0, 0.5, 65),) * 2, 160, 100,
     ),
     "Fisher–KPP plate": Field(
         ptl.PDE(

@@ -7,8 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.special import ellipk
 
 import ptlpinn as ptl
 from ptlpinn.paper import lindstedt, series
@@ -20,9 +18,7 @@ from study.references.hierarchy import RungeKuttaSolver
 
 TAU = np.linspace(0, 15, 512)  # of Figures 4 and 5
 T_REGIMES = np.linspace(0, 20, 512)  # of Figure 3
-T_PASSES, TAU_PASSES = np.linspace(0, 8, 400), np.linspace(0, 10, 512)  # of Figure 14
 CUBIC, AT_REST = series.polynomial({3: 1}, 2), np.array([1.0, 0.0])
-FREQUENCY = np.pi * np.sqrt(1.5) / (2 * ellipk(1 / 6))  # of x'' + x + 0.5x³ = 0 from x = 1
 
 
 def solver_for(backbone: ptl.Backbone | None, t: np.ndarray, B: np.ndarray) -> Any:
@@ -93,7 +89,7 @@ def overdamped(
     return prepared(case, backbone, T_REGIMES)(order, 1)[0], reference(case.problem, T_REGIMES)[0]
 
 
-def free_oscillation(backbone: ptl.Backbone | None, order: int = 12) -> lindstedt.Oscillation:
+def free_oscillation(backbone: ptl.Backbone | None, order: int = 8) -> lindstedt.Oscillation:
     """Figures 4 and 5: Duffing's series on τ <= 15, with a network's ẍ by differences."""
     solver = solver_for(backbone, TAU, lindstedt.OSCILLATOR)
     return lindstedt.oscillator(
@@ -101,17 +97,7 @@ def free_oscillation(backbone: ptl.Backbone | None, order: int = 12) -> lindsted
     )
 
 
-def frequency_table(found: lindstedt.Oscillation) -> pd.DataFrame:
-    """Figure 4: by order, the last term of ω relative to ω, the error of ω, and whether to stop."""
-    terms, orders = found.omega * 0.5 ** np.arange(len(found.omega)), range(len(found.omega))
-    return pd.DataFrame(
-        {
-            "order": orders,
-            "contribution": np.abs(terms) / terms.cumsum(),
-            "error": np.abs(terms.cumsum() - FREQUENCY),
-            "grows": [lindstedt.has_grown(list(found.omega[: n + 1]), 0.5) for n in orders],
-        }
-    )
+_by_rk45 = functools.cache(lambda: free_oscillation(None))
 
 
 def correction_error(
@@ -123,30 +109,21 @@ def correction_error(
     )
 
 
-def forced_pass(
-    backbone: ptl.Backbone | None, passes: int, epsilon: float = 0.8, order: int = 8
-) -> lindstedt.Oscillation:
-    """Figure 14: forced by cos 6t, with the stopping rule."""
-    solver = solver_for(backbone, TAU_PASSES, lindstedt.OSCILLATOR)
-    return lindstedt.oscillator(
-        solver,
-        CUBIC,
-        epsilon,
-        order,
-        1,
-        AT_REST,
-        lambda t: np.cos(6 * t),
-        passes,
-        True,
-        backbone is not None,
-    )
+def series_by_rk45(problem: Any, t: np.ndarray, order: int) -> np.ndarray:
+    """The series of an Oscillator or a LotkaVolterra, with no network."""
+    return prepared(Case("", problem, ""), None, t)(order, 1)
 
 
-def pass_error(found: lindstedt.Oscillation) -> np.ndarray:
-    """Figure 14: the absolute error of x at each of T_PASSES that τ <= 10 reaches."""
-    t = T_PASSES[found.frequency * T_PASSES <= TAU_PASSES[-1]]
-    problem = ptl.Oscillator(epsilon=found.epsilon, forcing=lambda t: np.cos(6 * t))
-    return np.abs(found.at(t) - reference(problem, t))[0]
+def lindstedt_by_rk45(
+    problem: ptl.Oscillator, order: int, tau: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The terms εⁿωₙ, and εⁿxₙ at these τ, with no network."""
+    solver = RungeKuttaSolver(np.linspace(0, max(tau[-1], 7), 512), lindstedt.OSCILLATOR)
+    N, start = series.polynomial(problem.nonlinearity, 2), np.array([problem.x0, problem.v0])
+    found = lindstedt.oscillator(solver, N, problem.epsilon, order, problem.omega0, start)
+    powers = problem.epsilon ** np.arange(order + 1)
+    x = lindstedt.interpolate(found.tau, found.u[:, 0], tau)
+    return powers * found.omega, powers[:, None] * x
 
 
 def heads_test(backbone: ptl.Backbone) -> dict[str, float]:
@@ -156,7 +133,7 @@ def heads_test(backbone: ptl.Backbone) -> dict[str, float]:
     forced = (
         series.standard(solver_for(b, t, B), CUBIC, 0.5, 5, F, AT_REST) for b in (backbone, None)
     )
-    found, exact = free_oscillation(backbone, 8), free_oscillation(None, 8)
+    found, exact = free_oscillation(backbone), _by_rk45()
     errors = {f"correction_{n}": correction_error(found, exact, n) for n in (1, 5, 8)}
     first, second = (result.total(result.u) for result in forced)
     return errors | {"forced": mae(first, second)}

@@ -54,7 +54,7 @@ def _draw(rng: np.random.Generator, low: np.ndarray, high: np.ndarray, widest: n
     """Members in a box, with a few on its corners and a few from anywhere."""
     values = rng.uniform(low, high, (MEMBERS, len(low)))
     values[rng.integers(MEMBERS, size=4)] = np.where(rng.random((4, len(low))) < 0.5, low, high)
-    values[rng.integers(MEMBERS, size=4)] = rng.uniform(*widest.T, (4, len(low)))
+    values[rng.integers(MEMBERS, size=4)] = rng.uniform(widest[:, 0], widest[:, 1], (4, len(low)))
     values[rng.integers(MEMBERS), :2] *= 1e-3
     return values
 

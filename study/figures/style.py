@@ -17,6 +17,7 @@ RECIPES: dict[str, dict[str, Any]] = {
     "paper": dict(color=COLOURS[1], linestyle="--", label="paper recipe"),
     "tuned": dict(color=COLOURS[0], linestyle="-", label="tuned recipe"),
 }
+NETWORK: dict[str, Any] = dict(color=COLOURS[1], label="network")
 HIERARCHY: dict[str, Any] = dict(color="black", linestyle="--", label="RK45 hierarchy")
 
 

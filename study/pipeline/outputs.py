@@ -17,6 +17,8 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 
+from study.pipeline import cells
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -80,7 +82,7 @@ def show(table: pd.DataFrame | str, number: Any = "{:.1e}".format) -> None:
 
 
 def noisy(value: float) -> str:
-    """A value whose digits depend on the processor's rounding. nbval skips what follows ≈."""
+    """A value that depends on the processor's rounding, so is validated to 10% and not as text."""
     return f"≈{value:.1e}"
 
 
@@ -94,6 +96,13 @@ def save_page(name: str, **fields: Any) -> None:
     """Fill the $fields of notebooks/source/<name>.md, and write it to docs/."""
     template = (ROOT / "notebooks" / "source" / f"{name}.md").read_text(encoding="utf-8")
     _write(f"docs/{name}.md", string.Template(template).substitute(fields))
+
+
+def borrow(notebook: str, tag: str, names: dict[str, Any]) -> None:
+    """Show another notebook's cells with this tag, and run them on these names."""
+    code = cells.tagged(ROOT / "notebooks" / "source" / f"{notebook}.ipynb", tag)
+    show(f"```python\n{code}\n```")
+    exec(code, names)
 
 
 def _write(relative: str, text: str) -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection
+import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,19 @@ from ruamel.yaml import YAML, YAMLError
 from ptlpinn import checks
 from ptlpinn.network.settings import Settings
 from study.experiments.cases import ROWS
+from study.experiments.fields import FIELDS
 from study.experiments.transfer import MODELS
+from study.pipeline import cells
 
 Check = Callable[[str, Any], Any]
 
-# Sections that a params.yaml may lack, in which case the notebook's own defaults hold.
-OPTIONAL = ("race", "heads")
+ROOT = Path(__file__).parents[2]
+SOURCE = ROOT / "notebooks" / "source"
+
+# Times and errors stand side by side in the tables, so the timing takes these from their section.
+SHARED = ("order", "highest_order", "tol")
+# Keys that an older file has under another name.
+RENAMED = {"resonance": {"epsilon": "epsilon_of_figure_14"}}
 
 
 def _whole(low: int, high: int = 10**9) -> Check:
@@ -56,7 +64,7 @@ def regime(name: str, given: Any) -> dict[str, Any]:
 
 
 def _nonlinear_heads(name: str, given: Any) -> Any:
-    checks.known(f"key of {name}", _mapping(name, given), MODELS)
+    checks.known(f"key of {name}", given := _mapping(name, given), MODELS)
     for model, equation in MODELS.items():
         regime(f"{name}.{model}", dict(recipe="paper", equation=equation, heads=given.get(model)))
     return given
@@ -66,11 +74,14 @@ def _nonlinear_heads(name: str, given: Any) -> Any:
 CHECKS: dict[str, Check] = {
     **dict.fromkeys(["order", "order_of_figure_2", "order_of_figure_3"], _whole(0, 200)),
     **dict.fromkeys(["highest_order", "rounds", "chains", "resolution"], _whole(2)),
-    **dict.fromkeys(["steps", "max_steps", "pretraining_steps", "problems"], _whole(1)),
+    **dict.fromkeys(
+        ["steps", "max_steps", "pretraining_steps", "problems", "pdes", "sweeps"], _whole(1)
+    ),
     **dict.fromkeys(["members", "field_members", "sweep"], _whole(16)),
-    **dict.fromkeys(["epsilon", "zeta", "noise"], _real(0)),
+    **dict.fromkeys(["epsilon", "epsilon_of_figure_14", "zeta", "noise"], _real(0)),
     **dict.fromkeys(["learning_rate", "target"], _real(1e-12, 1)),
     "rows": _each(functools.partial(checks.choice, options=ROWS)),
+    "names": _each(functools.partial(checks.choice, options=FIELDS)),
     "seed": _whole(0),
     "seeds": _each(_whole(0)),
     "points": _each(_whole(10, 1000)),
@@ -84,9 +95,10 @@ CHECKS: dict[str, Check] = {
 
 
 def _mapping(name: str, value: Any) -> dict[str, Any]:
-    if not isinstance(value, dict):
+    """An empty section is None to YAML."""
+    if not isinstance(value, dict | None):
         raise ValueError(f"{name} must map keys to values; got {value!r}")
-    return value
+    return value or {}
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -97,8 +109,76 @@ def read(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path.name} is not valid YAML in UTF-8: {error}") from None
 
 
-def section(params: dict[str, Any], name: str, keys: Collection[str]) -> dict[str, Any]:
-    """The checked settings of a notebook that takes these keys."""
-    given = _mapping(name, params.get(name, None if keys and name not in OPTIONAL else {}))
-    checks.known(f"key of {name}", given, keys)
+def _keys(notebook: str) -> dict[str, Any]:
+    """A notebook's parameters, with their defaults."""
+    found: dict[str, Any] = {}
+    exec(cells.tagged(SOURCE / f"{notebook}.ipynb", "parameters"), {}, found)
+    return found
+
+
+def _section_of(notebook: str) -> str:
+    return notebook.lstrip("0123456789_")
+
+
+def _checked(params: dict[str, Any], notebook: str) -> dict[str, Any]:
+    name = _section_of(notebook)
+    given, renamed = _mapping(name, params.get(name)), RENAMED.get(name, {})
+    for old in renamed.keys() & given.keys():
+        if renamed[old] in given:
+            raise ValueError(f"{name}.{old} is the old name of {renamed[old]}; keep one of them")
+    given = {renamed.get(key, key): value for key, value in given.items()}
+    checks.known(f"key of {name}", given, _keys(notebook))
     return {key: CHECKS[key](f"{name}.{key}", value) for key, value in given.items()}
+
+
+def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
+    """The checked settings of a notebook. What they leave out keeps the notebook's default."""
+    found = _checked(params, notebook)
+    if notebook == "timing":
+        tables = _keys("06_tables") | _checked(params, "06_tables")
+        for key in SHARED:
+            if found.setdefault(key, tables[key]) != tables[key]:
+                raise ValueError(
+                    f"timing.{key} is {found[key]} but tables.{key} is {tables[key]}, which would "
+                    f"pair times and errors of different solves; delete timing.{key}"
+                )
+    return found
+
+
+def regimes(params: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The arguments of `pretrain`, for each regime."""
+    given = _mapping("regimes", params.get("regimes"))
+    for name in given:
+        if not isinstance(name, str):
+            raise ValueError(
+                f'DVC skips a regime whose name is not text; write "{name}", in quotes'
+            )
+        if not re.fullmatch(r"\w[\w -]*", name):
+            raise ValueError(
+                f"the name of a regime may hold letters, digits, _, - and spaces; got {name!r}"
+            )
+    return {name: regime(f"regimes.{name}", settings) for name, settings in given.items()}
+
+
+def check(params: dict[str, Any]) -> None:
+    """Refuse any mistake in the file, and a section that DVC would not notice a change of."""
+    stages = read(ROOT / "dvc.yaml")["stages"].values()
+    tracked = sorted({name for stage in stages for name in stage.get("params", ())})
+    checks.known("section", params, ["regimes", *tracked])
+    regimes(params)
+    for path in sorted(SOURCE.glob("*.ipynb")):
+        if _section_of(path.stem) in tracked:
+            section(params, path.stem)
+
+
+def checked_file(path: Path) -> dict[str, Any]:
+    """Read and check it, or end the program with what is wrong."""
+    try:
+        check(params := read(path))
+    except (TypeError, ValueError) as error:
+        raise SystemExit(f"params.yaml: {error}") from None
+    return params
+
+
+if __name__ == "__main__":
+    checked_file(ROOT / "params.yaml")

@@ -10,6 +10,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -22,22 +23,31 @@ from ptlpinn.network.archive import atomic
 from study.pipeline import params
 from study.pipeline.outputs import ROOT
 
-SOURCE = ROOT / "notebooks" / "source"
+SOURCE = params.SOURCE
 
 
 def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict[str, Any]:
     """What to inject into a notebook. Its section is its name without the number."""
-    sections = [path.stem.lstrip("0123456789_") for path in SOURCE.glob("*.ipynb")]
-    checks.known("section", given, ["regimes", *sections])
-    if regime is not None:
-        settings = params.regime(f"regimes.{regime}", given.get("regimes", {}).get(regime))
-        return {"name": regime, "settings": settings}
-    keys = papermill.inspect_notebook(str(SOURCE / f"{notebook}.ipynb"))
-    return params.section(given, notebook.lstrip("0123456789_"), keys)
+    if regime is None:
+        return params.section(given, notebook)
+    checks.known("regime", [regime], regimes := params.regimes(given))
+    return {"name": regime, "settings": regimes[regime]}
 
 
-def execute(notebook: str, injected: dict[str, Any], folder: Path) -> Any:
-    """Run a notebook that writes under `folder`, and return it with no trace of this run."""
+def _place(notebook: str, regime: str | None, given: dict[str, Any]) -> str:
+    """Which of the pipeline's notebooks this is, in the order of dvc.yaml."""
+    stages = params.read(params.ROOT / "dvc.yaml")["stages"].values()
+    commands = [stage.get("cmd", "") for stage in stages if not stage.get("frozen")]
+    names = [*params.regimes(given), *(c.split()[-1] for c in commands if "pipeline.stage" in c)]
+    own = regime or notebook
+    return f"[{names.index(own) + 1} of {len(names)}] {own}" if own in names else own
+
+
+def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = "") -> Any:
+    """Run a notebook that writes under `folder`, and return it with no trace of this run.
+
+    With a `label`, a bar shows its progress.
+    """
     if notebook != "pretrain":
         for compiled in Kernel.every:  # now, so that no notebook holds the notice or the time
             compiled.compile()
@@ -50,7 +60,7 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path) -> Any:
             str(SOURCE / f"{notebook}.ipynb"),
             None,
             injected,
-            progress_bar=sys.stderr.isatty(),
+            progress_bar=bool(label) and {"desc": label, "mininterval": 1},
             stderr_file=sys.stderr,
             cwd=str(ROOT),
         )
@@ -81,13 +91,11 @@ def _tidy(outputs: list[Any], has_progress_bar: bool) -> list[Any]:
 
 def main(notebook: str, regime: str | None = None) -> None:
     """Check, run, then publish."""
-    try:
-        injected = parameters(notebook, regime, params.read(ROOT / "params.yaml"))
-    except (TypeError, ValueError) as error:
-        raise SystemExit(f"params.yaml: {error}") from None
+    given, began = params.checked_file(ROOT / "params.yaml"), time.perf_counter()
+    injected, place = parameters(notebook, regime, given), _place(notebook, regime, given)
     name = notebook if notebook[0].isdigit() else f"runs/{notebook}"
     with tempfile.TemporaryDirectory() as folder:
-        done = execute(notebook, injected, Path(folder))
+        done = execute(notebook, injected, Path(folder), place)
         executed = Path(
             folder, "notebooks", f"{name}_{regime}.ipynb" if regime else f"{name}.ipynb"
         )
@@ -97,6 +105,7 @@ def main(notebook: str, regime: str | None = None) -> None:
             if path.is_file():
                 with atomic(ROOT / path.relative_to(folder)) as scratch:
                     shutil.copyfile(path, scratch)
+    print(f"{place} took {time.perf_counter() - began:.0f} s.", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from ptlpinn.compiled.threads import cores
 
@@ -19,5 +20,6 @@ def _run(job: Callable[[], Any]) -> Any:
 
 def run_all(jobs: Iterable[Callable[[], Any]]) -> list[Any]:
     """The results of picklable jobs, in order, each from a process with one thread."""
+    jobs = list(jobs)
     with ProcessPoolExecutor(min(cores(), 8), multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(_run, jobs))
+        return list(tqdm(pool.map(_run, jobs), total=len(jobs), mininterval=5, leave=False))
