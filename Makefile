@@ -23,8 +23,13 @@ unit: .venv/installed
 notebooks: .venv/installed
 	$(RUN) python -m pytest -p no:cacheprovider tests/test_notebooks.py
 
+# This is `dvc repro --force`, but with the networks trained two at a time.
+FORCE = dvc --wait-for-lock repro --force --single-item
+STAGES = dvc stage list --name-only
 reproduce: .venv/installed
-	$(RUN) dvc repro --force
+	$(RUN) $(FORCE) check_params
+	$(RUN) $(STAGES) | grep ^pretrain@ | tr '\n' '\0' | xargs -0 -n 1 -P 2 $(FORCE)
+	$(RUN) $(FORCE) $$($(STAGES) | grep -v ^pretrain@)
 
 lab: .venv/installed
 	$(RUN) jupyter lab notebooks/01_tour.ipynb --notebook-dir .

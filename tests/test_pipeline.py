@@ -84,9 +84,10 @@ def test_the_erratum_on_order_5_ignores_the_order_of_the_tables(tmp_path):
     """Notebook 12 is run on results in which the tables have another order, and other errors."""
     other = """
 from study.pipeline import outputs
-load = outputs.load
-changes = {"tables/table2": lambda t: t.assign(floor=1.7e-3), "timing/settings": lambda s: s | {"order": 3}}
-outputs.load = lambda name: changes.get(name, lambda same: same)(load(name))
+committed = outputs.load
+changes = {"tables/table2": lambda table: table.assign(floor=1.7e-3)}
+changes["timing/settings"] = lambda settings: settings | {"order": 3}
+outputs.load = lambda name: changes.get(name, lambda same: same)(committed(name))
 """
     cells = nbformat.read(stage.SOURCE / "12_verdicts.ipynb", 4).cells
     code = "\n".join([other, *(cell.source for cell in cells if cell.cell_type == "code")])
@@ -120,7 +121,9 @@ def imported(code, package=""):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names = [base, *(f"{base}.{alias.name}" for alias in node.names)]
         else:
-            names = [a.name + ".__init__" for a in node.names] if isinstance(node, ast.Import) else []
+            names = (
+                [a.name + ".__init__" for a in node.names] if isinstance(node, ast.Import) else []
+            )
         for name in names:
             if (path := ROOT / (name.replace(".", "/") + ".py")).exists():
                 yield path

@@ -263,3 +263,25 @@ print(polynomials(np.array([0.5]), 3).ravel())
 def test_it_compiles_and_says_so_where_nothing_can_be_written():
     printed, notice = python(NOWHERE_TO_WRITE, stderr=subprocess.PIPE).communicate()
     assert printed == "[ 1.   0.5 -0.5]\n" and "compiling" in notice
+
+
+def test_events_and_chatter_do_not_depend_on_rounding(quiet):
+    """A state that lands on zero to the last digit can flip its sign several times there."""
+    for speed in np.arange(1, 41) * 0.5:
+        events = [event(lambda t, y: y[0], terminal=True, direction=-1), lambda t, y: y[1]]
+        sol = ptl.solve(R(lambda t, y: [y[1], -10], [0, speed]), T, events=events)
+        assert sol.success, speed
+        np.testing.assert_allclose(sol.t_events, [[speed / 5], [speed / 10]], atol=1e-9)
+        friction = R(
+            lambda t, y, c: [y[1], -y[0] - c * np.sign(y[1])], [1, 0], (0.35 + speed / 200,)
+        )
+        assert "flips without end" in ptl.solve(friction, T, max_windows=5000).message, speed
+
+
+@pytest.mark.parametrize("t0", [0, 1e4])
+@pytest.mark.parametrize("start", [[0, 0.7], [0, 0]], ids=["at a slope", "from rest"])
+def test_an_event_that_starts_at_zero_leaves_it_the_right_way(t0, start):
+    for push in np.arange(1, 21) * 0.3:
+        events = [event(lambda t, y, a: y[0], direction=d) for d in (1, -1)]
+        sol = ptl.solve(R(lambda t, y, a: [y[1], a], start, (push,)), t0 + T, events=events)
+        assert sol.success and [times.tolist() for times in sol.t_events] == [[t0], []]

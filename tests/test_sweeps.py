@@ -185,3 +185,22 @@ def test_members_that_are_all_alike_or_meet_a_square_root():
     assert (solver.solve(args=(rates,)).y == 1).all()
     solver = ptl.Solver(ptl.ODESystem.from_rhs(lambda t, y, a: [a, y[1] ** 1.5], [0, 0], (1.0,)), T)
     np.testing.assert_allclose(solver.solve(args=(rates,)).y[:, 0], np.outer(rates, T), atol=1e-6)
+
+
+def test_sweeping_an_argument_that_the_equation_ignores():
+    rates = np.linspace(1, 2, 1024)
+    problem = ptl.ODESystem.from_rhs(lambda t, y, a, b: -a * y, [1], (1.0, 1.0))
+    solver = ptl.Solver(problem, T, tol=TOL)
+    for other in (1.0, 1.0, 1.0, 1.0, rates):
+        y = solver.solve(args=(rates, other)).y[:, 0]
+        np.testing.assert_allclose(y, np.exp(-np.outer(rates, T)), atol=TOL)
+
+
+def test_a_sweep_over_the_value_at_an_end():
+    values = np.linspace(0.5, 1, 1024)
+    problem = ptl.FisherKPP(0.1, 0, 0.0)
+    lines = [lambda x, v=v: v * x / 2 + np.sin(np.pi * x) for v in values]
+    sol = ptl.Solver(problem, T_PDE, X_PDE, tol=TOL).solve(initial=lines, boundary=(0, values))
+    decaying = np.outer(np.sin(np.pi * X_PDE), np.exp(-0.1 * np.pi**2 * T_PDE))
+    assert fitted(sol) == 1024
+    assert peak_error(sol.y, np.outer(values, X_PDE / 2)[:, :, None] + decaying, True) < TOL

@@ -378,3 +378,11 @@ def test_one_window_sees_how_a_separatrix_amplifies_its_error(start, quiet):
     for first in ([0.5, 0], [2.9, 0.04], [3.05, 0.04]):
         sol = ptl.Solver(ptl.ODESystem.from_rhs(pendulum, first), t, tol=tol).solve(y0=start)
         assert sol.success and peak_error(sol.y, truth) < tol
+
+
+@pytest.mark.parametrize("tol", [3e-7, 1.5e-7, 1e-8, 7e-9])
+def test_the_error_of_a_corner_layer_is_seen_at_the_first_output_time(tol):
+    problem = ptl.FisherKPP(0.1, 0.5, lambda x: np.sin(np.pi * x / 2))
+    t, x = np.linspace(0, 5, 50), np.linspace(0, 2, 50)
+    sol = ptl.solve(problem, t, x, tol=tol)
+    assert sol.success and peak_error(sol.y, reference(problem, t, x, 48), True) < tol

@@ -181,8 +181,9 @@ class FoldedFieldWindow(Window):
             _folded(s, g) for s in self._solves
         )
         self._axis, at_check, values = axis, checker(self.basis)[1], self.basis.values
-        late = other.basis.nodes * length >= min(settled, length / 2)
-        seen, across = other.basis.values[:, late], finer.at(x)
+        first = min(settled / length, 0.5)  # where the error of that layer is at its largest
+        late = np.append(first, other.basis.nodes[other.basis.nodes > first])
+        seen, across = other.basis.at(late), finer.at(x)
         self.heads = separable(before, forced, SKIP)
         self.one_shot = OneShot(
             separable(SKIP, values, axis.synthesis[0]),
@@ -192,7 +193,7 @@ class FoldedFieldWindow(Window):
         tail[:, -TAIL:] = tail[: axis.modes // 4] = True  # the fastest modes come first
         self.check = Check(
             separable(SKIP, at_check, axis.at(finer.nodes)),
-            separable(SKIP, at_check[:, late], axis.at(x)),
+            separable(SKIP, self.basis.at(late), axis.at(x)),
             separable(check_before, check_forced @ seen, across),
             np.flatnonzero(tail),
             np.full((1, 1), ROUNDING),

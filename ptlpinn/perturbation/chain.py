@@ -50,7 +50,7 @@ CURSOR = np.dtype(
 )
 WINDOW = np.dtype([("member", np.int64), ("begin", float), ("length", float), ("end", float)])
 CROSSING = np.dtype([("member", np.int64), ("event", np.int64), ("elapsed", float)])
-EVENT = np.dtype([("sign", float), ("count", float)])
+EVENT = np.dtype([("sign", float), ("count", float), ("quiet_until", float)])
 Cursors = Annotated[np.ndarray, CURSOR, 1]
 States = Annotated[np.ndarray, STATE, 2]
 
@@ -234,13 +234,18 @@ def _note_events(
     task: Task, work: Work, progress: Progress, member: int, log: Log, used: int
 ) -> int:
     """Log the events whose sign has just changed. As in SciPy, a zero counts on reaching it, and
-    on leaving it only at the start.
+    on leaving it only at the start. Which way it leaves is read at the first stop, just after that.
     """
     cursor = progress.cursors[member]
     for k, node in enumerate(task.events):
         event, sign = progress.events[member, k], work.registers[node, 0]
+        if event.sign == 0 and cursor.windows > 0 and cursor.elapsed < task.stops[0]:
+            continue
         crossed = cursor.windows > 0 and (sign < event.sign or sign > event.sign)
-        counts = event.sign != 0 or cursor.windows == 1
+        counts = event.sign != 0 or cursor.elapsed == task.stops[0]
+        counts &= cursor.elapsed >= event.quiet_until
+        if crossed and event.sign:  # at a zero, rounding can flip the sign back and forth
+            event.quiet_until = cursor.elapsed + 1e-13 * (abs(task.t0) + cursor.elapsed)
         if crossed and counts and task.directions[k] * (sign - event.sign) >= 0:
             crossing = log.crossings[used]
             crossing.member, crossing.event = member, k
@@ -315,7 +320,8 @@ def _advance(
     _move(work, states, place)
     window.begin, window.length, window.end = begin, length, end
     cursor.elapsed, cursor.windows = end, cursor.windows + 1
-    cursor.flips = cursor.flips + 1 if end - begin < 1e-9 * task.stops[-1] and place < 1 else 0
+    is_held_up = end - begin < 1e-9 * task.stops[-1] and (place < 1 or end == begin)
+    cursor.flips = cursor.flips + 1 if is_held_up else 0
     if cursor.flips > 200 + 4 * program.switches:
         cursor.stage, cursor.status = ENDED, CHATTERING
     elif cursor.windows >= task.max_windows and end < task.stops[-1]:

@@ -215,9 +215,12 @@ def _run(
     program, events, probes = equation.model.program, equation.model.events, NOTHING
     if level and program.hides:
         probes = grid.probes if program.hides & ON_TIME else grid.elapsed
+    stops = grid.stops(options.breakpoints, equation.knots)
+    if len(events.nodes):  # so that an event which starts at zero leaves it by more than rounding
+        stops = np.union1d(stops, min(1e-12 * grid.span + 2e-15 * abs(grid.t0), grid.span / 2))
     task = Task(
         program, equation.parameters, equation.is_complex, *events,
-        grid.t0, grid.stops(options.breakpoints, equation.knots), probes,
+        grid.t0, stops, probes,
         options.max_step, options.max_windows, _tolerance(options, level),
     )  # fmt: skip
     earlier = NO_STATES if before is None else before.states
@@ -304,7 +307,8 @@ def _tighten(
         report, unsolved = _report(
             equation, grid, tol, fine, coarse, 1.0 if level == last else 1e-6
         )
-        better = np.flatnonzero(report["trusted"] >= outcome.report["trusted"][index])
+        reaches_further = report["trusted"] >= outcome.report["trusted"][index]
+        better = np.flatnonzero(reaches_further | (report["status"] == SOLVED))
         outcome.update(
             index[better], _some(_outcome(equation, grid, fine, report, unsolved), better)
         )

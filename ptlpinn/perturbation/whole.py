@@ -157,7 +157,9 @@ def iterate(job: Job, size: Size) -> Outcome:
     window, members = setting.window, len(job.equation.start)
     linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
     g, report = np.empty((members, setting.forcing_size)), np.zeros(members, REPORT)
-    iteration.iterate(window.one_shot, setting.term, linear.heads, 0.5 * job.options.tol, g, report)
+    iteration.iterate(
+        window.one_shot, setting.term, linear.heads, 0.25 * job.options.tol, g, report
+    )
     heads, y, flawless = setting.answer(job, linear, g, report, job.out)
     return Outcome(y, report, [Part(EVERY, OnWindow(window, heads, job.equation.origin))], flawless)
 

@@ -15,7 +15,8 @@ from ..perturbation.outcome import Outcome
 from ..problems.equation import Model
 from ..problems.field_equation import FieldModel
 from .family import PASSES, Family
-from .learning import SIZES, TESTED, Sweep, learn
+from .learning import learn
+from .sweep import SIZES, TESTED, Sweep
 
 # Learning pays once so many members have come to be solved in full, for each that it learns from.
 # An ODE's members are cheapest where one window solves them.
@@ -65,16 +66,15 @@ class Memory:
         left, model = np.arange(len(equation)), equation.model
         if (signature := model.kept("signature", lambda: _signature(model))) is None:
             return left
+        signature = signature, equation.parameters.shape[1]  # the equation may not read them all
         for known, family in self.families:
             if known == signature and len(left) >= LEAST_MEMBERS:
                 left = batch.attempt(left, equation, family.solve, family.block)
         tally = self.tally if self.tally.signature == signature else Tally(signature, 0, 0)
         tally = tally._replace(in_full=tally.in_full + len(left))
         share, passes = (SHARE_ON_ONE_WINDOW, 2) if self.driver.home else (SHARE, PASSES)
-        if (
-            tally.in_full >= max(tally.next_look, share * SIZES[0])
-            and len(left) > SIZES[0] + TESTED
-        ):
+        is_due = tally.in_full >= max(tally.next_look, share * SIZES[0])
+        if is_due and len(left) > SIZES[0] + TESTED:
             sweep = Sweep.of(equation.take(left), self.driver.grid, self.driver.options.tol, passes)
             solve = functools.partial(self._solved, batch.workers)
             if sweep and tally.in_full < share * sweep.sizes[0]:
@@ -91,9 +91,8 @@ class Memory:
     def _solved(self, workers: int, equation: AnyEquation, tol: float) -> Outcome:
         driver = self.driver
         if is_tighter := tol < driver.options.tol:
-            driver = Driver(
-                driver.grid, driver.options._replace(tol=tol, limit=tol), driver.features
-            )
+            options = driver.options._replace(tol=tol, limit=tol)
+            driver = Driver(driver.grid, options, driver.features)
         batch = Batch(driver, len(equation), equation.rows(driver.grid), workers, is_tighter)
         batch.solve([(np.arange(len(equation)), equation)])
         return batch.outcome

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from study.benchmarks.rows import loosest
 from study.benchmarks.timing import once, race
-from study.experiments.fields import Field
+from study.experiments.fields import FIELDS, Field
 from study.references.fourier import FourierGrid, by_scipy
 
 COUNTS = [m * 2**k for k in range(2, 13) for m in (4, 5, 6)]  # all quick to transform
@@ -19,49 +18,69 @@ SUBSTEPS = sorted({round(1.25**k) for k in range(30)})
 Call = Callable[[], np.ndarray]
 
 
-def _scipy(field: Field, count: int, method: str, tol: float) -> Call:
-    def call() -> np.ndarray:
-        grid = FourierGrid(field.spectral, count)
-        return grid.values(by_scipy(grid, field.t, method, tol), field.x)
+class Setting(NamedTuple):
+    """A classical solver on a Fourier grid."""
 
-    return call
+    points: int
+    method: str  # "ETDRK4", or one of solve_ivp's
+    substeps: int = 0
+    tol: float = 0.0
+
+    def solve(self, field: Field) -> np.ndarray:
+        """From the equation to the solution on its output points."""
+        if self.method == "ETDRK4":
+            return field.classical(self.points, self.substeps)
+        grid = FourierGrid(field.spectral, self.points)
+        return grid.values(by_scipy(grid, field.t, self.method, self.tol), field.x)
+
+    def label(self, field: Field) -> tuple[str, str]:
+        """The contender, and the setting in words."""
+        if self.method == "ETDRK4":
+            return "ETDRK4", f"{self.points} points, {self.substeps * (len(field.t) - 1)} steps"
+        return "solve_ivp", f"{self.method}, {self.points} points, tol {self.tol:.0e}"
+
+
+class Search(NamedTuple):
+    """A converged reference, and the cheapest settings that come close enough to it."""
+
+    truth: np.ndarray
+    settings: list[Setting]
 
 
 @np.errstate(all="ignore")  # long steps overflow
-def _entrants(field: Field, error: Callable[[Call], float], accuracy: float) -> dict[Any, Call]:
-    """ETDRK4 on the two coarsest grids that do, and solve_ivp on the coarsest, with few steps."""
-
-    def etdrk4(count: int, substeps: int) -> Call:
-        return functools.partial(field.classical, count, substeps)
-
-    steps = field.substeps // 2
-    first = next(k for k, n in enumerate(COUNTS) if error(etdrk4(n, steps)) <= accuracy)
-    found: dict[Any, Call] = {}
-    for count in COUNTS[first : first + 2]:
-        fewest = next(n for n in SUBSTEPS if error(etdrk4(count, n)) <= accuracy)
-        setting = f"{count} points, {fewest * (len(field.t) - 1)} steps"
-        found["ETDRK4", setting] = etdrk4(count, fewest)
-    for method in ("RK45", "DOP853"):
-        make = functools.partial(_scipy, field, COUNTS[first], method)
-        if tol := loosest(make, error, accuracy):
-            found["solve_ivp", f"{method}, {COUNTS[first]} points, tol {tol:.0e}"] = make(tol)
-    return found
-
-
-@threadpool_limits.wrap(1)
-def compare(field: Field, accuracy: float, rounds: int) -> list[dict[str, Any]]:
-    """Seconds and errors of each contender. Only ours searches for its resolution on the clock."""
+def search(name: str, accuracy: float) -> Search:
+    """ETDRK4 gets the two coarsest grids that do, and solve_ivp the coarsest, with few steps."""
+    field = FIELDS[name]
     truth = field.classical(field.points, field.substeps)
-    coarser = field.classical(field.points * 3 // 4, field.substeps * 3 // 4)
-    assert (doubt := field.error(coarser, truth)) < 0.1 * accuracy, f"reference: {doubt:.0e}"
+
+    def error(setting: Setting) -> float:
+        return field.error(setting.solve(field), truth)
+
+    doubt = error(Setting(field.points * 3 // 4, "ETDRK4", field.substeps * 3 // 4))
+    assert doubt < 0.1 * accuracy, f"the reference of {name} is only good to {doubt:.0e}"
+    grids = (Setting(points, "ETDRK4", field.substeps // 2) for points in COUNTS)
+    first, settings = next(k for k, grid in enumerate(grids) if error(grid) <= accuracy), []
+    for points in COUNTS[first : first + 2]:
+        steps = (Setting(points, "ETDRK4", substeps) for substeps in SUBSTEPS)
+        settings.append(next(setting for setting in steps if error(setting) <= accuracy))
+    for method in ("RK45", "DOP853"):
+        make = functools.partial(Setting, COUNTS[first], method, 0)
+        if tol := loosest(make, error, accuracy):
+            settings.append(make(tol))
+    return Search(truth, settings)
+
+
+def compare(name: str, found: Search, accuracy: float, rounds: int) -> list[dict[str, Any]]:
+    """Seconds and errors of each contender. Only ours searches for its resolution on the clock."""
+    field, truth = FIELDS[name], found.truth
 
     def ours() -> np.ndarray:
         sol = field.solve(accuracy)
         assert sol.success, sol.message
         return sol.y
 
-    entrants = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
-    entrants |= _entrants(field, lambda call: field.error(call(), truth), accuracy)
+    entrants: dict[tuple[str, str], Call] = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
+    entrants |= {s.label(field): functools.partial(s.solve, field) for s in found.settings}
     # The first call gives the error, and in two dimensions, where it takes seconds, the time too.
     first = {key: once(call) for key, call in entrants.items()}
     seconds = {key: time for key, (time, _) in first.items()}

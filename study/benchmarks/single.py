@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
@@ -17,7 +17,7 @@ from ptlpinn.problems.equation import Request
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import loosest
 from study.benchmarks.timing import once, race
-from study.experiments.ivps import IVP
+from study.experiments.ivps import IVP, SETS
 from study.references.classical import piecewise
 from study.references.errors import peak_error
 
@@ -101,14 +101,35 @@ def _peers(
         yield "heyoka", functools.partial(_heyoka, problem, t)
 
 
-def compare(problem: IVP, kind: str, accuracy: float, rounds: int) -> list[dict[str, Any]]:
-    """Seconds and error of each contender. A peer gets the loosest tolerance that suffices."""
+def _error(call: Call, wanted: np.ndarray) -> float:
+    y = call()
+    return peak_error(y, wanted) if y.shape == wanted.shape else np.inf
+
+
+class Search(NamedTuple):
+    """A converged reference, and each peer's loosest tolerance that comes close enough to it."""
+
+    wanted: np.ndarray
+    tolerances: list[float | None]
+
+
+def search(kind: str, name: str, accuracy: float) -> Search:
+    """For one problem of one of the sets."""
+    problem = SETS[kind][name]
     t = np.linspace(0, problem.end, POINTS)
     wanted = piecewise(problem.fun, problem.y0, t, problem.breaks, kind == "stiff")
+    peers = _peers(problem, t, kind, np.abs(wanted).max(axis=1))
+    error = functools.partial(_error, wanted=wanted)
+    with warnings.catch_warnings(action="ignore"):
+        return Search(wanted, [loosest(make, error, accuracy) for _, make in peers])
 
-    def error(call: Call) -> float:
-        y = call()
-        return peak_error(y, wanted) if y.shape == wanted.shape else np.inf
+
+def compare(
+    problem: IVP, kind: str, found: Search, accuracy: float, rounds: int
+) -> list[dict[str, Any]]:
+    """Seconds and error of each contender."""
+    t = np.linspace(0, problem.end, POINTS)
+    error = functools.partial(_error, wanted=found.wanted)
 
     def ours() -> np.ndarray:
         sol = ptl.solve(ptl.ODESystem.from_rhs(problem.fun, problem.y0), t, tol=accuracy)
@@ -116,10 +137,10 @@ def compare(problem: IVP, kind: str, accuracy: float, rounds: int) -> list[dict[
         return sol.y
 
     entrants: dict[tuple[str, float, int], Call] = {("ptlpinn", accuracy, 0): ours}
-    with warnings.catch_warnings(action="ignore"):
-        for k, (name, make) in enumerate(_peers(problem, t, kind, np.abs(wanted).max(axis=1))):
-            if tol := loosest(make, error, accuracy):
-                entrants[name, tol, k] = make(tol)
+    peers = _peers(problem, t, kind, np.abs(found.wanted).max(axis=1))
+    for k, ((name, make), tol) in enumerate(zip(peers, found.tolerances, strict=True)):
+        if tol:
+            entrants[name, tol, k] = make(tol)
     times = race(
         {key: lambda _, call=call: call() for key, call in entrants.items()}, rounds, turn=0.005
     )
