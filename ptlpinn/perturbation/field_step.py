@@ -160,7 +160,7 @@ class Stepper:
             increments, amplitudes = solve.improved(increments, start, forcing)
             values, before = operator.out_of(amplitudes), values
             size = np.maximum(scale, _norms(values[-1]))
-            moved = self._largest(values[-1] - before[-1])
+            moved = self._largest(values[7::8] - before[7::8]).max(axis=0)  # midway, and at the end
             changes.append(change := float((moved / np.maximum(size, 1e-300)).max()))
             rate = min(change / max(changes[-3:-1], default=1e-300), 0.9) if change else 0
             still_to_come = change * max(rate / (1 - rate), 0.5)

@@ -62,19 +62,14 @@ FAMILIES = {
     ),
     "several windows": Sweep(ptl.Oscillator(zeta=0.05, epsilon=0.5), 5 * T, dict(x0=(0.5, 1))),
 }
-# Each with its share of the usual number of members.
+UNRELATED = dict(x0=(-2, 2), v0=(-2, 2), zeta=(0, 1), epsilon=(0, 2), omega0=(0.5, 3))
+LORENZ = ptl.ODESystem.from_rhs(lorenz, [-5, -7, 20], (28.0,))
+# Each with its share of the usual members, and its calls. The last two stop at the very call in
+# which the Solver tries to learn, which is when trying costs the most.
 HOPELESS = {
-    "a small batch": (Sweep(DUFFING, T, dict(x0=(0.5, 1))), 1 / 16),
-    "nothing in common": (
-        Sweep(
-            DUFFING, T, dict(x0=(-2, 2), v0=(-2, 2), zeta=(0, 1), epsilon=(0, 2), omega0=(0.5, 3))
-        ),
-        1,
-    ),
-    "chaos": (
-        Sweep(ptl.ODESystem.from_rhs(lorenz, [-5, -7, 20], (28.0,)), T, dict(args=(26, 32))),
-        1 / 4,
-    ),
+    "a small batch": (Sweep(DUFFING, T, dict(x0=(0.5, 1))), 1 / 16, 1),
+    "members with nothing in common": (Sweep(DUFFING, T, UNRELATED), 1, WARM_UP),
+    "chaos": (Sweep(LORENZ, T, dict(args=(26, 32))), 1 / 4, 1),
 }
 
 
@@ -117,11 +112,13 @@ def compare(sweep: Sweep, members: int, accuracy: float, rounds: int) -> list[di
     ]
 
 
-def overhead(sweep: Sweep, members: int, tol: float, rounds: int) -> float:
-    """The time of a new Solver's first call, over that with no attempt to learn."""
+def overhead(sweep: Sweep, members: int, calls: int, tol: float, rounds: int) -> float:
+    """The time of a new Solver's first calls, over that with no attempt to learn."""
 
-    def first(factor: float) -> np.ndarray:
-        return sweep.ours(members, tol)(factor)
+    def first(factor: float) -> None:
+        call = sweep.ours(members, tol)
+        for _ in range(calls):
+            call(factor)
 
     times = race({"tried": first, "not": controls.in_full(first)}, rounds)
     return times["tried"].median / times["not"].median
