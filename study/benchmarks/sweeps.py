@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class Sweep(NamedTuple):
 
     problem: Any
     t: np.ndarray
-    ranges: dict[str, tuple[float, float]]
+    ranges: Mapping[str, tuple[float, float]]
 
     def drawn(self, members: int) -> Callable[[float], dict[str, Any]]:
         """From a factor near 1 to the fields, so that every call has new members."""
