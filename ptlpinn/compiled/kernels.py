@@ -76,8 +76,8 @@ class Kernel:
     every: typing.ClassVar[list[Kernel]] = []
     _lock = threading.Lock()
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., object], allocates: bool) -> None:
+        self.function, self._allocates = function, allocates
         function.__qualname__ += f"_{FINGERPRINT}"
         self._entry: Callable[..., object] | None = None
         Kernel.every.append(self)
@@ -98,6 +98,7 @@ class Kernel:
                     pipeline_class=OptimisedOnce,
                     error_model=ERROR_MODEL,
                     fastmath=FASTMATH,
+                    _nrt=self._allocates,
                 )
                 try:
                     self._dispatcher = njit(cache=True, **options)(self.function)
@@ -132,8 +133,16 @@ class Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """Decorate a function as a `Kernel`."""
-    return cast(Function, Kernel(function))
+    """Decorate a function as a `Kernel`. Its inner loops belong in helpers."""
+    return cast(Function, Kernel(function, allocates=True))
+
+
+def lean_kernel(function: Function) -> Function:
+    """Decorate one that makes no arrays, and so counts no references.
+
+    In an inner loop that counting takes longer than the arithmetic, and makes threads wait.
+    """
+    return cast(Function, Kernel(function, allocates=False))
 
 
 @intrinsic

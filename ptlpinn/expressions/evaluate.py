@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.helpers import helper
-from ..compiled.kernels import Integers, Matrix, Tensor, call_python, kernel
+from ..compiled.kernels import Integers, Matrix, Tensor, call_python, lean_kernel
 from ..compiled.lanes import (
     LANES,
     copy,
@@ -204,7 +204,7 @@ def evaluate(
     get_outputs(program, registers, outputs)
 
 
-@kernel
+@lean_kernel
 def _tabulate(
     program: Program,
     parameters: Matrix,
@@ -212,9 +212,9 @@ def _tabulate(
     states: Tensor,
     nodes: Integers,
     values: Tensor,
+    registers: Matrix,
 ) -> None:
-    width = 64
-    registers = np.empty((program.nodes, width))
+    width = registers.shape[1]
     for member in range(len(values)):
         set_parameters(program, registers, parameters[min(member, len(parameters) - 1)], 0, width)
         for first in range(0, points.shape[1], width):
@@ -253,16 +253,21 @@ def tabulate(
         np.ascontiguousarray(states),
         nodes,
         values,
+        np.empty((program.nodes, 64)),
     )
     return values
 
 
-@kernel
+@lean_kernel
 def _across_members(
-    program: Program, parameters: Matrix, points: Matrix, states: Tensor, values: Tensor
+    program: Program,
+    parameters: Matrix,
+    points: Matrix,
+    states: Tensor,
+    values: Tensor,
+    registers: Matrix,
 ) -> None:
-    width = 128
-    registers = empty_rows(program.nodes, width)
+    width = registers.shape[1]
     for first in range(0, values.shape[2], width):
         count = min(width, values.shape[2] - first)
         for instruction in program.instructions[: program.first_timed]:
@@ -289,5 +294,5 @@ def across_members(
     """
     values = np.empty((len(program.outputs), *states.shape[1:]))
     parameters, states = np.ascontiguousarray(parameters), np.ascontiguousarray(states)
-    _across_members(program, parameters, points, states, values)
+    _across_members(program, parameters, points, states, values, empty_rows(program.nodes, 128))
     return values.reshape(-1, values.shape[2])

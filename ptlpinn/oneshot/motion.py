@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.helpers import helper
-from ..compiled.kernels import Matrix, Vector, kernel
+from ..compiled.kernels import Matrix, Vector, lean_kernel
 from ..compiled.lanes import (
     LANES,
+    aligned,
     complex_product,
-    empty_rows,
     fill,
     load,
     spread,
@@ -93,10 +93,11 @@ def _transform(matrix: np.ndarray, rows: np.ndarray, result: np.ndarray, width: 
             store_two(result, (i + 3) * WIDTH + k, g, h)
 
 
-@kernel
+@lean_kernel
 def _improve(
     basis: ShortBasis,
     factors: _Factors,
+    room: Matrix,
     start: Vector,
     forcing: Matrix,
     old: Matrix,
@@ -104,8 +105,7 @@ def _improve(
     values: Matrix,
 ) -> None:
     """Correct the increments z - z(0) from `old` to `new`, a strip of modes at a time."""
-    work, other, size = empty_rows(POINTS, WIDTH), empty_rows(POINTS + 1, WIDTH), len(start)
-    fill(work, 0, work.size, 0.0)
+    work, other, size = room[:POINTS], room[POINTS:], len(start)
     last_head, end = other[POINTS], size - LANES  # the last eight may overlap those before
     for first in range(0, size, WIDTH):
         width = min(WIDTH, size - first)
@@ -156,6 +156,7 @@ class ShortSolve:
             length, z.view(float), _pairs(along * inverse), _pairs(across * inverse), _pairs(missed)
         )
         self._weight = np.zeros(rates.shape, complex)
+        self._room = aligned(np.zeros((2 * POINTS + 1, WIDTH)))
         if (fast := np.abs(self.exponents) > FAST).any():
             for _ in range(2):  # the solution from z(0) = 1
                 self._free = self.improved(self._free, np.ones(rates.shape), missed)[0]
@@ -169,7 +170,7 @@ class ShortSolve:
         """z - z(0) on the features, corrected to the solution for this forcing, and z itself."""
         new, values = np.empty_like(increments), np.empty_like(increments)
         arrays = map(_pairs, (forcing, increments, new, values))
-        _improve(self.basis, self._factors, _pairs(start[None])[0], *arrays)
+        _improve(self.basis, self._factors, self._room, _pairs(start[None])[0], *arrays)
         return new, values
 
     def motion(
