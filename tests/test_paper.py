@@ -19,6 +19,15 @@ def test_the_first_correction_of_duffing():
     np.testing.assert_allclose(found.u[1, 0], first, atol=1e-8)
 
 
+@pytest.mark.parametrize("points", [150, 200])
+def test_rounding_does_not_decide_the_error(points, quiet):
+    """Here M has an eigenvalue next to the cut-off, and keeping it doubles the error."""
+    t = np.linspace(0, 10, points)
+    nearly_equal = (ptl.Oscillator(10 + k * 1e-12, 0.5, forcing=np.cos) for k in range(8))
+    found = [ptl.solve(p, t, order=5, backbone="paper_overdamped").y[0] for p in nearly_equal]
+    assert np.ptp(found, axis=0).max() < 1e-7
+
+
 def random_oscillator(seed):
     rng = np.random.default_rng(seed)
     powers = {int(q): rng.uniform(-1, 1) for q in rng.choice([2, 3, 4, 5], 2, replace=False)}

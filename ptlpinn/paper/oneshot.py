@@ -29,12 +29,14 @@ def closed_form(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list[
 
     M = Σ weight · blockᵀ block depends on neither the forcing nor the conditions.
     """
-    M = sum(weight * block.T @ block for block, weight in zip(blocks, weights, strict=True))
-    # M is singular to rounding, so M⁻¹ is a pseudo-inverse, with NumPy's cut-off. It is left in
-    # factors: multiplying them out first makes the error differ severalfold between processors.
-    eigenvalues, V = np.linalg.eigh(M)
-    kept = eigenvalues > 1e-15 * eigenvalues[-1]
-    V, eigenvalues = V[:, kept], eigenvalues[kept]
+    rows = [np.sqrt(weight) * block for block, weight in zip(blocks, weights, strict=True)]
+    R = np.linalg.qr(np.vstack(rows), mode="r")  # M = RᵀR
+    # M is singular to rounding, so M⁻¹ is a pseudo-inverse, with NumPy's cut-off. Its eigenvalues
+    # are read from R, and it is left in factors. Otherwise rounding decides which pass the cut-off,
+    # and the error differs severalfold between processors.
+    _, singular, Vt = np.linalg.svd(R, full_matrices=False)
+    kept = singular**2 > 1e-15 * singular[0] ** 2
+    V, eigenvalues = Vt[kept].T, singular[kept] ** 2
     return [
         V @ (weight * block @ V / eigenvalues).T
         for block, weight in zip(blocks, weights, strict=True)

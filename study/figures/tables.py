@@ -75,9 +75,9 @@ def table_2(errors: pd.DataFrame, failed: pd.DataFrame, order: int, tol: float) 
             cells[column] += errors[f"published_{column}"].map(" ({:.1e})".format)
     titles = {"transfer": "regular transfer", "paper": "paper recipe", "tuned": "tuned recipe"}
     return f"""**Table 2.** Mean absolute error against a converged reference, with the paper's
-value in brackets. Series have order {order}, and SciPy has tolerance {tol:g}. A value marked ≈ can
-move by a few percent between processors. A † marks a solve that reports failure, since its
-largest error in some state is above 5%.
+value in brackets. Series have order {order}, and SciPy has tolerance {tol:g}. A value marked ≈
+rests on a nearly singular matrix, and is validated to 10%. A † marks a solve that reports failure,
+since its largest error in some state is above 5%.
 
 {outputs.markdown(cells.rename(index=LABELS, columns=titles))}"""
 

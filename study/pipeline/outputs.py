@@ -82,7 +82,7 @@ def show(table: pd.DataFrame | str, number: Any = "{:.1e}".format) -> None:
 
 
 def noisy(value: float) -> str:
-    """A value that depends on the processor's rounding, so is validated to 10% and not as text."""
+    """A value that rests on a nearly singular matrix, so is validated to 10% and not as text."""
     return f"≈{value:.1e}"
 
 

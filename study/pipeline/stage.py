@@ -63,6 +63,7 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
             progress_bar=bool(label) and {"desc": label, "mininterval": 1},
             stderr_file=sys.stderr,
             cwd=str(ROOT),
+            shutdown_kernel="immediate",  # a slow exit is logged as an error
         )
     finally:
         os.environ.clear()
