@@ -273,6 +273,11 @@ def guarded(t, x, u):
         (lambda t, x, u: (np.where(x > 0, 1, 2) * u.x).x, "periodic", "jumps"),
         (lambda t, x, u: [u, u], "periodic", "one value"),
         (guarded, "periodic", "another path"),
+        (lambda t, x, u: u.xx - np.mean(u), "periodic", "mean over space"),
+        (lambda t, x, u: u.xx - u / np.max(abs(u)), (0, 0), "max over space"),
+        (lambda t, x, u: np.roll(u, 1) - u, "periodic", "roll over space"),
+        (lambda t, x, u: 1j * u.xx - np.linalg.norm(u) * u, "periodic", "norm over space"),
+        (lambda t, x, u: u.xx + np.add.reduce(x), "periodic", "over space"),
     ],
 )
 def test_refused(rhs, boundary, message):
@@ -308,3 +313,77 @@ def test_ripples_of_the_iteration_do_not_drive_the_resolution():
 def test_a_periodic_field_is_read_on_any_grid(x):
     problem = ptl.PDE(lambda t, x, u: -u.x, lambda x: np.exp(5 * np.sin(PI * x)), (-1, 1))
     check(problem, lambda x, t: np.exp(5 * np.sin(PI * (x - t))), x=x)
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        lambda x: np.exp(-(x**2)) / np.exp(-(x**2)).max(),
+        lambda x: np.cos(x) - np.mean(np.cos(x)),
+        lambda x: [1, np.random.default_rng(0).random(np.shape(x))],
+        lambda x, rng=np.random.default_rng(0): np.sin(x) + rng.random(),  # noqa: B008
+        lambda x, rng=np.random.default_rng(0): rng.random(),  # noqa: B008
+    ],
+)
+def test_an_initial_profile_that_is_no_function_of_one_point_is_refused(initial):
+    with pytest.raises(ValueError, match="beforehand"):
+        ptl.solve(ptl.PDE(heat, initial, (-1, 1)), T, X)
+
+
+def test_a_sum_over_fields_or_coordinates_is_allowed():
+    fields = ptl.PDE(
+        lambda t, x, u: u.xx - np.sum(u) * np.any(t >= 0), lambda x: [1, np.max(1 + 0 * x)], (-1, 1)
+    )
+    check(fields, lambda x, t: [np.exp(-2 * t)] * 2)
+    bump = ptl.PDE(lambda t, x, u: -u, lambda x: np.exp(np.sum(np.cos(PI * x))), [(-1, 1)] * 2)
+    check(bump, lambda x, y, t: np.exp(np.cos(PI * x) + np.cos(PI * y) - t), x=(X, X))
+
+
+@pytest.mark.parametrize("mode", [37, 120, 121, 500])
+@pytest.mark.parametrize(
+    "envelope",
+    [lambda x: 0.1, lambda x: 1e-4, lambda x: 0.1 * np.exp(-100 * np.sin(PI * x / 2) ** 2)],
+)
+def test_a_ripple_far_finer_than_the_rest_of_a_profile(mode, envelope):
+    def profile(x):
+        return np.sin(PI * x) + envelope(x) * np.cos(mode * PI * x)
+
+    problem = ptl.PDE(lambda t, x, u: -0.013 * u.x, profile, (-1, 1))
+    check(problem, lambda x, t: profile(x - 0.013 * t))
+
+
+def test_a_ripple_beside_a_kink():
+    """|sin| has modes 1/(4k² - 1), each of which only turns."""
+    k = np.arange(1, 20_000)
+
+    def exact(x, t):
+        kink = (
+            np.exp(-4j * np.outer(t[0], k**2)) / (4 * k**2 - 1) @ np.cos(2 * np.outer(k, x[:, 0]))
+        )
+        return (2 - 4 * kink.T) / PI + 0.01 * np.cos(900 * x) * np.exp(-1j * 900**2 * t)
+
+    problem = ptl.PDE(
+        lambda t, x, u: 1j * u.xx, lambda x: abs(np.sin(x)) + 0.01 * np.cos(900 * x), (0, PI)
+    )
+    check(problem, exact, x=L(0, PI, 41), tol=1e-3)
+
+
+@pytest.mark.parametrize("size", [3e-5, 1e-4, 1e-2])
+def test_a_ripple_on_a_string(size):
+    def exact(x, t):
+        first, ripple = (np.sin(k * PI * x) * np.cos(k * PI * 0.01 * t) for k in (1, 75))
+        return first + size * ripple
+
+    check(ptl.Wave(0.01, 0, lambda x: exact(x, 0), length=1), exact, x=L(0, 1, 41), tol=1e-5)
+
+
+@pytest.mark.parametrize("points", [41, 400])
+@pytest.mark.parametrize("mode", [120, 121, 240])
+def test_a_source_that_coarse_grids_take_for_a_slow_one(mode, points):
+    rate = 1e-5 * (mode * PI) ** 2
+    problem = ptl.PDE(lambda t, x, u: 1e-5 * u.xx + np.cos(mode * PI * x), 0, (-1, 1))
+    check(
+        problem,
+        lambda x, t: -np.expm1(-rate * t) / rate * np.cos(mode * PI * x),
+        x=L(-1, 1, points),
+    )

@@ -34,6 +34,8 @@ class SymbolArray(np.ndarray):
                     break
             else:
                 return elementary.apply(ufunc.__name__, ufunc, *values)
+        if method in ("reduce", "accumulate"):
+            _note_if_single(f"{ufunc.__name__}.{method}", values)
         options.pop("dtype", None)
         if ufunc is np.matmul:
             result = _product(*values)
@@ -47,6 +49,8 @@ class SymbolArray(np.ndarray):
         return out[0]
 
     def __array_function__(self, function: Any, _: Any, values: Any, options: Any) -> Any:
+        if function.__name__.removeprefix("nan") in _ACROSS_ENTRIES:
+            _note_if_single(function.__name__, values)
         if function in _FUNCTIONS:
             return wrap(_FUNCTIONS[function](*values, **options))
         values = [wrap(_plain(v), True) if isinstance(v, Symbol | Complex) else v for v in values]
@@ -89,6 +93,18 @@ class SymbolArray(np.ndarray):
 
 _ANY = np.empty(0, object).view(SymbolArray)
 _NATIVE = {np.add, np.subtract, np.multiply, np.divide, np.power, np.negative}
+_ACROSS_ENTRIES = {
+    "sum", "mean", "average", "median", "quantile", "percentile", "std", "var", "prod", "max",
+    "amax", "min", "amin", "ptp", "any", "all", "norm", "dot", "vdot", "inner", "cumsum", "cumprod",
+    "trapezoid", "diff", "gradient", "convolve", "roll", "flip", "sort",
+}  # fmt: skip
+
+
+def _note_if_single(name: str, values: Sequence[Any]) -> None:
+    """Such a function changes nothing in one number, though its caller may mean a whole field."""
+    if values and isinstance(values[0], Symbol | Complex):
+        single = values[0].real
+        single.graph.reduced[single.node] = name
 
 
 def as_float(value: Any = 0.0) -> Any:

@@ -64,6 +64,7 @@ class Graph:
         self.answers: dict[int, bool] = {}
         self.spoiled = ""
         self.doubtful = False
+        self.reduced: dict[int, str] = {}  # single numbers given to a function that is for arrays
         # For a PDE: from a node and "x", "y" or "inverse_laplacian" to the node of that.
         self.in_space: Callable[[int, str], int] | None = None
         self.alive: list[object] = []  # what compiled programs know only by address

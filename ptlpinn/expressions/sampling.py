@@ -89,7 +89,13 @@ class Sampler:
                 ):
                     return values
                 self.trace = found._replace(obstacle=DISAGREES)
-        return found.function(points.T).T
+        values = found.function(points.T)
+        if not np.allclose(found.function(points.T[-2:]), values[-2:], AGREEMENT, 0):
+            raise ValueError(
+                f"{found.function.name} must give the same value each time for the same x. Draw "
+                "any random numbers beforehand, as the amplitudes of some sines or for np.interp"
+            )
+        return values.T
 
 
 @np.errstate(all="ignore")

@@ -153,6 +153,13 @@ class Space:
                 values = _along(axis.at(points), values, k)
         return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
 
+    def band(self, coefficients: np.ndarray, k: int, share: float = 0.75) -> np.ndarray:
+        """At the nodes, the modes of periodic axis k that lie above this share of the highest."""
+        axis = self.axes[k]
+        assert isinstance(axis, Periodic)
+        high = np.abs(axis.numbers) > share * axis.count / 2
+        return self.values(coefficients * high.reshape(-1, *[1] * (-1 - k)))
+
     def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:
         """For each axis, the size of what is barely resolved, as (fields, elements).
 
@@ -161,9 +168,7 @@ class Space:
         found = []
         for k, axis in self._placed:
             if isinstance(axis, Periodic):
-                high = np.abs(axis.numbers) > share * axis.count / 2
-                band = self.values(coefficients * high.reshape(-1, *[1] * (-1 - k)))
-                found.append(np.abs(band).max(axis=1, keepdims=True))
+                found.append(np.abs(self.band(coefficients, k, share)).max(axis=1, keepdims=True))
                 continue
             terms = np.moveaxis(_along(axis.tail, coefficients, k), k, 1)
             if len(self.axes) == 2:

@@ -90,10 +90,11 @@ class Refinement:
 
     def see_data(self) -> None:
         """Refine until the nodes see all that the equation shows at the user's points."""
-        model, x, t = self.model, self.grid.x, self.grid.t
-        in_equation = not model.hiding().isdisjoint((X, Y))
-        if not in_equation and len(x) == 1:  # there the initial profile is integrated
+        model, axes, t = self.model, self.space.axes, self.grid.t
+        in_equation = not model.hiding().isdisjoint((X, Y)) or model.can_alias()
+        if not in_equation and len(axes) == 1:  # there the initial profile is integrated
             return
+        x = tuple(map(np.union1d, self.grid.x, map(resolution.off_grid, axes)))
         program = model.kept("slope", lambda: assemble(model.graph, model.slope))
         timed = TIME in model.graph.needed(model.slope)
         t = t[:: -(-len(t) // (200 if len(x) == 1 else 10))] if timed else t[:1]
@@ -127,7 +128,10 @@ class Refinement:
             modes[: self.model.structure.fields] = space.project(self.pieces.profile)
             self.peaks = self.first_peaks = self._initial_peaks(modes)
             self.linearise(modes, 0.0)
-            if worst(excess := self.excess(modes, 0.0, self.peaks)) <= 1:
+            excess = self.excess(modes, 0.0, self.peaks)
+            if worst(excess) <= 1 and len(excess) == 1:
+                excess = self._left_out(modes)
+            if worst(excess) <= 1:
                 self._first_size = space.size
                 return modes
             is_circle = isinstance(space.axes[0], Periodic) and len(excess) == 1
@@ -137,6 +141,11 @@ class Refinement:
                 self.first_settled = self.settled
             else:
                 self._use(resolution.refined(space, excess))
+
+    def _left_out(self, modes: np.ndarray) -> Excess:
+        coefficients, (x,) = self.stepper.coefficients(modes, self.grid.t0), self.grid.x
+        found = resolution.left_out(self.space, coefficients, self.pieces.profile, x)
+        return [(found / (self.tol * self.scale(self.peaks)[: len(found), None])).max(axis=0)]
 
     def _initial_peaks(self, modes: np.ndarray) -> np.ndarray:
         values = self.space.values(self.stepper.coefficients(modes, self.grid.t0))

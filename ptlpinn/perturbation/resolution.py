@@ -7,12 +7,15 @@ import math
 import numpy as np
 
 from ..oneshot.axes import Axis, Periodic, bounded
-from ..oneshot.space import Space
+from ..oneshot.profiles import Profile
+from ..oneshot.space import Space, grid_points
 from ..problems.field_equation import Structure
+from ..problems.grid import scattered
 
 # The most points on an axis, in one dimension and in two.
 MOST_PERIODIC, MOST_BOUNDED = (16384, 512), (1500, 400)
 GROWTH = 1.4  # of a periodic axis
+GIBBS = 15  # the most that a space misses of a jump, over the jump's tail
 
 
 def coarsest(structure: Structure, level: int) -> Space:
@@ -66,28 +69,62 @@ def with_counts(space: Space, counts: list[float]) -> Space:
     return space if same else Space(space.structure, axes)
 
 
+def off_grid(axis: Axis) -> np.ndarray:
+    """Points that no ripple can fit between, as it can between evenly spaced ones."""
+    low, high, _ = axis.interval
+    return low + (high - low) * scattered(12)[0, 1:]
+
+
+def _ripple(space: Space, coefficients: np.ndarray, missed: np.ndarray) -> np.ndarray:
+    """On a periodic space, what is typically missed off the grid, and no jump or kink explains."""
+    bands = np.abs([space.band(coefficients, k) for k in range(-len(space.axes), 0)])
+    means = bands.mean(axis=2)
+    is_local = bands.max(axis=2) > 2.5 * means  # as a jump's is, and an aliased ripple's is not
+    return np.median(missed, axis=1) - GIBBS * (means * is_local).sum(axis=0)
+
+
+def left_out(space: Space, coefficients: np.ndarray, profile: Profile, x: np.ndarray) -> np.ndarray:
+    """On an interval, what a profile has beyond the modes that its tails give no sign of.
+
+    That is a ripple which is finer than all of them. The result is (fields, elements).
+    """
+    (axis,) = space.axes
+    low, high, _ = axis.interval
+    sets = x, off_grid(axis)
+    found, x = np.hstack([space.at(coefficients, [points]) for points in sets]), np.hstack(sets)
+    wanted = profile.initial(x[None])
+    missed = np.abs(found[: len(wanted)] - wanted) * ((x > low) & (x < high))
+    tails = GIBBS * space.tails(coefficients)[0][: len(wanted)]
+    if isinstance(axis, Periodic):
+        ripple = _ripple(space, coefficients[: len(wanted)], missed[:, len(sets[0]) :])
+        return np.maximum(missed.max(axis=1) - tails[:, 0], ripple)[:, None]
+    most = np.zeros(tails.shape)
+    np.maximum.at(most, np.s_[:, axis.edges[1:-1].searchsorted(x)], missed)  # type: ignore[arg-type]
+    return most - tails
+
+
 def overlooked(
     space: Space, nodal: np.ndarray, wanted: np.ndarray, x: tuple[np.ndarray, ...], tol: float
 ) -> list[np.ndarray]:
-    """An excess for `refined`, from functions known at the nodes and on the user's grid x.
+    """An excess for `refined`, from functions known at the nodes and on the grid x.
 
-    Where their interpolants miss them, the nodes must become at least as close as the user's
-    points. They then see whatever those show.
+    That holds the user's points and those of `off_grid`. Where the interpolants miss the functions,
+    the nodes must become at least as close as the user's points. They then see whatever those show.
+    For a ripple they must become closer still.
     """
-    modes = space.analyse(nodal)[:, None]
-    found = space.at(space.coefficients(modes, None, extrapolate=True), x)[:, 0]
-    sizes = np.abs(wanted).max(axis=1, keepdims=True)
-    missed = (
-        (np.abs(found - wanted) > tol * sizes).any(axis=0).reshape([len(points) for points in x])
-    )
+    coefficients = space.coefficients(space.analyse(nodal)[:, None], None, extrapolate=True)[:, 0]
+    gaps, allowed = np.abs(space.at(coefficients, x) - wanted), tol * np.abs(wanted).max(axis=1)
+    missed = (gaps > allowed[:, None]).any(axis=0).reshape([len(points) for points in x])
+    is_periodic = all(isinstance(axis, Periodic) for axis in space.axes)
+    off = grid_points(list(map(np.isin, x, map(off_grid, space.axes)))).all(axis=0)
+    has_ripple = is_periodic and (_ripple(space, coefficients, gaps[:, off]) > allowed).any()
     excess = []
     for k, (axis, points) in enumerate(zip(space.axes, x, strict=True)):
         where = np.moveaxis(missed, k, 0).reshape(len(points), -1).any(axis=1)
         spacing = np.median(np.diff(points))
         if isinstance(axis, Periodic):
-            excess.append(
-                np.array([2.0 * (where.any() and axis.length / axis.count > spacing / 2)])
-            )
+            is_coarse = where.any() and axis.length / axis.count > spacing / 2
+            excess.append(np.array([2.0 * (is_coarse or has_ripple)]))
         else:
             hit = np.histogram(points[where], axis.edges)[0] > 0
             excess.append(2.0 * (hit & (np.diff(axis.edges) / axis.degree > spacing / 3)))

@@ -87,6 +87,19 @@ class FieldModel(Model):
 
         return self.kept(("hiding", ends), build)
 
+    def can_alias(self) -> bool:
+        """Whether it has a sine or cosine of a periodic coordinate.
+
+        On evenly spaced points a fast one looks just like a slow one.
+        """
+
+        def decide() -> bool:
+            graph, axes = self.graph, zip((X, Y), self.structure.domain, strict=False)
+            waves = [n for n in graph.needed(self.slope) if graph.nodes[n][0] in (op.SIN, op.COS)]
+            return any(axis.neumann is None and x in graph.needed(waves) for x, axis in axes)
+
+        return self.kept("can alias", decide)
+
     def switches_in_time(self) -> list[int]:
         """The switches that depend on the time alone."""
         graph = self.graph

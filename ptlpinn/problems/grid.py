@@ -9,6 +9,14 @@ import numpy as np
 Places = tuple[np.ndarray, ...]  # the output points along each axis of a PDE; none for an ODE
 
 
+def scattered(count: int, axes: int = 1) -> np.ndarray:
+    """Points in the unit cube, of which any first few are well spread: (axes, count)."""
+    root = 2.0  # of x^(axes + 1) = x + 1, which for one axis is the golden ratio
+    for _ in range(30):
+        root = (1 + root) ** (1 / (axes + 1))
+    return (0.5 + np.outer(root ** -np.arange(1, axes + 1.0), np.arange(count))) % 1
+
+
 class Grid:
     """The output points. Time runs forwards here, and no time comes twice."""
 

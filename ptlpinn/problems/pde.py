@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..expressions.calling import Fixed
+from ..expressions.graph import X, Y
 from ..expressions.tracing import Unknown
 from . import base
 from .base import Problem
@@ -60,6 +61,21 @@ def profile(name: str, value: Any) -> object:
             "array. For samples pass an interpolant, such as scipy.interpolate.CubicSpline(x, u)"
         )
     return value
+
+
+@np.errstate(all="ignore")
+def _differs_on_an_array(initial: Any, points: np.ndarray, values: np.ndarray) -> bool:
+    """Whether it takes all the points at once, and then contradicts its `values` at each."""
+    try:
+        result = initial(points.T.copy())
+        rows = [np.asarray(row, complex) for row in (result if values.ndim == 2 else [result])]
+    except Exception:  # it is written for one point
+        return False
+    slack = 1e-6 * np.abs(values[np.isfinite(values)]).max(initial=0) + 1e-12
+    return any(
+        row.shape == alone.shape and not np.allclose(row, alone, 0, slack, equal_nan=True)
+        for row, alone in zip(rows, values.reshape(len(points), -1).T, strict=False)
+    )
 
 
 def _function(name: str, value: Any) -> object:
@@ -164,11 +180,18 @@ class PDE(FieldProblem):
         initial, (low, high) = _first(self.initial), np.transpose(self.domain)
         if not callable(initial):
             return np.array([initial])
+        points = low + np.multiply.outer([0.13, 0.5, 0.81], high - low)
         with np.errstate(all="ignore"):
-            values = np.array([initial(low + share * (high - low)) for share in (0.13, 0.5, 0.81)])
+            values = np.array([initial(point) for point in points.copy()])
         if values.ndim > 2 or values.dtype.kind not in "fiubc" or not values.size:
             raise ValueError(
                 f"initial must return a number or a list of them; got {reprlib.repr(values[0])}"
+            )
+        if _differs_on_an_array(initial, points, values):
+            raise ValueError(
+                "initial gets one point at a time, but it gives other values on an array of "
+                "points. Compute any maximum, sum or random numbers beforehand; to sum a list of "
+                "terms, use Python's sum"
             )
         return values
 
@@ -189,6 +212,12 @@ class PDE(FieldProblem):
             again = self._traced(request, domain, shape, True)
             if not again[0].traces[0].obstacle:
                 (builder, numbers, slope), is_complex = again, True
+        for node, name in builder.graph.reduced.items():
+            if not {X, Y, *builder.graph.states}.isdisjoint(builder.graph.needed([node])):
+                raise TypeError(
+                    f"rhs gets the fields at one point, so it cannot take a {name} over space. "
+                    "Only derivatives, such as u.x, and u.inverse_laplacian reach other points"
+                )
         if obstacle := builder.traces[0].obstacle:
             raise TypeError(
                 f"rhs must be traceable, since its fields are symbols, but {obstacle}. Write it "

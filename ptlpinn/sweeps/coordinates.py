@@ -16,18 +16,10 @@ from scipy.linalg import qr
 from ..oneshot.basis import polynomials
 from ..perturbation.methods import AnyEquation
 from ..problems.equation import Equation
-from ..problems.grid import Grid
+from ..problems.grid import Grid, scattered
 
 ROUNDING = 1e-12
 MOST_COORDINATES = 24
-
-
-def scattered(count: int, axes: int = 1) -> np.ndarray:
-    """Points in the unit cube, of which any first few are well spread: (axes, count)."""
-    root = 2.0  # of x^(axes + 1) = x + 1, which for one axis is the golden ratio
-    for _ in range(30):
-        root = (1 + root) ** (1 / (axes + 1))
-    return (0.5 + np.outer(root ** -np.arange(1, axes + 1.0), np.arange(count))) % 1
 
 
 def profile_points(equation: AnyEquation, grid: Grid) -> np.ndarray:

@@ -24,8 +24,7 @@ from ..perturbation.methods import AnyEquation
 from ..perturbation.outcome import Outcome
 from ..problems.equation import Model
 from ..problems.field_equation import FieldModel
-from ..problems.grid import Grid
-from .coordinates import scattered
+from ..problems.grid import Grid, scattered
 
 STENCIL = np.arange(-3, 4)  # of a difference in x
 SPACING = 2e-3  # of its points, as a share of the domain

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..perturbation.methods import AnyEquation
-from ..problems.grid import Grid
+from ..problems.grid import Grid, scattered
 from . import coordinates
-from .coordinates import Range, products, scattered
+from .coordinates import Range, products
 
 CANDIDATES = 512  # members whose description is looked at
 TESTED = 8  # members on which a family is tried, apart from those that it is learned from
