@@ -5,7 +5,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, special
 
 import ptlpinn as ptl
 from study.experiments import random_fields
@@ -387,3 +387,29 @@ def test_a_source_that_coarse_grids_take_for_a_slow_one(mode, points):
         lambda x, t: -np.expm1(-rate * t) / rate * np.cos(mode * PI * x),
         x=L(-1, 1, points),
     )
+
+
+@pytest.mark.parametrize("boundary", ["periodic", (N(), N())])
+@pytest.mark.parametrize("axes", [1, 2])
+def test_a_seed_below_tol_grows_into_a_pattern(axes, boundary):
+    """An activator and a fast inhibitor, which are unstable only near the seed's wavelength."""
+    k, reaction, diffusion = (
+        30 * PI,
+        np.array([[4, -8], [8, -12]]),
+        np.array([1, 40]) / (30 * PI) ** 2,
+    )
+
+    def rhs(t, x, u):
+        return reaction @ (u - 1) + diffusion * (u.xx if axes == 1 else u.xx + u.yy)
+
+    def exact(x, *rest):
+        growth = linalg.expm(rest[-1][..., None, None] * (reaction - np.diag(diffusion * k**2)))
+        return 1 + 1e-4 * np.cos(k * x) * np.moveaxis(growth[..., 0], -1, 0)
+
+    def initial(x):
+        return [1 + 1e-4 * np.cos(k * (x if axes == 1 else x[0])), 1]
+
+    problem = ptl.PDE(rhs, initial, (-1, 1) if axes == 1 else [(-1, 1)] * 2, boundary)
+    x = L(-1, 1, 101)
+    sol = check(problem, exact, 4.5 * T, x if axes == 1 else (x, x[::25]), tol=1e-2)
+    assert np.ptp(sol.y[0, ..., -1]) > 0.2

@@ -26,6 +26,7 @@ from .stiffness import is_ill_posed, stiffness
 
 SMOOTH = 200  # periodic points within which a profile must be resolved, or else it is rough
 SMOOTH_ELSEWHERE = 120  # the same on a bounded axis, or in two dimensions
+FAINT = 1e-5  # a ripple above this is kept at any tolerance, since it may seed an instability
 Excess = list[np.ndarray]  # the tails along each axis, over what is allowed
 
 
@@ -108,7 +109,7 @@ class Refinement:
                 found.append(np.nan_to_num(values, posinf=0, neginf=0).reshape(-1, points.shape[1]))
             return np.concatenate(found)
 
-        wanted, tol = data(grid_points(x)), max(0.1 * self.tol, 1e-9)
+        wanted, tol = data(grid_points(x)), np.clip(0.1 * self.tol, 1e-9, FAINT)
         while True:
             excess = resolution.overlooked(self.space, data(self.space.points), wanted, x, tol)
             if worst(excess) <= 1 or not (finer := resolution.refined(self.space, excess)):
@@ -145,7 +146,8 @@ class Refinement:
     def _left_out(self, modes: np.ndarray) -> Excess:
         coefficients, (x,) = self.stepper.coefficients(modes, self.grid.t0), self.grid.x
         found = resolution.left_out(self.space, coefficients, self.pieces.profile, x)
-        return [(found / (self.tol * self.scale(self.peaks)[: len(found), None])).max(axis=0)]
+        allowed = min(self.tol, FAINT) * self.scale(self.peaks)[: len(found), None]
+        return [(found / allowed).max(axis=0)]
 
     def _initial_peaks(self, modes: np.ndarray) -> np.ndarray:
         values = self.space.values(self.stepper.coefficients(modes, self.grid.t0))
@@ -187,8 +189,9 @@ class Refinement:
         can_shrink = any(isinstance(axis, Periodic) for axis in space.axes)
         if can_shrink and worst(excess) < 0.1 and elapsed >= self.settled:
             wider = self.excess(solved.modes, elapsed, solved.sizes, 0.5)
+            negligible = min(0.5, FAINT / self.tol)
             counts = [
-                max(count / resolution.GROWTH, least) if over.max() < 0.5 else count
+                max(count / resolution.GROWTH, least) if over.max() < negligible else count
                 for count, least, over in zip(space.node_shape, self._least, wider, strict=True)
             ]
             space = resolution.with_counts(space, counts)
