@@ -3,6 +3,8 @@
 The names below are the whole public interface. Everything in the submodules may change.
 """
 
+from .engine.api.solution import ConvergenceWarning, Solution
+from .engine.api.solver import Solver, solve
 from .network.backbone import Backbone
 from .network.files import load_backbone
 from .network.training import pretrain
@@ -10,8 +12,6 @@ from .problems.heat_and_wave import FisherKPP, Wave
 from .problems.oscillators import LotkaVolterra, Oscillator
 from .problems.pde import PDE, Neumann
 from .problems.system import ODESystem
-from .solution import ConvergenceWarning, Solution
-from .solver import Solver, solve
 
 __all__ = [
     "PDE",

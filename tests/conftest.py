@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.compiled.kernels import Kernel
+from ptlpinn.engine.jit.kernels import Kernel
 
 matplotlib.use("Agg")
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.experiments.cases import ROWS, Sine
 from study.experiments.challenges import pendulum, van_der_pol
+from study.paper.cases import ROWS, Sine
 from study.references.classical import reference
 from study.references.errors import peak_error
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.expressions import operations
-from ptlpinn.expressions.evaluate import tabulate
-from ptlpinn.problems.equation import Request
+from ptlpinn.engine.tracing import operations
+from ptlpinn.engine.tracing.equation import Request
+from ptlpinn.engine.tracing.evaluate import tabulate
 from study.references.classical import reference
 
 SMOOTH = [

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.experiments.cases import ROWS, Sine
+from study.paper.cases import ROWS, Sine
 
 T, X = np.linspace(0, 5, 20), np.linspace(0, 2, 20)
 DUFFING, KPP = ROWS["zeta_0.4"].problem, ROWS["kpp"].problem

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.experiments.cases import ROWS, T_ODE
 from study.experiments.challenges import pendulum, van_der_pol
+from study.paper.cases import ROWS, T_ODE
 from study.references.classical import reference
 
 OSCILLATOR = ["x0", "v0", "epsilon", "zeta", "omega0"]

@@ -6,7 +6,7 @@ from scipy.special import ellipk, j1
 
 import ptlpinn as ptl
 from ptlpinn.paper import lindstedt, series
-from study.experiments.published import AT_REST, CUBIC, solver_for
+from study.paper.published import AT_REST, CUBIC, solver_for
 
 T = np.linspace(0, 6, 300)
 

@@ -15,8 +15,8 @@ import pytest
 
 import ptlpinn as ptl
 from study.benchmarks.rows import work_precision
-from study.experiments import fits
-from study.experiments.cases import ROWS
+from study.paper import fits
+from study.paper.cases import ROWS
 from study.pipeline import outputs, params, stage
 from study.pipeline.outputs import ROOT
 

@@ -255,7 +255,7 @@ def refuse(*_, **__):
     raise PermissionError("read-only")
 os.makedirs = tempfile.TemporaryFile = refuse
 import numpy as np
-from ptlpinn.oneshot.basis import polynomials
+from ptlpinn.engine.bases.basis import polynomials
 print(polynomials(np.array([0.5]), 3).ravel())
 """
 

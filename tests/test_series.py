@@ -5,8 +5,8 @@ import pytest
 from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
-from study.experiments.cases import ROWS
 from study.experiments.challenges import lorenz
+from study.paper.cases import ROWS
 from study.references.classical import reference
 from study.references.errors import mae, peak_error
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.experiments.cases import ROWS
+from study.paper.cases import ROWS
 from study.references.classical import reference
 
 

@@ -11,8 +11,8 @@ import pytest
 import ptlpinn as ptl
 from study.benchmarks import planar
 from study.experiments import controls, random_sweeps
-from study.experiments.cases import ROWS, T_PDE, X_PDE, Sine
 from study.experiments.challenges import van_der_pol
+from study.paper.cases import ROWS, T_PDE, X_PDE, Sine
 from study.references.classical import reference
 from study.references.errors import peak_error
 

@@ -10,7 +10,7 @@ from scipy.special import ellipj
 
 import ptlpinn as ptl
 from study.experiments import challenges
-from study.experiments.cases import T_PDE, X_PDE, kpp
+from study.paper.cases import T_PDE, X_PDE, kpp
 from study.references.classical import blow_up_time, reference
 from study.references.errors import peak_error
 

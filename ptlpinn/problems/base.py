@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from .. import checks
-from ..expressions.symbols import MAX_POWER, Symbol
-from .equation import Builder, Equation, Request
+from ..engine.tracing.equation import Builder, Equation, Request
+from ..engine.tracing.symbols import MAX_POWER, Symbol
 
 if TYPE_CHECKING:
-    from .field_equation import FieldEquation
+    from ..engine.tracing.field_equation import FieldEquation
 
 # A field is `Any` where it is declared, since there it is input that is not yet checked.
 Check = Callable[[str, Any], object]

@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..expressions.calling import Fixed
-from ..expressions.tracing import Unknown
+from ..engine.tracing.calling import Fixed
+from ..engine.tracing.equation import Builder
+from ..engine.tracing.trace import Unknown
 from .base import Swept
-from .equation import Builder
 
 
 def _is_number(value: object) -> bool:

@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from .. import checks
-from ..expressions.fields import Derivative
-from ..expressions.graph import ZERO
-from ..expressions.symbols import Symbol
+from ..engine.tracing.equation import Request, side_by_side
+from ..engine.tracing.field_equation import FieldBuilder, FieldEquation, FieldModel, Interval
+from ..engine.tracing.fields import Derivative
+from ..engine.tracing.graph import ZERO
+from ..engine.tracing.starts import Starts
+from ..engine.tracing.symbols import Symbol
 from . import base
 from .base import Form
-from .equation import Request, side_by_side
-from .field_equation import FieldBuilder, FieldEquation, FieldModel, Interval
 from .pde import FieldProblem, is_pair, profile
-from .starts import Starts
 
 
 def _dirichlet(name: str, value: Any) -> tuple[object, object]:

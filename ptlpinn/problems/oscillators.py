@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..engine.tracing.equation import Builder, Equation, Model, Request, knots_of, side_by_side
 from . import base
 from .base import Form, Problem
-from .equation import Builder, Equation, Model, Request, knots_of, side_by_side
 
 
 def _matrices(request: Request, *entries: float | np.ndarray) -> np.ndarray:

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..expressions.calling import Fixed
-from ..expressions.graph import X, Y
-from ..expressions.tracing import Unknown
+from ..engine.tracing.calling import Fixed
+from ..engine.tracing.equation import Request, side_by_side
+from ..engine.tracing.field_equation import FieldBuilder, FieldEquation, Interval
+from ..engine.tracing.graph import X, Y
+from ..engine.tracing.starts import Starts
+from ..engine.tracing.trace import Unknown
 from . import base
 from .base import Problem
-from .equation import Request, side_by_side
 from .extras import Extras
-from .field_equation import FieldBuilder, FieldEquation, Interval
-from .starts import Starts
 
 PERIODIC = "periodic"
 

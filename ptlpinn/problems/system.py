@@ -12,17 +12,17 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..expressions import operations as op
-from ..expressions.calling import Fixed
-from ..expressions.differentiate import tangent
-from ..expressions.evaluate import tabulate
-from ..expressions.graph import ZERO, Graph
-from ..expressions.program import assemble
-from ..expressions.sampling import NO_PARAMETERS
-from ..expressions.tracing import Unknown
+from ..engine.tracing import operations as op
+from ..engine.tracing.calling import Fixed
+from ..engine.tracing.differentiate import tangent
+from ..engine.tracing.equation import Builder, Equation, Model, Request, knots_of, side_by_side
+from ..engine.tracing.evaluate import tabulate
+from ..engine.tracing.graph import ZERO, Graph
+from ..engine.tracing.program import assemble
+from ..engine.tracing.sampling import NO_PARAMETERS
+from ..engine.tracing.trace import Unknown
 from . import base
 from .base import Problem, Swept
-from .equation import Builder, Equation, Model, Request, knots_of, side_by_side
 from .extras import Extras
 
 MAX_STATES = 2000

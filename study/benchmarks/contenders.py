@@ -15,7 +15,7 @@ import numpy as np
 from ptlpinn import LotkaVolterra
 from study.benchmarks import planar
 from study.benchmarks.dormand_prince import integrator
-from study.experiments.cases import Case
+from study.paper.cases import Case
 from study.references.classical import Classical, Lines, integrate, ode
 
 Contender = Callable[[Any], np.ndarray]

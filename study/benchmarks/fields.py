@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from study.benchmarks.rows import loosest
-from study.benchmarks.timing import once, race
 from study.experiments.fields import FIELDS, Field
+from study.pipeline.timing import once, race
 from study.references.fourier import FourierGrid, by_scipy
 
 COUNTS = [m * 2**k for k in range(2, 13) for m in (4, 5, 6)]  # all quick to transform

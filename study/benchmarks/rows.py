@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from study.benchmarks import contenders as c
-from study.benchmarks.timing import once, race
 from study.experiments import controls
-from study.experiments.cases import Case
+from study.paper.cases import Case
+from study.pipeline.timing import once, race
 from study.references.classical import reference
 from study.references.errors import peak_error
 

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
 import ptlpinn as ptl
-from ptlpinn.expressions import operations as op
-from ptlpinn.expressions.graph import TIME
-from ptlpinn.problems.equation import Request
+from ptlpinn.engine.tracing import operations as op
+from ptlpinn.engine.tracing.equation import Request
+from ptlpinn.engine.tracing.graph import TIME
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import loosest
-from study.benchmarks.timing import once, race
 from study.experiments.ivps import IVP, SETS
+from study.pipeline.timing import once, race
 from study.references.classical import piecewise
 from study.references.errors import peak_error
 

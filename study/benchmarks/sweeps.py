@@ -12,9 +12,9 @@ import ptlpinn as ptl
 from study.benchmarks import planar
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import CHECKED, loosest
-from study.benchmarks.timing import race
 from study.experiments import controls
 from study.experiments.challenges import lorenz, van_der_pol
+from study.pipeline.timing import race
 from study.references.errors import peak_error
 
 T = np.linspace(0, 10, 150)

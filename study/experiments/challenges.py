@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptlpinn import FisherKPP, LotkaVolterra, ODESystem, Oscillator, Wave
-from study.experiments import cases
-from study.experiments.cases import T_ODE, T_PDE, X_PDE, Sine
+from study.paper import cases
+from study.paper.cases import T_ODE, T_PDE, X_PDE, Sine
 
 
 class Challenge(NamedTuple):

@@ -10,14 +10,14 @@ from unittest import mock
 import numpy as np
 
 from ptlpinn import LotkaVolterra, load_backbone, pretrain
-from ptlpinn.arguments import DEFAULTS
-from ptlpinn.oneshot.features import DEGREE, Features, default_features, features_of
-from ptlpinn.oneshot.operators import Size
-from ptlpinn.perturbation.methods import Driver, choose_series
-from ptlpinn.perturbation.whole import Job
-from ptlpinn.problems.equation import Request
-from ptlpinn.problems.grid import Grid
-from study.experiments.cases import Case
+from ptlpinn.engine.api.arguments import DEFAULTS
+from ptlpinn.engine.api.dispatch import Driver, choose_series
+from ptlpinn.engine.bases.features import DEGREE, Features, default_features, features_of
+from ptlpinn.engine.grid import Grid
+from ptlpinn.engine.single_window.methods import Job
+from ptlpinn.engine.single_window.operators import Size
+from ptlpinn.engine.tracing.equation import Request
+from study.paper.cases import Case
 
 POLYNOMIALS = np.eye(DEGREE)[1:]
 

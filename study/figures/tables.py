@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from study.experiments.cases import ROWS
 from study.figures import style
 from study.figures.diagram import schematic
+from study.paper.cases import ROWS
 from study.pipeline import outputs
 
 LABELS = {row: case.label for row, case in ROWS.items()}

@@ -12,9 +12,9 @@ from ruamel.yaml import YAML, YAMLError
 
 from ptlpinn import checks
 from ptlpinn.network.settings import Settings
-from study.experiments.cases import ROWS
 from study.experiments.fields import FIELDS
-from study.experiments.transfer import MODELS
+from study.paper.cases import ROWS
+from study.paper.transfer import MODELS
 from study.pipeline import cells
 
 Check = Callable[[str, Any], Any]

@@ -18,7 +18,7 @@ import nbformat
 import papermill
 
 from ptlpinn import checks
-from ptlpinn.compiled.kernels import Kernel
+from ptlpinn.engine.jit.kernels import Kernel
 from ptlpinn.network.archive import atomic
 from study.pipeline import params
 from study.pipeline.outputs import ROOT

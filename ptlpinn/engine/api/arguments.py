@@ -1,0 +1,166 @@
+"""The arguments of `solve`, checked against each other and against the problem."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...network.backbone import Backbone
+from ...problems.base import Problem
+from ...problems.pde import PDE, FieldProblem, is_pair
+from ...problems.system import ODESystem
+from ..bases.features import Features, default_features, features_of
+from ..grid import Grid, Places
+from ..outcome import Options
+from ..tracing.equation import Event
+from .dispatch import METHODS, Driver, is_series
+from .paper_recipe import PaperDriver
+
+MAX_ORDER = 200
+SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
+OPTIONS = (
+    "initial_conditions",
+    "passes",
+    "max_windows",
+    "workers",
+    "max_step",
+    "breakpoints",
+    "events",
+)
+
+
+class _Default(float):
+    """Tells tol left alone from tol=1e-6, which holds a fixed order to it as well."""
+
+
+DEFAULT_TOL = _Default(1e-6)
+DEFAULTS = Options("auto", None, 1e-6, 1e-6, False, 2, 1_000_000, math.inf, np.zeros(0))
+
+
+def checked_options(
+    method: Any, order: Any, tol: Any, extra: Mapping[str, Any], sign: int
+) -> Options:
+    """The settings of a solve whose time has this sign."""
+    method, given = checks.choice("method", method, METHODS), checks.scalar("tol", tol, 1e-11, 0.1)
+    if order is not None:
+        order = checks.integer("order", order, 0, MAX_ORDER)
+        if method == "iterate":
+            raise ValueError(f"order is for a series; got order={order} with method='iterate'")
+    limit = SERIES_LIMIT if order is not None and isinstance(tol, _Default) else given
+    options = Options(method, order, given, limit, *DEFAULTS[4:])
+    if not extra:
+        return options
+    checks.known("option", extra, OPTIONS)
+    start = extra.get("initial_conditions", "leading")
+    uniform = checks.choice("initial_conditions", start, ("leading", "uniform")) == "uniform"
+    if uniform and (order is None or method not in ("auto", "standard")):
+        raise ValueError("initial_conditions='uniform' needs method='standard' and an order")
+    step, breakpoints = extra.get("max_step"), extra.get("breakpoints")
+    unlimited = step is None or (isinstance(step, float) and step == math.inf)
+    return options._replace(
+        uniform=uniform,
+        passes=checks.integer("passes", extra.get("passes", DEFAULTS.passes), 1, 100),
+        max_windows=checks.integer(
+            "max_windows", extra.get("max_windows", DEFAULTS.max_windows), 1, 10**8
+        ),
+        max_step=math.inf
+        if unlimited
+        else checks.scalar("max_step", checks.positive("max_step", step)),
+        breakpoints=sign
+        * checks.reals("breakpoints", () if breakpoints is None else breakpoints).ravel(),
+    )
+
+
+def checked_events(problem: Problem, given: Any) -> tuple[Event, ...]:
+    """One function or several, with SciPy's attributes `terminal` and `direction`."""
+    if given is None:
+        return ()
+    functions = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(map(callable, functions)):
+        raise TypeError(
+            f"events must be a function of (t, y), or a list of them; got {reprlib.repr(given)}"
+        )
+    if functions and isinstance(problem, FieldProblem):
+        raise ValueError("events are for ODEs only")
+    events = []
+    for function in functions:
+        terminal = getattr(function, "terminal", None) or 0
+        limit = (
+            1
+            if isinstance(terminal, bool | np.bool_)
+            else checks.integer("an event's terminal", terminal, 0, 10**9)
+        )
+        events.append(
+            Event(
+                function,
+                checks.scalar("an event's direction", getattr(function, "direction", 0)),
+                limit,
+            )
+        )
+    return tuple(events)
+
+
+def checked_places(problem: Problem, x: Any) -> Places:
+    """The output points along each axis of a PDE."""
+    if not isinstance(problem, FieldProblem):
+        if x is not None:
+            raise ValueError(f"x is for PDEs only; leave it out for {type(problem).__name__}")
+        return ()
+    domain = problem.intervals()
+    example = ", ".join(f"np.linspace({axis.low:g}, {axis.high:g}, 50)" for axis in domain)
+    if x is None or (len(domain) == 2 and not (is_pair(x) and np.ndim(x[0]))):
+        raise ValueError(
+            "x is needed for a PDE; pass points such as "
+            + (example if len(domain) == 1 else f"({example})")
+        )
+    places = tuple(checks.grid("x", points) for points in ([x] if len(domain) == 1 else x))
+    for points, (low, high, _) in zip(places, domain, strict=True):
+        slack = 1e-7 * (high - low)
+        if points[0] < low - slack or points[-1] > high + slack:
+            raise ValueError(
+                f"x must lie from {low:g} to {high:g}; got {points[0]:g} to {points[-1]:g}"
+            )
+    return places
+
+
+def driver_for(
+    problem: Problem,
+    grid: Grid,
+    options: Options,
+    backbone: Backbone | Features | None,
+    has_events: bool,
+) -> Driver:
+    """What solves the problem on this backbone."""
+    is_paper = isinstance(backbone, Backbone) and backbone.recipe == "paper"
+    if (has_events or len(options.breakpoints) or options.max_step < grid.span) and (
+        is_paper or is_series(options)
+    ):
+        raise ValueError(
+            "events, max_step and breakpoints act on a chain of windows, which a series and a "
+            "paper-recipe backbone do not have; use method='auto' with no order"
+        )
+    if not isinstance(backbone, Backbone):
+        return Driver(grid, options, backbone or default_features())
+    if not is_paper:
+        if grid.x and backbone.layer:
+            raise ValueError(
+                "backbone must have no initial layer to serve a PDE; use 'smooth' or the default"
+            )
+        return Driver(grid, options, features_of(backbone))
+    two_states = not isinstance(problem, ODESystem) or (
+        problem.y0.shape[-1] == 2 and problem.y0.dtype == float
+    )
+    if len(backbone.domain) != 1 + bool(grid.x) or isinstance(problem, PDE) or not two_states:
+        kind = (
+            "PDEs like FisherKPP and Wave" if len(backbone.domain) == 2 else "ODEs with two states"
+        )
+        raise ValueError(
+            f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
+            "The default backbone serves every problem"
+        )
+    return PaperDriver(grid, options, backbone)

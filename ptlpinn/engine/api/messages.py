@@ -1,0 +1,89 @@
+"""A solution's `message`: what happened and, after a failure, what to change."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Times
+from .. import outcome as o
+
+
+class Remarks(NamedTuple):
+    """Sentences about the user's functions."""
+
+    in_python: tuple[str, ...] = ()  # why each that runs in Python does so
+    raised: tuple[str, ...] = ()  # the last exception that each raised at a guess at the solution
+
+
+_DONE = {
+    o.ITERATION: "iteration, in {} passes",
+    o.WINDOWS: "iteration, on {} windows",
+    o.STANDARD: "standard perturbation to order {}",
+    o.LINDSTEDT: "Lindstedt–Poincaré to order {}",
+}
+_ON_ONE_WINDOW = {
+    o.DIVERGED: "It diverges",
+    o.UNRESOLVED: "The basis cannot resolve the solution on one window",
+    o.TRUNCATED: "It is not accurate enough: raise order or tol",
+}
+_ON_WINDOWS = {
+    o.SINGULAR: "The solution blows up or turns singular near t = {:.6g}",
+    o.UNDEFINED: "The equation is not finite beyond t = {:.6g}: the solution blows up, or leaves "
+    "the domain of a function such as sqrt or log",
+    o.CHATTERING: "A switch in the equation flips without end near t = {:.6g}, as dry friction "
+    "does at rest: smooth it, for example with tanh",
+    o.EXHAUSTED: "Too many windows are needed beyond t = {:.6g}: raise max_windows, shorten t, or "
+    "smooth the equation",
+    o.SENSITIVE: "Errors grow past tol, as in a chaotic flow or a field too fine for the basis: "
+    "raise tol or shorten t",
+    o.TOO_FINE: "The field needs a resolution in space past the limit, by t = {:.6g}: raise tol, "
+    "smooth the data or add diffusion",
+    o.ILL_POSED: "The problem is ill-posed at t = {:.6g}: ever finer modes grow ever faster, as in "
+    "the backward heat equation. Check the sign of the highest derivative, and the direction of t",
+}
+
+
+def explain(entry: np.void, times: Times, remarks: Remarks) -> str:
+    """The message for one member."""
+    status, done = int(entry["status"]), _DONE[int(entry["method"])].format(entry["steps"])
+    error = f"estimated error {entry['error']:.1e}"
+    trusted, stopped = (
+        times.given[0] + times.sign * entry[name] for name in ("trusted", "stopped")
+    )
+    if status == o.SOLVED:
+        text = f"Solved by {done}; {error}."
+        if (
+            entry["method"] == o.WINDOWS
+            and entry["stopped"] < times.increasing[-1] - times.increasing[0]
+        ):
+            text += f" A terminal event ended it at t = {stopped:.6g}, and y is NaN after that."
+    elif status in _ON_ONE_WINDOW:
+        text = (
+            f"Failed by {done}; {error}. {_ON_ONE_WINDOW[status]}. With no order and the default "
+            "backbone, method='auto' has no such limit."
+        )
+    elif status == o.UNDEFINED and remarks.raised:
+        text = (
+            f"Near t = {stopped:.6g}, {' '.join(remarks.raised)} y is NaN after t = {trusted:.6g}."
+        )
+    else:
+        text = f"{_ON_WINDOWS[status].format(stopped)}. y is NaN after t = {trusted:.6g}."
+    return text
+
+
+def describe(report: np.ndarray, is_batch: bool, times: Times, remarks: Remarks) -> str:
+    """The message of a solution."""
+    failed = np.flatnonzero(report["status"])
+    if not is_batch:
+        text = explain(report[0], times, remarks)
+    elif not failed.size:
+        largest = report["error"].max()
+        text = f"All {len(report)} members solved; largest estimated error {largest:.1e}."
+    else:
+        first = explain(report[failed[0]], times, remarks)
+        text = f"{failed.size} of {len(report)} members failed. Member {failed[0]}: {first}"
+    if swept := np.count_nonzero(report["method"] == o.SWEEP):
+        text += f" Features fitted to the sweep solved {swept} of them."
+    return " ".join([text, *remarks.in_python])

@@ -1,0 +1,190 @@
+"""Derivatives of a solution by its parameters and its start.
+
+s = ∂y/∂p obeys s' = (∂f/∂y) s + ∂f/∂p, which is read off the graph and solved beside y, with the
+same error control. Each derivative is one member of a batch. Where the graph cannot be
+differentiated, as across a jump that moves with p, they are differences of tighter solves.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..outcome import Outcome
+from ..tracing import operations as op
+from ..tracing.differentiate import is_differentiable, tangent
+from ..tracing.equation import Equation, Model
+from ..tracing.field_equation import FieldEquation, FieldModel
+from ..tracing.fields import Fields
+from ..tracing.graph import ZERO, Graph
+from .dispatch import AnyEquation, Driver
+
+STEPS = (1e-3, 1e-4, 1e-5)  # of the differences, relative to what is varied
+OFFSETS = np.array([1, -1, 2, -2, 4, -4])
+
+
+class Directions(NamedTuple):
+    """One row for each derivative: how the parameters and the start change with it."""
+
+    parameters: np.ndarray
+    start: np.ndarray
+
+
+def _directions(equation: AnyEquation, counts: dict[str, int]) -> Directions:
+    """Those for each entry of each named field."""
+    states = equation.start.shape[1] if isinstance(equation, Equation) else 0
+    total, model, first = sum(counts.values()), equation.model, 0
+    found = Directions(np.zeros((total, equation.parameters.shape[1])), np.zeros((total, states)))
+    for name, count in counts.items():
+        for matrix, places in zip(found, (model.columns, model.starts), strict=True):
+            for row, column in enumerate(places.get(name, ()), first):
+                matrix[row, column] = 1
+        first += count
+    return found
+
+
+def _parameter_seeds(graph: Graph, columns: int) -> dict[int, int]:
+    """The change of each parameter is one more parameter."""
+    return {graph.parameter(k): graph.parameter(columns + k) for k in range(columns)}
+
+
+def _with_tangent(model: Model, columns: int) -> Model:
+    """The model of y and s together."""
+    count = len(model.slope)
+    graph = Graph(2 * count)
+    own = dict(zip(model.graph.states, graph.states, strict=False))
+    copied = graph.copy_from(model.graph, model.slope + model.events.nodes.tolist(), own)
+    seeds = dict(zip(graph.states, graph.states[count:], strict=False)) | _parameter_seeds(
+        graph, columns
+    )
+    events = model.events._replace(nodes=np.array(copied[count:], np.int64))
+    return Model(graph, copied[:count] + tangent(graph, copied[:count], seeds), events=events)
+
+
+def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
+    """The same for a PDE. s has the operator of u, and the change of that operator joins its g."""
+    count, graph = len(model.slope), Graph(0)
+    fields = Fields(graph, 2 * count, len(model.structure.domain))
+    own = {node: fields.node(derivative) for derivative, node in model.fields.nodes.items()}
+    seeds = {
+        fields.node(d): fields.node(d._replace(field=d.field + count)) for d in model.fields.nodes
+    }
+    seeds |= _parameter_seeds(graph, columns)
+    slope, forcing, nonlinear, coefficients, ends = (
+        graph.copy_from(model.graph, nodes, own)
+        for nodes in (model.slope, model.forcing, model.nonlinear, model.coefficients, model.ends)
+    )
+    changed = tangent(graph, nonlinear, seeds)
+    for term, change in zip(
+        model.structure.terms, tangent(graph, coefficients, seeds), strict=True
+    ):
+        if change != ZERO:
+            added = graph.add(op.MULTIPLY, change, fields.node(term.derivative))
+            changed[term.equation] = graph.add(op.ADD, changed[term.equation], added)
+    return FieldModel(
+        graph,
+        slope + tangent(graph, slope, seeds),
+        forcing + tangent(graph, forcing, seeds),
+        nonlinear + changed,
+        structure=model.structure,
+        fields=fields,
+        coefficients=coefficients,
+        ends=ends + [ZERO] * len(ends),
+        shown=model.shown + tuple(count + k for k in model.shown),
+        copies=2,
+    )
+
+
+def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> Outcome | None:
+    """y and then s along the rows of the outcome, or None if the graph has no derivative."""
+    model, count, columns = equation.model, *wanted.parameters.shape
+
+    def build() -> Model | None:
+        graph = model.graph
+        if not is_differentiable(
+            graph, model.slope, graph.states + [graph.parameter(k) for k in range(columns)]
+        ):
+            return None
+        return (
+            _with_tangent_fields(model, columns)
+            if isinstance(model, FieldModel)
+            else _with_tangent(model, columns)
+        )
+
+    if (both := model.kept("tangent", build)) is None:
+        return None
+    parameters = np.hstack([equation.parameters.repeat(count, axis=0), wanted.parameters])
+    if isinstance(equation, FieldEquation):
+        start: object = equation.start.take(np.zeros(count, int))
+    else:
+        start = np.hstack([equation.start.repeat(count, axis=0), wanted.start])
+    together = dataclasses.replace(equation, model=both, parameters=parameters, start=start)  # type: ignore[arg-type]
+    return driver.march(
+        together, driver.options, keep=any(not found.plain for found in model.traces)
+    )
+
+
+def _by_differences(
+    driver: Driver, equation: AnyEquation, wanted: Directions, y: np.ndarray
+) -> np.ndarray:
+    """Fourth-order differences about the solution y, believed where two step sizes agree."""
+    options, found = driver.options, np.full((len(wanted.start), *y.shape), np.nan)
+    tight = options._replace(tol=max(1e-4 * options.tol, 1e-11))
+    sizes = np.nan_to_num(np.abs(y)).max(axis=1)
+    for k, (by_parameters, by_start) in enumerate(zip(*wanted, strict=True)):
+        size = abs(equation.parameters[0] @ by_parameters) + (
+            sizes @ by_start if len(by_start) else 0
+        )
+        for step in np.multiply(STEPS, size or 1):
+            parameters = equation.parameters + np.outer(step * OFFSETS, by_parameters)
+            if isinstance(equation, FieldEquation):
+                moved: AnyEquation = dataclasses.replace(
+                    equation,
+                    parameters=parameters,
+                    start=equation.start.take(np.zeros(len(OFFSETS), int)),
+                    operator=equation.model.operator(parameters),
+                )
+            else:
+                start = equation.start + np.outer(step * OFFSETS, by_start)
+                moved = dataclasses.replace(equation, parameters=parameters, start=start)
+            outcome = driver.march(moved, tight, keep=False)
+            one, two, four = (outcome.y[::2] - outcome.y[1::2]) / (
+                2 * step * OFFSETS[::2, None, None]
+            )
+            fine, coarse = (4 * one - two) / 3, (4 * two - four) / 3
+            allowed = (
+                10 * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
+                + 1e-3 * tight.tol * sizes / step
+            )
+            if (
+                not outcome.report["status"].any()
+                and not (np.abs(fine - coarse) > allowed[:, None]).any()
+            ):
+                found[k] = fine
+                break
+    return found
+
+
+def derivatives(
+    driver: Driver, equation: AnyEquation, counts: dict[str, int], verify: Callable[[Outcome], None]
+) -> tuple[np.ndarray, bool]:
+    """Those by each entry of each named field, as (entries, rows, times), and whether any failed.
+
+    `verify` is shown a solve of the equation itself.
+    """
+    wanted, rows = _directions(equation, counts), equation.rows(driver.grid)
+    if not len(wanted.start):
+        return np.zeros((0, rows, len(driver.grid.t))), False
+    outcome = _by_tangents(driver, equation, wanted)
+    if outcome is not None and not outcome.report["status"].any():
+        verify(outcome)
+        return outcome.y[:, rows:], False
+    outcome = driver.march(equation, driver.options, keep=True)
+    verify(outcome)
+    if outcome.report["status"].any():
+        return np.full((len(wanted.start), *outcome.y.shape[1:]), np.nan), True
+    found = _by_differences(driver, equation, wanted, outcome.y[0])
+    return found, bool(np.isnan(found[:, :, 0]).any())

@@ -1,0 +1,199 @@
+"""Holding each trace to the function that it came from, on every solve.
+
+Graph and function are compared at points of the solution: a few if the function is plain, and
+else at every output point. One that disagrees is then run in Python instead.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..bases.space import grid_points
+from ..grid import Grid
+from ..outcome import SOLVED, WINDOWS, Outcome
+from ..tracing.calling import Argument, Fixed
+from ..tracing.equation import Equation, rows_of
+from ..tracing.evaluate import tabulate
+from ..tracing.field_equation import FieldEquation
+from ..tracing.graph import TIME, X, Y
+from ..tracing.program import assemble
+from ..tracing.sampling import DISAGREES, agrees
+from ..tracing.trace import Trace, Unknown, trace
+from .dispatch import AnyEquation
+from .messages import Remarks
+
+MOST_POINTS = 4000  # of a field
+
+
+class Distrusted(Exception):
+    """A function does not do what its trace does. The arguments are its name, and why."""
+
+
+def is_doubtful(equation: AnyEquation) -> bool:
+    """Whether some function must be compared at every output point."""
+    return not all(found.plain for found in equation.model.traces)
+
+
+def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alone: bool) -> None:
+    """Raise Distrusted if a trace is wrong for this member, or what a faulty function raises.
+
+    A member that is `alone` has no batch to spoil, so it may also raise for a bad start.
+    """
+    traces = equation.model.traces
+    if not traces:
+        return
+    y, t = outcome.y[member], grid.t
+    if not is_doubtful(equation):
+        last = len(t) - 1
+        if not outcome.flawless or outcome.crossings:
+            last = int(np.flatnonzero(np.isfinite(y[0])).max(initial=0))
+        some = (
+            slice(last // 3, last + 1, last - last // 3 or 1)
+            if outcome.flawless
+            else [0, last // 3, last]
+        )
+        y, t = y[:, some], t[some].copy()
+    elif len(t) < len(grid.compared):
+        y, t = outcome.values(grid.compared, grid.x)[member], grid.t0 + grid.compared
+    parameters, program = (
+        rows_of(equation.parameters, slice(member, member + 1)),
+        equation.model.program,
+    )
+    if isinstance(equation, FieldEquation):
+        points, states = _on_field(equation, grid, y, t)
+    else:
+        points, states = t[None], y[: equation.start.shape[1]]
+        if not outcome.flawless:
+            states = np.column_stack([equation.start[member], states[:, 1:]])
+    if not outcome.flawless or outcome.crossings:
+        known = np.isfinite(states).all(axis=0)
+        points, states = points.compress(known, axis=1), states.compress(known, axis=1)
+    failed = not outcome.flawless and outcome.report["status"][member] != SOLVED
+    for found in traces:
+        if found.obstacle and not failed:
+            continue
+        nodes = np.array(found.inputs + found.outputs)
+        values = tabulate(program, parameters, points, states[None], nodes)[0].T
+        inputs, outputs = values[:, : len(found.inputs)], values[:, len(found.inputs) :]
+        if failed and alone and len(inputs) and found.function.name != "rhs":
+            found.function(inputs[:1], forgiving=False)
+        if found.function.name == "rhs" and isinstance(equation, FieldEquation):
+            if not found.plain:
+                _verify_rhs(equation, found, parameters, points, states, outputs)
+        elif not (
+            found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))
+        ):
+            raise Distrusted(found.function.name, DISAGREES)
+    if failed:
+        _check_signals(equation, grid, outcome.report[member], parameters)
+
+
+def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
+    """Near an equilibrium a slope is all rounding. A gap this small could not move the solution."""
+    is_slope = found.function.name == "fun" and len(states) and states.shape[1]
+    return 1e-13 / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
+
+
+def _on_field(
+    equation: FieldEquation, grid: Grid, y: np.ndarray, t: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Some points of the output, and each of the graph's states there. Derivatives are made up."""
+    places, model = grid_points(grid.x), equation.model
+    count = places.shape[1] * len(t)
+    most = MOST_POINTS if is_doubtful(equation) else 4
+    chosen = (
+        np.arange(count)
+        if count <= most
+        else (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
+    )
+    where, when = np.divmod(chosen, len(t))
+    fields = y.reshape(-1, places.shape[1], len(t))[:, where, when]
+    derivatives = model.derivatives_of(model.program)
+    states = [fields[d.field % len(fields)] * (1 + 0.3 * sum(d.orders)) for d in derivatives]
+    return np.vstack([t[when], places[:, where]]), np.array(states)
+
+
+def _verify_rhs(
+    equation: FieldEquation,
+    found: Trace,
+    parameters: np.ndarray,
+    points: np.ndarray,
+    states: np.ndarray,
+    outputs: np.ndarray,
+) -> None:
+    """A PDE's fields must be symbols, so trace it again with t and x as real numbers."""
+    model, graph, function = equation.model, equation.model.graph, found.function
+    inputs = model.program.inputs.tolist()
+    arguments = [
+        a if isinstance(a, Fixed) else Unknown(found.inputs[a.first : a.end], a.shape, a.kind)
+        for a in function.arguments
+    ]
+    time = function.arguments[0]
+    assert isinstance(time, Argument)
+    sign = 1 if found.inputs[time.first] == TIME else -1
+    for k in range(0, points.shape[1], -(-points.shape[1] // 200) or 1):
+        arguments[0] = Fixed(sign * points[0, k])
+        if not model.fields.saw_position:  # a real x would drop out of (x * u).x
+            arguments[1] = Fixed(points[1, k] if len(points) == 2 else points[1:, k].copy())
+        again = trace(
+            graph, "rhs", function.function, arguments, function.size, function.is_complex
+        )
+        same = not again.obstacle and set(graph.needed(again.outputs)) & set(graph.states) <= set(
+            inputs
+        )
+        if same:
+            at = points[:, k : k + 1].copy(), states[None, :, k : k + 1]
+            values = tabulate(assemble(graph, again.outputs, inputs), parameters, *at)[0, :, 0]
+            same = not (
+                np.abs(values - outputs[k]) > 1e-9 * np.nanmax(np.abs(outputs), axis=0)
+            ).any()
+        if not same:
+            raise TypeError(
+                "rhs must do the same for symbols as for numbers, but it takes another path at "
+                f"t = {sign * points[0, k]:g}. Remove any `try`, or any test of an argument's type"
+            )
+
+
+def _check_signals(
+    equation: AnyEquation, grid: Grid, entry: np.void, parameters: np.ndarray
+) -> None:
+    """After a failure: a function of the time alone that is not finite there is bad input."""
+    graph = equation.model.graph
+    reached = (
+        min(entry["stopped"] + 1e-9 * grid.span, grid.span)
+        if entry["method"] == WINDOWS
+        else grid.span
+    )
+    t = grid.t0 + np.append(grid.probes[grid.probes < reached], reached)
+    for found in equation.model.traces:
+        if not (found.function.trial or found.obstacle) and {X, Y}.isdisjoint(found.inputs):
+            values = tabulate(assemble(graph, found.inputs + found.outputs), parameters, t[None])[
+                0
+            ].T
+            if not (finite := np.isfinite(values).all(axis=1)).all():
+                found.function(values[~finite][:1, : len(found.inputs)])
+
+
+def remarks(equation: AnyEquation) -> Remarks:
+    """What the user is told of the functions that run in Python."""
+    traces = equation.model.traces
+    if not isinstance(equation, Equation):
+        traces = [
+            *traces,
+            *(sampler.trace for sampler in equation.start[0].samplers if sampler.trace),
+        ]
+    slow = [(found.function, found.obstacle.rstrip(".")) for found in traces if found.obstacle]
+    if not slow:
+        return Remarks()
+    return Remarks(
+        tuple(
+            f"{f.name} runs in Python, which is slower, because {obstacle}." for f, obstacle in slow
+        ),
+        tuple(
+            f"{f.name} raised {type(f.error).__name__}: {str(f.error).rstrip('.')}."
+            for f, _ in slow
+            if f.error
+        ),
+    )

@@ -1,0 +1,101 @@
+"""The basis of a chain's short windows: sixteen features, and as many points.
+
+A backbone ranks its features for a long window, which holds many oscillations. A short one holds
+about one, and must grow more exact as it shrinks. So the same features are ranked again, on the
+solutions exp(zu) of z' = λz for small |z|, and the first fifteen are kept beside the constant.
+
+The equation is met exactly at fifteen Radau points, which include the window's end; that damps
+stiff modes. The sixteenth point is the window's start, where the residual measures the error.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.special import roots_jacobi
+
+from ..jit.helpers import helper
+from ..jit.kernels import Matrix, Vector
+from ..jit.lanes import LANES, aligned, load, spread, store
+from .basis import Basis, gauss, polynomials
+
+POINTS = 2 * LANES
+TERMS = 24  # of the Chebyshev series that tabulates each feature
+REACH = 4.0  # the largest |z| of the family
+
+
+class ShortBasis(NamedTuple):
+    """Each matrix multiplies a row from the right. An *increment* is y - y(0) at the points."""
+
+    nodes: Vector
+    table: Matrix  # from heads to a Chebyshev series
+    slope_table: Matrix  # from heads to the series of the slope
+    integrate: Matrix  # from slopes at the points to increments: the one-shot solve of y' = f
+    fit: Matrix  # from increments to heads
+    start_slope: Vector  # from increments to the slope at the start
+    # `integrate` has one real eigenvalue and seven complex pairs. These hold one of each, real
+    # parts and then imaginary parts, with the real eigenvalue first.
+    eigenvalues: Vector
+    to_modes: Matrix
+    from_modes: Matrix
+
+
+def _ranked(table: np.ndarray, layer: float) -> np.ndarray:
+    """The slopes of the fifteen features, as Chebyshev series."""
+    u, weights = gauss(256, layer)
+    root = np.sqrt(weights)
+    # The time itself is an input of the network. A very narrow one is topped up with its powers.
+    powers = polynomials(2 * u - 1, max(POINTS - 1 - len(table), 1))
+    slopes = np.vstack([powers, Basis(table, u, weights, layer).slopes]) * root
+    span = np.linalg.qr(slopes.T)[0]
+    z = np.outer(np.linspace(0, REACH, 25), np.exp(0.5j * np.pi * np.arange(13) / 6)).ravel()
+    family = np.exp(np.outer(u - 0.5, z)) * root[:, None]
+    family = span.T @ np.hstack([family.real, family.imag])
+    family[0] = 0  # the constant slope is kept whole
+    chosen = np.linalg.svd(family, full_matrices=False)[0][:, : POINTS - 2]
+    values = np.column_stack([span[:, 0], span @ chosen])
+    return np.linalg.lstsq((polynomials(2 * u - 1, TERMS - 1) * root).T, values)[0].T
+
+
+def short_basis(table: np.ndarray, layer: float) -> ShortBasis:
+    """Build it from a backbone's tabulated features."""
+    series = chebyshev.chebint(_ranked(table, layer), lbnd=-1, axis=1)
+    series /= np.abs(series @ polynomials(np.linspace(-1, 1, 200), TERMS)).max(
+        axis=1, keepdims=True
+    )
+    series = np.vstack([np.eye(1, TERMS), series])
+    slope_table = np.pad(chebyshev.chebder(series, scl=2, axis=1), [(0, 0), (0, 1)])
+    s = np.concatenate([[-1], roots_jacobi(POINTS - 2, 1, 0)[0], [1]])
+    values, slopes = (part[1:] @ polynomials(s, TERMS) for part in (series, slope_table))
+    fit = np.linalg.inv(values[:, 1:])
+    integrate = np.linalg.solve(slopes[:, 1:], values[:, 1:])
+
+    rates, vectors = np.linalg.eig(integrate)
+    kept = np.argsort(rates.imag)[-LANES:]
+    into = vectors[:, kept]
+    back = np.linalg.inv(vectors)[kept] * np.where(rates[kept].imag, 2, 1)[:, None]
+    basis = ShortBasis(
+        nodes=(s + 1) / 2,
+        table=series,
+        slope_table=slope_table,
+        integrate=np.pad(integrate, [(1, 0), (1, 0)]),
+        fit=np.pad(fit, [(1, 0), (1, 0)]),
+        start_slope=np.append(0, fit @ slopes[:, 0]),
+        eigenvalues=np.concatenate([rates[kept].real, rates[kept].imag]),
+        to_modes=np.pad(np.hstack([into.real, into.imag]), [(1, 0), (0, 0)]),
+        from_modes=np.pad(np.vstack([back.real, -back.imag]), [(0, 0), (1, 0)]),
+    )
+    return ShortBasis(*map(aligned, basis))
+
+
+@helper
+def chebyshev_rows(places: np.ndarray, rows: np.ndarray) -> None:
+    """The Chebyshev polynomials at sixteen places in [0, 1], one a row."""
+    left, right = 2.0 * load(places, 0) - 1.0, 2.0 * load(places, LANES) - 1.0
+    a, b, next_a, next_b = spread(1.0), spread(1.0), left, right
+    for k in range(TERMS):
+        store(rows[k], 0, a)
+        store(rows[k], LANES, b)
+        a, b, next_a, next_b = next_a, next_b, 2.0 * left * next_a - a, 2.0 * right * next_b - b

@@ -1,0 +1,196 @@
+"""The modes of a PDE's domain: a product of one or two axes.
+
+Arrays end in an axis for the fields, and then either the points or the modes, flattened.
+*Coefficients* are the modes with the data at the ends of bounded axes joined on, not flattened.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from ..tracing.field_equation import Structure
+from ..tracing.fields import Derivative
+from .axes import Axis, Bounded, Periodic
+from .profiles import Profile
+
+
+def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+    """Apply a matrix along the last axis (-1) or the one before it (-2)."""
+    if axis == -2:
+        return matrix @ array
+    return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], -1)
+
+
+def grid_points(x: Sequence[np.ndarray]) -> np.ndarray:
+    """Every combination of the points along each axis, as (axes, points)."""
+    return x[0][None] if len(x) == 1 else np.array(np.meshgrid(*x, indexing="ij")).reshape(2, -1)
+
+
+class Space:
+    """Transforms between values at the nodes and modes."""
+
+    def __init__(self, structure: Structure, axes: Sequence[Axis]) -> None:
+        self.structure, self.axes = structure, list(axes)
+        self._placed = list(enumerate(axes, -len(axes)))  # counted from the end of an array
+        self._periodic = [k for k, axis in self._placed if isinstance(axis, Periodic)]
+        self._bounded = [(k, axis) for k, axis in self._placed if isinstance(axis, Bounded)]
+        self.node_shape = tuple(len(axis.nodes) for axis in axes)
+        self.mode_shape = tuple(axis.modes for axis in axes)
+        self.size = math.prod(self.mode_shape)
+        self.points = grid_points([axis.nodes for axis in axes])
+        self.dtype = complex if self._periodic else float
+        self._symbols: dict[tuple[object, ...], np.ndarray] = {}
+
+    def _product(self, factors: Sequence[np.ndarray]) -> np.ndarray:
+        return functools.reduce(np.multiply.outer, factors)
+
+    def symbol(self, derivative: Derivative) -> np.ndarray:
+        """What a derivative multiplies each mode by, in the shape of the modes."""
+        if derivative[1:] not in self._symbols:
+            pairs = zip(self.axes, derivative.orders, strict=True)
+            symbol = self._product([axis.symbol(order) for axis, order in pairs])
+            if derivative.inverses:  # the mean is dropped
+                laplacian = functools.reduce(np.add.outer, [axis.symbol(2) for axis in self.axes])
+                symbol = symbol / np.where(laplacian, laplacian, np.inf) ** derivative.inverses
+            self._symbols[derivative[1:]] = symbol
+        return self._symbols[derivative[1:]]
+
+    def analyse(self, values: np.ndarray) -> np.ndarray:
+        """From values at the nodes to modes."""
+        modes = values.reshape(*values.shape[:-1], *self.node_shape)
+        for k, axis in self._bounded:
+            modes = _along(axis.analysis, modes, k)
+        for k in reversed(self._periodic):
+            transform = fft.rfft if k == self._periodic[-1] else fft.fft
+            modes = transform(modes, axis=k, norm="forward")
+            modes.swapaxes(k, 0)[self.node_shape[k] // 2] = 0
+        return modes.reshape(*values.shape[:-1], -1)
+
+    def project(self, profile: Profile) -> np.ndarray:
+        """The modes of an initial profile: by integration on an interval, and else by sampling."""
+        if len(self.axes) == 1:
+            return self.axes[0].project(profile)
+        return self.analyse(profile.initial(self.points))
+
+    def coefficients(
+        self, modes: np.ndarray, ends: np.ndarray | None, extrapolate: bool = False
+    ) -> np.ndarray:
+        """Join on the data at the ends, which are given as (..., fields, axes, 2).
+
+        A field with no boundary values, or any if told to `extrapolate`, gets them from inside.
+        """
+        modes = modes.reshape(*modes.shape[:-1], *self.mode_shape)
+        if not self._bounded:
+            return modes
+        lead = modes.shape[: -len(self.axes)]
+        whole = np.zeros(lead + tuple(axis.modes + axis.ends for axis in self.axes), modes.dtype)
+        whole[(..., *map(slice, self.mode_shape))] = modes  # type: ignore[index]
+        for k, axis in self._bounded:
+            edge = np.moveaxis(whole, k, -1)[..., -2:]  # the other axis, if any, comes before
+            if ends is not None and len(self.axes) == 1:
+                edge[...] = ends[..., 0, :]
+            elif ends is not None:
+                other = self.axes[-3 - k]
+                edge[..., : other.modes, :] = other.ones[:, None] * ends[..., k, None, :]
+                if isinstance(other, Bounded):  # where two values meet, the corner has their mean
+                    sides = (~np.array(a.interval.neumann) for a in (other, axis))
+                    edge[..., -2:, :] += np.outer(*sides) * ends[..., k, None, :] / 2
+        local = [
+            f
+            for f in range(lead[-1])
+            if extrapolate or f % self.structure.fields in self.structure.local
+        ]
+        for k, axis in self._bounded if local else ():
+            for f in local:
+                part = np.moveaxis(np.moveaxis(whole, len(lead) - 1, 0)[f], k, -1)
+                part[..., -2:] = part[..., :-2] @ axis.extrapolation.T
+        return whole
+
+    def synthesise(self, coefficients: np.ndarray, derivative: Derivative) -> np.ndarray:
+        """A derivative at the nodes, from the coefficients of its field alone."""
+        lead, values = coefficients.shape[: -len(self.axes)], coefficients
+        if not self._bounded and (any(derivative.orders) or derivative.inverses):
+            values = values * self.symbol(derivative)
+        elif self._periodic and (order := derivative.orders[k := self._periodic[0]]):
+            values = values * self.axes[k].symbol(order).reshape(-1, *[1] * (-1 - k))
+        for k in self._periodic:
+            transform = fft.irfft if k == self._periodic[-1] else fft.ifft
+            values = transform(values, axis=k, norm="forward")
+        for k, axis in self._bounded:
+            values = _along(axis.synthesis[derivative.orders[k]], values, k)
+        return values.reshape(*lead, -1)
+
+    def values(self, coefficients: np.ndarray) -> np.ndarray:
+        """The fields themselves at the nodes."""
+        return self.synthesise(coefficients, Derivative(0, (0,) * len(self.axes)))
+
+    def lifted(self, ends: np.ndarray, derivative: Derivative) -> np.ndarray | float:
+        """What the ends, given as (..., axes, 2), add to the modes of a term of the operator."""
+        for k, axis in self._bounded:
+            if derivative.orders[k] == sum(derivative.orders) == 2:
+                each = [
+                    [
+                        axis.lift[:, side] if a is axis and j == k else a.ones
+                        for j, a in self._placed
+                    ]
+                    for side in range(2)
+                ]
+                return ends[..., k, :] @ np.array([self._product(f).ravel() for f in each])
+        return 0.0
+
+    def at(self, coefficients: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:
+        """The fields on the grid of these points along each axis."""
+        values = coefficients
+        for (k, axis), points in zip(self._placed, x, strict=True):
+            if isinstance(axis, Periodic):
+                values = axis.read(values.swapaxes(k, -1), points).swapaxes(k, -1)
+            else:
+                values = _along(axis.at(points), values, k)
+        return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
+
+    def band(self, coefficients: np.ndarray, k: int, share: float = 0.75) -> np.ndarray:
+        """At the nodes, the modes of periodic axis k that lie above this share of the highest."""
+        axis = self.axes[k]
+        assert isinstance(axis, Periodic)
+        high = np.abs(axis.numbers) > share * axis.count / 2
+        return self.values(coefficients * high.reshape(-1, *[1] * (-1 - k)))
+
+    def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:
+        """For each axis, the size of what is barely resolved, as (fields, elements).
+
+        That is the last two terms on each element, or the modes above this share of the highest.
+        """
+        found = []
+        for k, axis in self._placed:
+            if isinstance(axis, Periodic):
+                found.append(np.abs(self.band(coefficients, k, share)).max(axis=1, keepdims=True))
+                continue
+            terms = np.moveaxis(_along(axis.tail, coefficients, k), k, 1)
+            if len(self.axes) == 2:
+                other = self.axes[-3 - k]
+                terms = (
+                    terms @ other.synthesis[0].T
+                    if isinstance(other, Bounded)
+                    else fft.irfft(terms, norm="forward")
+                )
+            found.append(np.abs(terms).reshape(len(terms), len(axis.edges) - 1, -1).max(axis=2))
+        return found
+
+    def carried(self, coefficients: np.ndarray, other: Space) -> np.ndarray:
+        """The same fields as modes of another space."""
+        modes = coefficients
+        for (k, old), new in zip(self._placed, other.axes, strict=True):
+            if isinstance(old, Bounded):
+                assert isinstance(new, Bounded)
+                modes = _along(new.analysis @ old.at(new.nodes), modes, k)
+            else:
+                assert isinstance(new, Periodic)
+                shared = np.abs(new.numbers) < min(old.count, new.count) // 2
+                modes = modes.take(np.where(shared, new.numbers, 0), axis=k)
+                modes = modes * shared.reshape(-1, *[1] * (-1 - k))
+        return modes.reshape(*modes.shape[: -len(self.axes)], -1)

@@ -1,0 +1,122 @@
+"""What a method is asked for, and what it hands back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from .grid import Places
+
+# How a member's solve ended. The first three failures are those of one window.
+SOLVED = 0
+DIVERGED = 1  # the series, or the iteration
+UNRESOLVED = 2  # the basis is too narrow
+TRUNCATED = 3  # the series converges, but has not got there
+SINGULAR = 4  # windows shrank to nothing
+UNDEFINED = 5  # the same, because the equation is not finite beyond that point
+CHATTERING = 6  # a switch flips without end
+EXHAUSTED = 7  # too many windows
+SENSITIVE = 8  # two chains of windows disagree
+TOO_FINE = 9  # a field needs more points in space than the limit
+ILL_POSED = 10  # ever finer modes grow ever faster
+
+# What solved it.
+ITERATION, WINDOWS, STANDARD, LINDSTEDT, SWEEP = range(5)
+
+REPORT = np.dtype(
+    [
+        ("status", np.int8),
+        ("method", np.int8),
+        ("diverged", np.bool_),  # whether the terms or the passes grew
+        ("widen", np.bool_),  # whether a wider basis may do better
+        ("doubt", np.bool_),  # whether its data were too rough for the error estimate
+        ("steps", np.int32),  # orders, passes or windows
+        ("gain", float),  # how much the nonlinearity amplifies a defect
+        ("error", float),
+        ("frequency", float),  # of Lindstedt–Poincaré
+        ("trusted", float),  # on windows: the time since t[0] up to which y holds
+        ("stopped", float),  # and that at which they ended
+    ]
+)
+Reports = Annotated[np.ndarray, REPORT, 1]
+
+
+class Options(NamedTuple):
+    """Checked settings of a solve."""
+
+    method: str
+    order: int | None
+    tol: float
+    limit: float  # the error that a series of fixed order may have and still succeed
+    uniform: bool
+    passes: int
+    max_windows: int
+    max_step: float
+    breakpoints: np.ndarray
+
+
+class Trajectory:
+    """The solution of some members, as a function of the time since t[0]."""
+
+    def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
+        """At sorted times, as (members, states or points in space, times)."""
+        raise NotImplementedError
+
+    def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
+        """The terms εⁿuₙ of a series, as (members, orders, states or points, times)."""
+        return None
+
+    def frequency_terms(self) -> np.ndarray | None:
+        """The terms εⁿωₙ of Lindstedt–Poincaré, as (members, orders)."""
+        return None
+
+
+class Part(NamedTuple):
+    """Some members' trajectory. It replaces that of any earlier part."""
+
+    members: np.ndarray | slice
+    trajectory: Trajectory
+
+
+class Crossing(NamedTuple):
+    """When one member met one of the events, and its states then."""
+
+    elapsed: np.ndarray
+    states: np.ndarray
+
+
+@dataclass(slots=True)
+class Outcome:
+    """The result for a block of members."""
+
+    y: np.ndarray  # (members, states or points in space, times)
+    report: np.ndarray  # a REPORT for each member
+    parts: list[Part]
+    flawless: bool  # if True, every member is solved and none asks for a wider basis
+    crossings: dict[int, list[Crossing]] | None = None  # for each member, one for each event
+
+    def update(self, index: np.ndarray, other: Outcome) -> None:
+        """Replace some members by a later attempt."""
+        self.report = self.report.copy()  # a trajectory may hold the old one
+        self.y[index], self.report[index] = other.y, other.report
+        self.adopt(index, other)
+
+    def adopt(self, index: np.ndarray, other: Outcome) -> None:
+        """Take over the trajectories and events of some members."""
+        self.parts += [Part(index[part.members], part.trajectory) for part in other.parts]
+        if other.crossings is not None:
+            found = {int(index[k]): value for k, value in other.crossings.items()}
+            self.crossings = (self.crossings or {}) | found
+
+    def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
+        """All members at sorted times."""
+        found = [(part.members, part.trajectory.values(elapsed, x)) for part in self.parts]
+        y = np.empty((len(self.report), *found[0][1].shape[1:]))
+        for members, values in found:
+            y[members] = values
+        return y
+
+
+EVERY = slice(None)

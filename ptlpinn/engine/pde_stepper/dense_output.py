@@ -1,0 +1,93 @@
+"""A PDE's solved windows, and reading the solution from them."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..bases.basis import polynomials
+from ..bases.modes import Modes
+from ..bases.profiles import Profile
+from ..bases.short import TERMS, ShortBasis
+from ..bases.space import Space, grid_points
+from ..grid import Places
+from ..outcome import Trajectory
+from ..tracing.field_equation import FieldModel
+from .linear import Motion
+
+
+class Piece(NamedTuple):
+    """One solved window."""
+
+    begin: float
+    length: float
+    modes: Modes
+    motion: Motion
+    ends: np.ndarray | None  # the boundary data at its points
+
+    def coefficients(self, basis: ShortBasis, elapsed: np.ndarray) -> np.ndarray:
+        """At times inside it."""
+        u, ends = (elapsed - self.begin) / self.length, self.ends
+        if ends is not None:
+            weights = (basis.fit @ basis.table @ polynomials(2 * u - 1, TERMS)).T
+            ends = ends[0] + np.tensordot(weights, ends - ends[0], 1)
+        return self.modes.space.coefficients(self.modes.out_of(self.motion.at(basis, u)), ends)
+
+
+class Pieces(Trajectory):
+    """One member's windows, in order. It is true once it has any."""
+
+    def __init__(self, model: FieldModel, profile: Profile, basis: ShortBasis, span: float) -> None:
+        self.model, self.profile, self.basis, self.span = model, profile, basis, span
+        self.solved: list[Piece] = []
+
+    def __len__(self) -> int:
+        return len(self.solved)
+
+    def around(self, elapsed: float) -> Piece:
+        """The window that holds this time, or else the nearest."""
+        after = bisect.bisect(self.solved, elapsed, key=lambda piece: piece.begin)
+        return self.solved[max(after - 1, 0)]
+
+    @property
+    def finest(self) -> Space | None:
+        """The space with the most points."""
+        spaces = (piece.modes.space for piece in self.solved)
+        return max(spaces, key=lambda space: space.size, default=None)
+
+    def _read(self, elapsed: np.ndarray) -> list[tuple[Space, slice, np.ndarray]]:
+        """For each space in turn, which of these sorted times it covers, and their coefficients."""
+        parts: list[tuple[Space, int, int, np.ndarray]] = []
+        for piece in self.solved:
+            end = piece.begin + piece.length * (1 + 1e-12) + 1e-15 * self.span
+            # Data may jump where two windows meet, and that time belongs to the earlier one.
+            first, last = elapsed.searchsorted([piece.begin * (1 + 1e-13), end], "right")
+            first = parts[-1][2] if parts else first
+            if last > first:
+                found = piece.coefficients(self.basis, elapsed[first:last])
+                parts.append((piece.modes.space, first, last, found))
+        joined = []
+        for space, group in itertools.groupby(parts, lambda part: part[0]):
+            _, firsts, lasts, each = zip(*group, strict=True)
+            joined.append((space, slice(firsts[0], lasts[-1]), np.concatenate(each)))
+        return joined
+
+    def modes_on(self, space: Space, elapsed: np.ndarray) -> np.ndarray:
+        """The solution at sorted times that it covers, as modes of another space."""
+        parts = [old.carried(found, space) for old, _, found in self._read(elapsed)]
+        return np.concatenate(parts) if parts else np.zeros(0)
+
+    def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
+        """At sorted times, with NaN where the chain did not reach. At t[0] it is the profile."""
+        shown, points = list(self.model.shown), grid_points(x)
+        y = np.full((len(elapsed), len(shown), points.shape[1]), np.nan)
+        for space, times, coefficients in self._read(elapsed):
+            y[times] = space.at(coefficients[:, shown], x)
+        if (at_start := elapsed == 0).any():
+            start = np.zeros((len(self.model.slope), points.shape[1]))
+            start[: self.model.structure.fields] = self.profile.initial(points)
+            y[at_start] = start[shown]
+        return np.ascontiguousarray(y.reshape(len(y), -1).T)[None]

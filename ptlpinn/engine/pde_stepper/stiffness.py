@@ -1,0 +1,90 @@
+"""The terms of a PDE that act on its finest modes, and whether those modes stay bounded."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tracing.differentiate import tangent
+from ..tracing.field_equation import FieldEquation, FieldModel, LinearTerm, is_diagonal
+from ..tracing.fields import Derivative
+from ..tracing.graph import ZERO
+from ..tracing.program import Program, assemble
+
+
+class Stiffness(NamedTuple):
+    """The part of g that acts on the fastest modes. The program has one output for each term."""
+
+    terms: list[LinearTerm]
+    program: Program
+
+    def coefficients(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From each term's coefficient at the nodes: a constant for the operator, and one by
+        which to judge whether the problem is well-posed.
+        """
+        values = np.nan_to_num(values)
+        low, high = values.min(axis=1), values.max(axis=1)
+        orders = np.array([sum(term.derivative.orders) for term in self.terms])
+        middle = (low + high) / 2 + 0.1 * (high - low) * np.sign(low + high)
+        middle = np.where(orders, middle, values.mean(axis=1))
+        # Diffusion must not be negative anywhere, beyond the ripples of a coarse grid.
+        diffuses = (orders == 2) & [term.equation == term.derivative.field for term in self.terms]
+        return middle, np.where(diffuses, low + 0.01 * (high - low), middle)
+
+
+def stiffness(equation: FieldEquation) -> Stiffness | None:
+    """A term of g with a high derivative, as in (1 + u²) u_xx, is as stiff as the operator itself.
+
+    A term like i|u|²u turns the phase of modes that are too fast for a window's points to follow.
+    """
+    model = equation.model
+
+    def slopes(derivative: Derivative) -> list[int]:
+        seed = {model.fields.nodes[derivative]: model.graph.constant(1)}
+        return tangent(model.graph, model.nonlinear[: model.structure.fields], seed)
+
+    def build() -> Stiffness | None:
+        found: dict[LinearTerm, int] = {}
+        for derivative in list(model.fields.nodes):
+            high = sum(derivative.orders) - 2 * derivative.inverses >= 2
+            if (
+                high
+                and derivative.field < model.structure.fields
+                and is_diagonal(derivative, model.structure.domain)
+            ):
+                found |= {
+                    LinearTerm(k, derivative): node
+                    for k, node in enumerate(slopes(derivative))
+                    if node != ZERO
+                }
+        for k in range(0, model.structure.fields * equation.is_complex, 2):
+            real, imaginary = (
+                model.fields.derivatives[node] for node in model.fields.plain[k : k + 2]
+            )
+            if any(both := [slopes(real)[k + 1], slopes(imaginary)[k]]):
+                found[LinearTerm(k + 1, real)] = model.graph.dot(both, [0.5, -0.5])
+                found[LinearTerm(k, imaginary)] = model.graph.dot(both, [-0.5, 0.5])
+        return (
+            Stiffness(list(found), assemble(model.graph, list(found.values()))) if found else None
+        )
+
+    return model.kept("stiffness", build)
+
+
+def is_ill_posed(
+    model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float
+) -> bool:
+    """Whether ever finer modes grow ever faster, as in the backward heat equation."""
+    domain, count = model.structure.domain, model.structure.fields
+    directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
+    k = np.array([1e5, 1e6])[:, None, None] * directions / [axis.high - axis.low for axis in domain]
+    matrices = np.zeros((*k.shape[:2], count, count), complex)
+    for (equation, derivative), coefficient in zip(terms, coefficients, strict=True):
+        symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (
+            -(k**2).sum(axis=2)
+        ) ** derivative.inverses
+        matrices[:, :, equation, derivative.field] += coefficient * symbol
+    rates = np.linalg.eigvals(matrices)
+    (fine, finer), size = rates.real.max(axis=2), np.abs(rates[1]).max(axis=1)
+    return bool(((finer > 5 * fine) & (finer > 1e-7 * size) & (finer * span > 10)).any())

@@ -1,0 +1,222 @@
+"""One linear operator on one output grid: its choices of basis, and its factorised windows."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..bases.axes import bounded
+from ..bases.basis import Basis
+from ..bases.features import Features
+from ..bases.modes import Modes
+from ..bases.profiles import Profile
+from ..bases.space import Space
+from ..grid import Grid
+from ..jit.threads import one_blas_thread
+from ..tracing import operations as op
+from ..tracing.equation import Equation, Model, Perturbation
+from ..tracing.evaluate import tabulate
+from ..tracing.field_equation import FieldEquation, FieldModel
+from .field import FieldSolve, FieldWindow, FoldedFieldWindow, can_fold
+from .maps import LinearMap
+from .system import Schur
+from .window import FOLD_LIMIT, Linear, SystemWindow, Window, checker
+
+STIFF = 60  # decay rate times the span, above which the features for an initial layer are used
+KEPT = 48  # windows
+
+
+class Size(NamedTuple):
+    """How many features a solve keeps in t, and the degree of its polynomials in x."""
+
+    time: int
+    space: int = 0
+
+
+SYSTEM_SIZES = tuple(Size(n) for n in (24, 32, 40, 48, 64, 96))
+FIELD_SIZES = tuple(
+    Size(*n)
+    for n in [(24, 15), (32, 15), (32, 19), (32, 25), (40, 25), (40, 41), (48, 65), (64, 97)]
+)
+
+
+class Factorised(NamedTuple):
+    """A window, and the map from its heads to the output."""
+
+    window: Window
+    output: LinearMap
+
+
+class Operator:
+    """Base of the operators of ODEs and PDEs. It hands out windows, and keeps them."""
+
+    sizes: tuple[Size, ...]
+    frequency: float  # of its fastest oscillation that matters
+    decay: float
+    last: tuple[object, object, object, object] | None = None  # for `whole.reused`
+
+    def __init__(self, grid: Grid, features: Features) -> None:
+        self.grid, self.features = grid, features
+        self._kept: dict[Hashable, Factorised] = {}
+
+    def _basis(self, size: Size) -> Basis:
+        # The widest basis is there for fast forcing, so it never has an initial layer.
+        graded = self.decay * self.grid.span > STIFF and size != SYSTEM_SIZES[-1]
+        return (self.features.graded if graded else self.features).basis(size.time)
+
+    def _keep(self, key: Hashable, build: Callable[[], Factorised]) -> Factorised:
+        """Two threads may both build a missing entry; they get equal results."""
+        if len(self._kept) >= KEPT:
+            self._kept = {}
+        found = self._kept[key] = build()
+        return found
+
+    def _whole(self, window: Window) -> Factorised:
+        return Factorised(window, window.output(self.grid.elapsed / self.grid.span, self.grid.x))
+
+
+class SystemOperator(Operator):
+    """The matrix B of an ODE."""
+
+    sizes = SYSTEM_SIZES
+
+    def __init__(self, matrix: np.ndarray, grid: Grid, features: Features) -> None:
+        super().__init__(grid, features)
+        self.matrix, self.schur = matrix, Schur(matrix)
+        rates = self.schur.rates.tolist()
+        self.decay, self.frequency = max(r.real for r in rates), max(r.imag for r in rates)
+
+    def factorised(self, size: Size, equation: Equation, g: Perturbation) -> Factorised:
+        """One window over the whole span."""
+        key, grid = (size, g.inputs, g.outputs), self.grid
+        return self._kept.get(key) or self._keep(
+            key,
+            lambda: self._whole(SystemWindow(self.schur, grid.t0, grid.span, self._basis(size), g)),
+        )
+
+    @functools.cached_property
+    def rotation(self) -> np.ndarray:
+        """B / ω0, the operator of an undamped problem in the time τ."""
+        return self.matrix / self.frequency
+
+    def in_phase(self, size: Size, length: float, g: Perturbation) -> Factorised:
+        """A window in τ, with the map from its heads to a Chebyshev series."""
+
+        def build() -> Factorised:
+            basis = self.features.basis(size.time)
+            window = SystemWindow(self.schur.divided(self.frequency), 0.0, length, basis, g)
+            return Factorised(window, window.series())
+
+        return self._kept.get((size, length)) or self._keep((size, length), build)
+
+    def linear(self, window: SystemWindow, equation: Equation, driven: bool = True) -> Linear:
+        """The solution without g. Unless `driven`, without F either."""
+        start = equation.start - equation.origin if equation.origin else equation.start
+        program = equation.model.forcing_program
+        if program is None or not driven:
+            return window.linear(start, None)
+        shared = not (program.instructions["operation"] == op.PARAMETER).any()
+        parameters = equation.parameters[:1] if shared else equation.parameters
+        linear = window.linear(start, tabulate(program, parameters, window.forcing_times))
+        if program.hides and window.check is not None:
+            missed = window.misses(program, equation, self.grid.t0, self.grid.probes)
+            return linear._replace(doubt=np.full(len(start), 100 * missed))
+        return linear
+
+
+class FieldOperator(Operator):
+    """The operator A of a PDE. With a `space`, its windows are on that, and have no check."""
+
+    def __init__(
+        self,
+        model: FieldModel,
+        coefficients: np.ndarray,
+        grid: Grid,
+        features: Features,
+        space: Space | None = None,
+    ) -> None:
+        super().__init__(grid, features)
+        self.structure, self.coefficients, self.space = model.structure, coefficients, space
+        self.sizes = FIELD_SIZES if space is None else SYSTEM_SIZES
+        self._modes: dict[int, Modes] = {}
+        rates = self.modes(FIELD_SIZES[0].space).rates
+        self.decay = float(-rates.real.min())
+        self.frequency = float(np.sort(np.abs(rates.imag).max(axis=0))[:4].max())
+        if space is None and not rates.imag.any():
+            self.decay = np.inf  # any diffusion has an initial layer in its higher modes
+
+    def modes(self, degree: int) -> Modes:
+        """The operator on its space, or else on polynomials of this degree."""
+        degree = degree if self.space is None else 0
+        if degree not in self._modes:
+            interval = self.structure.domain[0]
+            space = self.space or Space(self.structure, [bounded(interval, interval[:2], degree)])
+            self._modes[degree] = Modes(space, self.structure.terms, self.coefficients.tolist())
+        return self._modes[degree]
+
+    def factorised(self, size: Size, equation: FieldEquation, g: Perturbation) -> Factorised:
+        """One window over the whole span."""
+        key, grid = (size, tuple(equation.model.derivatives_of(g.program)), g.outputs), self.grid
+        if key in self._kept:
+            return self._kept[key]
+
+        @one_blas_thread()
+        def build() -> Factorised:
+            basis = self._basis(size)
+            solve = FieldSolve(self.modes(size.space), grid.t0, grid.span, basis)
+            if self.space is not None:
+                return self._whole(FieldWindow(solve, grid.span, equation.model, g))
+            other = FieldSolve(self.modes(size.space + 8), grid.t0, grid.span, checker(basis)[0])
+            (x,) = compared_places(equation.model, grid)
+            return self._whole(FoldedFieldWindow(solve, other, grid.span, g, x, grid.elapsed[1]))
+
+        return self._keep(key, build)
+
+    def linear(
+        self, window: FieldWindow | FoldedFieldWindow, equation: FieldEquation, driven: bool = True
+    ) -> Linear:
+        """The solution without g. Unless `driven`, without F and the boundary data either."""
+        if isinstance(window, FoldedFieldWindow):
+            return window.linear(equation, driven)
+        space = window.solve.space
+        start = np.array(
+            [
+                space.project(Profile(initial, self.structure.domain, self.grid.x))
+                for initial in equation.start
+            ]
+        )
+        return window.linear(equation, start, driven)
+
+
+def is_small(model: Model) -> bool:
+    """Whether an ODE has so few states that its windows are stored as matrices, with a check."""
+    return len(model.slope) <= FOLD_LIMIT
+
+
+def can_check(model: Model) -> bool:
+    """Whether its windows have a check, and nothing can lie hidden from that check's points.
+
+    An ODE's forcing may be any smooth function, since it is also sampled between the points.
+    """
+
+    def decide() -> bool:
+        g, forcing = model.perturbation(False), model.forcing_program
+        if isinstance(model, FieldModel):
+            hidden = any(
+                program and program.hides for program in (g.program, forcing, model.ends_program)
+            )
+            return can_fold(model, g) and not hidden
+        return is_small(model) and not g.program.hides and not (forcing and forcing.switches)
+
+    return model.kept("can check", decide)
+
+
+def compared_places(model: FieldModel, grid: Grid) -> tuple[np.ndarray, ...]:
+    """Where in space two solves are compared: the output points, and more if those are few."""
+    return tuple(
+        x if len(x) > 16 else np.union1d(x, np.linspace(interval.low, interval.high, 18))
+        for x, interval in zip(grid.x, model.structure.domain, strict=True)
+    )

@@ -1,0 +1,124 @@
+"""Learning a family from a few of its members, solved in full.
+
+A first look, at the user's tolerance, asks whether their solutions are smooth in the coordinates
+and span few directions. Only then are they solved a thousand times tighter. The leading singular
+vectors of those solutions are the features, and some other members test the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..api.dispatch import AnyEquation
+from ..bases.profiles import Profile
+from ..outcome import WINDOWS, Outcome
+from ..tracing.equation import Equation
+from . import coordinates, residual
+from .family import SMOOTH, Family
+from .fitting import features, linearised, residual_at
+from .sweep import TESTED, TIGHTER, Sweep
+
+SAFETY = 4  # on the gain, for the part of an error that the features cannot show
+CHAINED = 8  # times the budget that is needed if the tighter solves of a PDE take chains
+
+SolveInFull = Callable[[AnyEquation, float], Outcome]  # to a tolerance
+
+
+def learn(sweep: Sweep, budget: int, solve: SolveInFull) -> Family | None:
+    """The family, if there is one. The first look solves no more than `budget` members."""
+    places, equation = sweep.range.coordinates(sweep.described), sweep.equation
+    for size in sweep.sizes:
+        if size > budget or size + TESTED > len(equation):
+            break
+        budget -= size
+        members = coordinates.spread_over(places, size)
+        look = solve(equation.take(members), sweep.tol)
+        if look.report["status"].any():
+            break
+        values = sweep.thinned(look.y)
+        if sweep.regression(members, values).missed > SMOOTH:
+            break
+        spectrum = np.linalg.eigvalsh(values @ values.T / values.size)
+        # A third of the members must add nothing to what the others span.
+        if spectrum[size // 3] < max(0.1 * sweep.tol, 3e-8) ** 2:
+            if budget < CHAINED * size and _takes_to_chains(sweep, look, solve):
+                break
+            tested = np.setdiff1d(np.arange(size + TESTED), members)[:TESTED]
+            if family := _learned(sweep, members, tested, solve):
+                return family
+            budget -= 3 * size
+    return None
+
+
+def _takes_to_chains(sweep: Sweep, look: Outcome, solve: SolveInFull) -> bool:
+    """Whether one window solves a PDE to `tol` but no tighter. A chain is far slower."""
+    if not sweep.grid.x or (look.report["method"] == WINDOWS).any():
+        return False
+    return solve(sweep.equation.take(slice(1)), sweep.tighter).report["method"][0] == WINDOWS
+
+
+def _has_smooth_profiles(sweep: Sweep, members: np.ndarray) -> bool:
+    """Whether their samples tell all of them. Two steps can differ between any two points."""
+    if isinstance(equation := sweep.equation, Equation):
+        return True
+    for k in members:
+        initial, described = equation.start[k], sweep.described[: sweep.starts, k]
+        gap = np.abs(initial(sweep.points[None]).ravel() - described)
+        is_described = (gap <= sweep.range.slack[: sweep.starts, 0]).all()
+        profile = Profile(initial, equation.model.structure.domain, sweep.grid.x)
+        if not (is_described and profile.is_smooth):
+            return False
+    return True
+
+
+def _learned(
+    sweep: Sweep, members: np.ndarray, tested: np.ndarray, solve: SolveInFull
+) -> Family | None:
+    if not _has_smooth_profiles(sweep, tested[:4]):
+        return None
+    equation, both = sweep.equation, np.append(members, tested)
+    solved = solve(equation.take(both), sweep.tighter)
+    if solved.report["status"].any():
+        return None
+    terms = residual.terms_of(equation.model, sweep.range.is_varied[sweep.starts :])
+    samples = residual.sample(equation, sweep.grid, solved, terms, len(members) + 64)
+    fitted, heads = features(sweep, solved, samples, len(members))
+    if len(heads) == 1:  # the members are all alike, which leaves nothing to check them by
+        return None
+    degrees, guess, _ = sweep.regression(members, heads[:, : len(members)].T)
+    matters = np.abs(guess).max(axis=1) > TIGHTER * sweep.tol
+    hides, every = equation.model.program.hides, samples.points.shape[1]
+    few = (1 + len(sweep.grid.x)) * (3 * len(heads) + 6)  # points, which mostly suffice
+    for count in (every,) if hides or few >= every else (few, every):
+        check, weights = residual_at(sweep, both, fitted, terms, samples, count)
+        step, gain = linearised(sweep, members, fitted, heads, check, weights)
+        if not gain < np.inf:
+            return None
+        family = Family(
+            sweep.tol,
+            sweep.points,
+            sweep.range,
+            1.02 if hides else 1.3,
+            degrees[:, matters],
+            guess[matters].T.copy(),
+            fitted,
+            check,
+            step,
+            (SAFETY * gain * weights) ** 2,
+        )
+        if _passes(family, sweep, both, len(members)):
+            return family
+    return None
+
+
+def _passes(family: Family, sweep: Sweep, members: np.ndarray, learned: int) -> bool:
+    """Whether it solves most of the members that it did not see, and flatters none."""
+    heads, errors = family.heads(sweep.described[:, members[learned:]], sweep.passes)
+    truth = sweep.by_state(family.fitted.solved.y[learned:])
+    with np.errstate(all="ignore"):
+        gaps = np.abs(sweep.by_state(heads.T @ family.fitted.output) - truth).max(axis=2)
+        true_errors = (gaps / np.maximum(np.abs(truth).max(axis=2), 1e-300)).max(axis=1)
+    is_flattered = true_errors > errors + 2 * family.fitted.own_error
+    return bool(np.mean(errors <= sweep.tol) > 0.5 and not is_flattered.any())

@@ -1,0 +1,122 @@
+"""Holding a graph to the function that it came from, and sampling a function of x or t."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..jit.kernels import Matrix, Vector, kernel
+from ..jit.lanes import largest
+from .evaluate import tabulate
+from .graph import TIME, Graph
+from .program import assemble
+from .trace import Trace, Unknown, trace
+
+AGREEMENT = 1e-9  # relative to the largest value; rounding alone stays far below it
+DISAGREES = "its trace takes another path than real numbers do"
+NO_PARAMETERS, _EXACTLY = np.zeros((1, 0)), np.zeros(0)
+
+
+@kernel
+def _are_close(wanted: Matrix, outputs: Matrix, slack: Vector) -> bool:
+    """Both have a row a point. Where the function is undefined, so must some output be."""
+    for i in range(wanted.shape[1]):
+        size = 0.0
+        for j in range(len(wanted)):
+            size = max(size, abs(wanted[j, i])) if abs(wanted[j, i]) < np.inf else size
+        for j in range(len(wanted)):
+            if not abs(wanted[j, i]) < np.inf:
+                if largest(outputs[j], 0, outputs.shape[1], 0.0) < np.inf:
+                    return False
+            elif not abs(wanted[j, i] - outputs[j, i]) <= AGREEMENT * size + (
+                slack[i] if len(slack) else 0.0
+            ):
+                return False
+    return True
+
+
+def agrees(
+    found: Trace, inputs: np.ndarray, outputs: np.ndarray, slack: Callable[[], np.ndarray | float]
+) -> bool:
+    """Whether the function gives the graph's outputs, to rounding or else within `slack()`.
+
+    Each has a row a point.
+    """
+    wanted, outputs = found.function(inputs, forgiving=True), np.ascontiguousarray(outputs)
+    return _are_close(wanted, outputs, _EXACTLY) or _are_close(
+        wanted, outputs, np.full(wanted.shape[1], slack())
+    )
+
+
+class Sampler:
+    """Numbers, or a function of x or of t alone, that can be called on an array of points.
+
+    In two dimensions the function gets x as a pair. A complex value counts as two real ones.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        given: Callable[..., object] | np.ndarray | float,
+        axes: int = 1,
+        size: int = 1,
+        is_complex: bool = False,
+    ) -> None:
+        self.trace = None
+        if callable(given):
+            self._graph = Graph(0)
+            point = Unknown(range(TIME, TIME + axes), (axes,) if axes > 1 else ())
+            self.trace = trace(self._graph, name, given, [point], size, is_complex)
+            self._program = assemble(self._graph, self.trace.outputs)
+        else:
+            self._constant = np.array([given] * size, complex if is_complex else float).view(float)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """From (axes, points) to (values, points). The values must be finite."""
+        found, count = self.trace, points.shape[1]
+        if found is None:
+            return self._constant.repeat(count).reshape(-1, count)
+        if not found.obstacle:
+            values = tabulate(self._program, NO_PARAMETERS, points)[0]
+            some = slice(count // 5, None, count // 2 + 1) if found.plain else slice(None)
+            if np.count_nonzero(np.isfinite(values)) == values.size:
+                if agrees(
+                    found,
+                    points[:, some].T,
+                    values[:, some].T,
+                    lambda: 1e-13 * np.abs(values).max(),
+                ):
+                    return values
+                self.trace = found._replace(obstacle=DISAGREES)
+        values = found.function(points.T)
+        if not np.allclose(found.function(points.T[-2:]), values[-2:], AGREEMENT, 0):
+            raise ValueError(
+                f"{found.function.name} must give the same value each time for the same x. Draw "
+                "any random numbers beforehand, as the amplitudes of some sines or for np.interp"
+            )
+        return values.T
+
+
+@np.errstate(all="ignore")
+def sample_each(
+    functions: np.ndarray, x: np.ndarray, size: int, is_complex: bool
+) -> np.ndarray | None:
+    """Many functions of x without tracing any, as (functions, values, points); None if that fails.
+
+    Each is called on the whole array, and believed if a call on the last point alone agrees.
+    """
+    x, last = x.copy(), x.item(-1)
+    x.flags.writeable = False
+    try:
+        each = functions.tolist()
+        whole = np.array([f(x) for f in each]).reshape(len(each), size, len(x))
+        alone = np.array([f(last) for f in each]).reshape(len(each), size)
+        values = whole.astype(complex if is_complex else float, casting="safe", copy=False)
+    except Exception:  # a Sampler will raise whatever is a real fault
+        return None
+    if not (np.abs(values[:, :, -1] - alone) <= 1e-13 * np.abs(alone)).all():
+        return None
+    if is_complex:
+        return np.stack([values.real, values.imag], axis=2).reshape(len(each), -1, len(x))
+    return values

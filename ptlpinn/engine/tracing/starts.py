@@ -1,0 +1,70 @@
+"""The initial profiles of a PDE's members."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from .sampling import Sampler, sample_each
+
+
+class Initial(NamedTuple):
+    """One member's fields at t[0]."""
+
+    samplers: Sequence[Sampler]
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """From (axes, points) to (fields, points)."""
+        if len(self.samplers) == 1:
+            return self.samplers[0](points)
+        return np.concatenate([sampler(points) for sampler in self.samplers])
+
+
+@dataclass
+class Starts:
+    """An Initial for each member. Its functions are traced only when it is asked for."""
+
+    given: dict[str, Any]  # by name: a function, a number or None, or an array with one a member
+    members: int
+    axes: int = 1
+    size: int = 1  # how many fields each function gives
+    is_complex: bool = False
+    _made: dict[tuple[str, int], Sampler] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return self.members
+
+    def _sampler(self, name: str, value: Any) -> Sampler:
+        if (key := (name, id(value))) not in self._made:
+            given = 0.0 if value is None else value
+            self._made[key] = Sampler(name, given, self.axes, self.size, self.is_complex)
+        return self._made[key]
+
+    def __getitem__(self, member: int) -> Initial:
+        values = (v[member] if isinstance(v, np.ndarray) else v for v in self.given.values())
+        return Initial(list(map(self._sampler, self.given, values)))
+
+    def __iter__(self) -> Iterator[Initial]:
+        return (self[member] for member in range(self.members))
+
+    def take(self, index: np.ndarray | slice) -> Self:
+        """The same for some of the members."""
+        given = {k: v[index] if isinstance(v, np.ndarray) else v for k, v in self.given.items()}
+        members = len(range(self.members)[index] if isinstance(index, slice) else index)
+        return replace(self, given=given, members=members)
+
+    def sampled(self, x: np.ndarray) -> np.ndarray:
+        """On an interval, a row for each member: its first field at x, then its next."""
+        rows = self.size * (1 + self.is_complex)
+        found = np.empty((self.members, len(self.given), rows, len(x)))
+        for k, (name, value) in enumerate(self.given.items()):
+            if not isinstance(value, np.ndarray):
+                found[:, k] = self._sampler(name, value)(x[None])
+            elif (values := sample_each(value, x, self.size, self.is_complex)) is not None:
+                found[:, k] = values
+            else:
+                found[:, k] = [self._sampler(name, each)(x[None]) for each in value]
+        return found.reshape(self.members, -1)
