@@ -1,28 +1,32 @@
 # Each stage is papermill running one notebook of notebooks/source/. See docs/pipeline.md.
+# Stages that train or measure do not depend on how figures are drawn.
 stages:
   check_params:
     cmd: python -m study.pipeline.params
     deps: [params.yaml]
-
-  # Stages that train or measure. None depends on how figures are drawn.
 
   pretrain:
     foreach: ${regimes}
     do:
       cmd: python -m study.pipeline.stage pretrain "${key}"
       params: ["regimes.${key}"]
-      deps: [notebooks/source/pretrain.ipynb, ptlpinn/network, ptlpinn/checks.py]
+      deps: [notebooks/source/pretrain.ipynb, &network ptlpinn/network, &checks ptlpinn/checks.py]
       outs:
         # Git holds every output, and a stage that fails leaves the old ones in place.
         - data/backbones/${key}.npz: &kept {cache: false, persist: true}
         - data/results/pretrain/${key}.json: *kept
         - notebooks/runs/pretrain_${key}.ipynb: *kept
 
+  # Part one: the paper. These depend on the core of the package, and never on its engine.
+
   retrain_seeds:
     cmd: python -m study.pipeline.stage seeds
     params: [seeds]
     # Backbones are listed one by one, so that adding a regime reruns nothing else.
-    deps: [notebooks/source/seeds.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
+    deps: [notebooks/source/seeds.ipynb,
+           &init ptlpinn/__init__.py, &process ptlpinn/process.py, *checks,
+           &problems ptlpinn/problems, *network, &paper ptlpinn/paper,
+           &cases study/paper, &references study/references, &pipeline study/pipeline,
            &undamped data/backbones/paper_undamped.npz, &one_head data/backbones/paper_one_head.npz,
            &under data/backbones/paper_underdamped.npz, &over data/backbones/paper_overdamped.npz]
     outs:
@@ -31,7 +35,8 @@ stages:
 
   vary_heads:
     cmd: python -m study.pipeline.stage heads
-    deps: [notebooks/source/heads.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
+    deps: [notebooks/source/heads.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *undamped]
     outs:
       - notebooks/runs/heads.ipynb: *kept
@@ -40,7 +45,8 @@ stages:
   fit_by_adam:
     cmd: python -m study.pipeline.stage transfer
     params: [transfer]
-    deps: [notebooks/source/transfer.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
+    deps: [notebooks/source/transfer.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *undamped, *under, *over, &kpp data/backbones/paper_kpp.npz, &wave data/backbones/paper_wave.npz]
     outs:
       - notebooks/runs/transfer.ipynb: *kept
@@ -49,53 +55,19 @@ stages:
   time_solves:
     cmd: python -m study.pipeline.stage timing
     params: [timing, tables]  # it times the order and tolerance of the tables
-    deps: [notebooks/source/timing.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
-           study/benchmarks, &smooth data/backbones/smooth.npz, &stiff data/backbones/stiff.npz,
+    deps: [notebooks/source/timing.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *undamped, *under, *over, *kpp, *wave]
     outs:
       - notebooks/runs/timing.ipynb: *kept
       - data/results/timing: *kept
 
-  race_contenders:
-    cmd: python -m study.pipeline.stage benchmark
-    params: [benchmark]
-    deps: [notebooks/source/benchmark.ipynb, ptlpinn, study/experiments, study/references,
-           study/pipeline, study/benchmarks, *smooth, *stiff]
-    outs:
-      - notebooks/runs/benchmark.ipynb: *kept
-      - data/results/benchmark: *kept
-
-  race_standard_problems:
-    cmd: python -m study.pipeline.stage race
-    deps: [notebooks/source/race.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
-           study/benchmarks, *smooth, *stiff]
-    outs:
-      - notebooks/runs/race.ipynb: *kept
-      - data/results/race.csv: *kept
-
-  race_pdes:
-    cmd: python -m study.pipeline.stage race_pdes
-    deps: [notebooks/source/race_pdes.ipynb, ptlpinn, study/experiments, study/references,
-           study/pipeline, study/benchmarks, *smooth, *stiff]
-    outs:
-      - notebooks/runs/race_pdes.ipynb: *kept
-      - data/results/race_pdes.csv: *kept
-
-  stress_solver:
-    cmd: python -m study.pipeline.stage stress
-    params: [stress]
-    deps: [notebooks/source/stress.ipynb, ptlpinn, study/experiments, study/references, study/pipeline,
-           *smooth, *stiff]
-    outs:
-      - notebooks/runs/stress.ipynb: *kept
-      - data/results/stress: *kept
-
-  # The notebooks to read.
-
   tour_method:
     cmd: python -m study.pipeline.stage 01_tour
     params: [tour]
-    deps: [notebooks/source/01_tour.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/01_tour.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           &figures study/figures, *under]
     outs:
       - notebooks/01_tour.ipynb: *kept
       - data/results/tour: *kept
@@ -104,8 +76,9 @@ stages:
   solve_odes:
     cmd: python -m study.pipeline.stage 02_odes
     params: [odes]
-    deps: [notebooks/source/02_odes.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
-           data/paper]
+    deps: [notebooks/source/02_odes.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *under, *over, data/paper]
     outs:
       - notebooks/02_odes.ipynb: *kept
       - data/results/odes: *kept
@@ -114,8 +87,10 @@ stages:
   compare_models:
     cmd: python -m study.pipeline.stage 03_pretraining
     params: [pretraining]
-    deps: [notebooks/source/03_pretraining.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *one_head,
-           *under, *over, *kpp, *wave, data/results/seeds.csv, data/results/heads.csv]
+    deps: [notebooks/source/03_pretraining.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *one_head, *under, *over, *kpp, *wave, data/results/seeds.csv,
+           data/results/heads.csv]
     outs:
       - notebooks/03_pretraining.ipynb: *kept
       - data/results/pretraining: *kept
@@ -124,7 +99,9 @@ stages:
   solve_pdes:
     cmd: python -m study.pipeline.stage 04_pdes
     params: [pdes]
-    deps: [notebooks/source/04_pdes.ipynb, ptlpinn, study, *smooth, *stiff, *kpp, *wave, data/paper]
+    deps: [notebooks/source/04_pdes.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *kpp, *wave, data/paper]
     outs:
       - notebooks/04_pdes.ipynb: *kept
       - data/results/pdes: *kept
@@ -133,7 +110,9 @@ stages:
   show_resonance:
     cmd: python -m study.pipeline.stage 05_resonance
     params: [resonance]
-    deps: [notebooks/source/05_resonance.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under]
+    deps: [notebooks/source/05_resonance.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *under]
     outs:
       - notebooks/05_resonance.ipynb: *kept
       - data/results/resonance: *kept
@@ -143,7 +122,9 @@ stages:
     cmd: python -m study.pipeline.stage authors
     frozen: true  # it needs a download: see docs/pipeline.md
     deps: [notebooks/source/authors.ipynb, notebooks/source/03_pretraining.ipynb,
-           notebooks/source/05_resonance.ipynb, ptlpinn, study, *smooth, *stiff, *under, data/paper]
+           notebooks/source/05_resonance.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *under, data/paper]
     outs:
       - notebooks/runs/authors.ipynb: *kept
       - data/results/authors: *kept
@@ -152,67 +133,127 @@ stages:
   write_tables:
     cmd: python -m study.pipeline.stage 06_tables
     params: [tables]
-    deps: [notebooks/source/06_tables.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
-           *kpp, *wave, data/paper, data/results/pretrain, data/results/timing,
-           data/results/transfer.csv]
+    deps: [notebooks/source/06_tables.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/timing,
+           data/results/transfer.csv, data/results/pretrain/paper_undamped.json,
+           data/results/pretrain/paper_underdamped.json, data/results/pretrain/paper_overdamped.json,
+           data/results/pretrain/paper_kpp.json, data/results/pretrain/paper_wave.json]
     outs:
       - notebooks/06_tables.ipynb: *kept
       - data/results/tables: *kept
       - figures/tables: *kept
+
+  judge_claims:
+    cmd: python -m study.pipeline.stage 07_verdicts
+    deps: [notebooks/source/07_verdicts.ipynb, notebooks/source/reproduction.md,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *undamped, *under, *over, *kpp, *wave, data/paper, data/results/tour,
+           data/results/odes, data/results/pretraining, data/results/pdes, data/results/resonance,
+           data/results/tables, data/results/authors, data/results/timing, data/results/seeds.csv,
+           data/results/heads.csv]
+    outs:
+      - notebooks/07_verdicts.ipynb: *kept
+      - docs/reproduction.md: *kept
+      - data/results/verdicts: *kept
+
+  # Part two: beyond the paper. These depend on the whole package.
+
+  time_tuned_solves:
+    cmd: python -m study.pipeline.stage timing_tuned
+    deps: [notebooks/source/timing_tuned.ipynb, ptlpinn,
+           *cases, *references, *pipeline, &experiments study/experiments, &benchmarks study/benchmarks,
+           &smooth data/backbones/smooth.npz, &stiff data/backbones/stiff.npz,
+           *undamped, *under, *over, *kpp, *wave, data/results/timing]
+    outs:
+      - notebooks/runs/timing_tuned.ipynb: *kept
+      - data/results/timing_tuned: *kept
+
+  race_contenders:
+    cmd: python -m study.pipeline.stage benchmark
+    params: [benchmark]
+    deps: [notebooks/source/benchmark.ipynb, ptlpinn,
+           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    outs:
+      - notebooks/runs/benchmark.ipynb: *kept
+      - data/results/benchmark: *kept
+
+  race_standard_problems:
+    cmd: python -m study.pipeline.stage race
+    deps: [notebooks/source/race.ipynb, ptlpinn,
+           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    outs:
+      - notebooks/runs/race.ipynb: *kept
+      - data/results/race.csv: *kept
+
+  race_pdes:
+    cmd: python -m study.pipeline.stage race_pdes
+    deps: [notebooks/source/race_pdes.ipynb, ptlpinn,
+           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    outs:
+      - notebooks/runs/race_pdes.ipynb: *kept
+      - data/results/race_pdes.csv: *kept
+
+  stress_solver:
+    cmd: python -m study.pipeline.stage stress
+    params: [stress]
+    deps: [notebooks/source/stress.ipynb, ptlpinn,
+           *cases, *references, *pipeline, *experiments, *smooth, *stiff]
+    outs:
+      - notebooks/runs/stress.ipynb: *kept
+      - data/results/stress: *kept
+
+  compare_recipes:
+    cmd: python -m study.pipeline.stage 08_tuned
+    deps: [notebooks/source/08_tuned.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
+           *kpp, *wave, data/results/pretrain, data/results/timing_tuned, data/results/tables,
+           data/results/pdes]
+    outs:
+      - notebooks/08_tuned.ipynb: *kept
+      - data/results/tuned: *kept
+      - figures/tuned: *kept
     metrics:
       - data/results/headline.json: *kept
 
   repair_failures:
-    cmd: python -m study.pipeline.stage 07_repairs
+    cmd: python -m study.pipeline.stage 09_repairs
     params: [repairs]
-    deps: [notebooks/source/07_repairs.ipynb, ptlpinn, study, *smooth, *stiff, data/results/stress]
+    deps: [notebooks/source/09_repairs.ipynb, ptlpinn, study, *smooth, *stiff, data/results/stress]
     outs:
-      - notebooks/07_repairs.ipynb: *kept
+      - notebooks/09_repairs.ipynb: *kept
       - data/results/repairs: *kept
       - figures/repairs: *kept
     metrics:
       - data/results/reliability.json: *kept
 
   solve_own_equation:
-    cmd: python -m study.pipeline.stage 08_own_equation
+    cmd: python -m study.pipeline.stage 10_own_equation
     params: [own_equation]
-    deps: [notebooks/source/08_own_equation.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/10_own_equation.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/08_own_equation.ipynb: *kept
+      - notebooks/10_own_equation.ipynb: *kept
 
   solve_any_pde:
-    cmd: python -m study.pipeline.stage 09_any_pde
-    deps: [notebooks/source/09_any_pde.ipynb, ptlpinn, study, *smooth, *stiff]
+    cmd: python -m study.pipeline.stage 11_any_pde
+    deps: [notebooks/source/11_any_pde.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/09_any_pde.ipynb: *kept
+      - notebooks/11_any_pde.ipynb: *kept
       - figures/any_pde: *kept
 
   fit_data:
-    cmd: python -m study.pipeline.stage 10_fit
+    cmd: python -m study.pipeline.stage 12_fit
     params: [fit]
-    deps: [notebooks/source/10_fit.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/12_fit.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/10_fit.ipynb: *kept
+      - notebooks/12_fit.ipynb: *kept
       - data/results/fit.json: *kept
 
   report_speed:
-    cmd: python -m study.pipeline.stage 11_performance
-    deps: [notebooks/source/11_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
-           data/paper, data/results/pretrain, data/results/timing, data/results/benchmark,
+    cmd: python -m study.pipeline.stage 13_performance
+    deps: [notebooks/source/13_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
+           data/paper, data/results/pretrain, data/results/timing_tuned, data/results/benchmark,
            data/results/race.csv, data/results/race_pdes.csv, data/results/fit.json]
     outs:
-      - notebooks/11_performance.ipynb: *kept
+      - notebooks/13_performance.ipynb: *kept
       - docs/performance.md: *kept
       - figures/performance: *kept
-
-  judge_claims:
-    cmd: python -m study.pipeline.stage 12_verdicts
-    deps: [notebooks/source/12_verdicts.ipynb, notebooks/source/reproduction.md, ptlpinn, study,
-           *smooth, *stiff, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/tour,
-           data/results/odes, data/results/pretraining, data/results/pdes, data/results/resonance,
-           data/results/tables, data/results/authors, data/results/timing, data/results/seeds.csv,
-           data/results/heads.csv]
-    outs:
-      - notebooks/12_verdicts.ipynb: *kept
-      - docs/reproduction.md: *kept
-      - data/results/verdicts: *kept

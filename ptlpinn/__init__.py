@@ -1,17 +1,24 @@
 """Nonlinear ODEs and PDEs by one-shot linear solves on the features of a pretrained network.
 
-The names below are the whole public interface. Everything in the submodules may change.
+`problems/` is what is solved, `network/` is the backbone, and `paper/` is the published method.
+Those are the core. `engine/` is a fast general solver beside it, which is loaded on first use.
+This is the only file outside the engine that knows of it.
+
+The names below, and `paper.solve`, are the whole public interface. All else may change.
 """
 
-from .engine.api.solution import ConvergenceWarning, Solution
-from .engine.api.solver import Solver, solve
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import paper, process
 from .network.backbone import Backbone
 from .network.files import load_backbone
 from .network.training import pretrain
 from .problems.heat_and_wave import FisherKPP, Wave
 from .problems.oscillators import LotkaVolterra, Oscillator
 from .problems.pde import PDE, Neumann
-from .problems.system import ODESystem
+from .problems.system import ODESystem, SciPyFunction
 
 __all__ = [
     "PDE",
@@ -26,6 +33,27 @@ __all__ = [
     "Solver",
     "Wave",
     "load_backbone",
+    "paper",
     "pretrain",
     "solve",
 ]
+
+if TYPE_CHECKING:
+    from .engine.api import ConvergenceWarning, Solution, Solver, solve
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(process.imported(f"{__name__}.engine.api"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
+def _linear_part(function: SciPyFunction) -> np.ndarray:
+    return process.imported(f"{__name__}.engine.tracing.problems.system").linear_part(function)
+
+
+SciPyFunction.find_linear_part = _linear_part  # it takes the engine to differentiate a function

@@ -9,12 +9,11 @@ import numbers
 import reprlib
 from collections.abc import Collection, Iterable
 from types import ModuleType
-from typing import Any, NamedTuple
 
 import numpy as np
 
 
-def reals(name: str, value: Any, or_complex: bool = False) -> np.ndarray:
+def reals(name: str, value: object, or_complex: bool = False) -> np.ndarray:
     """A private float64 copy of finite, real numbers."""
     try:
         array = np.array(value, order="C")
@@ -34,7 +33,7 @@ def reals(name: str, value: Any, or_complex: bool = False) -> np.ndarray:
     return array
 
 
-def number(name: str, value: Any) -> float | np.ndarray:
+def number(name: str, value: object) -> float | np.ndarray:
     """One float, or a one-dimensional array of them for a batch."""
     if (isinstance(value, float) or type(value) is int) and math.isfinite(value):
         return float(value)
@@ -47,7 +46,7 @@ def number(name: str, value: Any) -> float | np.ndarray:
     return array if array.ndim else float(array)
 
 
-def positive(name: str, value: Any) -> float | np.ndarray:
+def positive(name: str, value: object) -> float | np.ndarray:
     """As `number`, and above zero."""
     value = number(name, value)
     if least(value) <= 0:
@@ -60,7 +59,7 @@ def least(value: float | np.ndarray) -> float:
     return value if isinstance(value, float) else value.min()
 
 
-def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def scalar(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """One float in [low, high]."""
     checked = number(name, value)
     if not isinstance(checked, float):
@@ -70,75 +69,57 @@ def scalar(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     return checked
 
 
-def integer(name: str, value: Any, low: int, high: int) -> int:
+def integer(name: str, value: object, low: int, high: int) -> int:
     """One whole number in [low, high]."""
-    if type(value) is not int and (
-        isinstance(value, bool) or not isinstance(value, numbers.Integral)
-    ):
+    if isinstance(value, bool) or not isinstance(value, int | numbers.Integral):
         raise TypeError(f"{name} must be a whole number from {low} to {high}; got {value!r}")
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low} to {high}; got {value}")
     return int(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
     return value
 
 
-def _points(name: str, value: Any) -> np.ndarray:
-    points = reals(name, value)
-    if points.ndim != 1 or len(points) < 2:
+def points(name: str, value: object) -> np.ndarray:
+    """At least two points, read-only."""
+    array = reals(name, value)
+    if array.ndim != 1 or len(array) < 2:
         raise ValueError(
-            f"{name} must be a 1-D array of at least two points; got shape {points.shape}"
+            f"{name} must be a 1-D array of at least two points; got shape {array.shape}"
         )
-    return points
+    array.flags.writeable = False
+    return array
 
 
-def grid(name: str, value: Any) -> np.ndarray:
-    """At least two strictly increasing points, read-only."""
-    points = _points(name, value)
-    rising = points[1:] > points[:-1]
+def grid(name: str, value: object) -> np.ndarray:
+    """The same, strictly increasing."""
+    array = points(name, value)
+    rising = array[1:] > array[:-1]
     if not rising.all():
         k = int(rising.argmin())
         raise ValueError(
-            f"{name} must be strictly increasing; got {name}[{k}] = {points[k]:g} "
-            f"and {name}[{k + 1}] = {points[k + 1]:g}"
+            f"{name} must be strictly increasing; got {name}[{k}] = {array[k]:g} "
+            f"and {name}[{k + 1}] = {array[k + 1]:g}"
         )
-    points.flags.writeable = False
-    return points
+    return array
 
 
-class Times(NamedTuple):
-    """The user's t, and the same as distinct times that increase."""
-
-    given: np.ndarray
-    sign: int  # -1 if they decrease
-    increasing: np.ndarray
-    repeats: np.ndarray | None  # the place of each given time among those, if any comes twice
-
-
-def times(name: str, value: Any) -> Times:
-    """Times that never turn back, and of which at least two differ."""
-    given = _points(name, value)
-    given.flags.writeable = False
-    if np.count_nonzero(given[1:] > given[:-1]) == len(given) - 1:
-        return Times(given, 1, given, None)
-    sign = 1 if given[-1] >= given[0] else -1
-    steps = sign * np.diff(given)
-    if (steps < 0).any() or not steps.any():
-        k = int(steps.argmin())
+def grid_within(name: str, value: object, low: float, high: float) -> np.ndarray:
+    """The same, from `low` to `high`, give or take the rounding of a float32."""
+    array, slack = grid(name, value), 1e-7 * (high - low)
+    if array[0] < low - slack or array[-1] > high + slack:
         raise ValueError(
-            f"{name} must increase or decrease throughout; got {name}[{k}] = {given[k]:g} "
-            f"and {name}[{k + 1}] = {given[k + 1]:g}"
+            f"{name} must lie from {low:g} to {high:g}; got {array[0]:g} to {array[-1]:g}"
         )
-    increasing, repeats = np.unique(sign * given, return_inverse=True)
-    return Times(given, sign, increasing, None if steps.all() else repeats)
+    return array
 
 
-def known(what: str, names: Iterable[Any], allowed: Collection[str]) -> None:
+def known(what: str, names: Iterable[object], allowed: Collection[str]) -> None:
     """Refuse a name that is not allowed, and suggest the nearest one that is."""
     for name in names:
         if name not in allowed:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
+from ptlpinn.engine.api import compile_kernels
 from ptlpinn.engine.jit.kernels import Kernel
 
 matplotlib.use("Agg")
@@ -23,8 +24,7 @@ def fits(value, kind):
 @pytest.fixture(scope="session", autouse=True)
 def checked_kernels():
     """Compile before any test, and check each call's types, which a kernel takes on trust."""
-    for kernel in Kernel.every:
-        kernel.compile()
+    compile_kernels()
     call = Kernel.__call__
     kinds = {kernel: numba.types.Tuple(kernel.signature) for kernel in Kernel.every}
 

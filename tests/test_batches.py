@@ -10,6 +10,7 @@ import pytest
 
 import ptlpinn as ptl
 from study.experiments.challenges import pendulum, van_der_pol
+from study.experiments.recipes import solver_of
 from study.paper.cases import ROWS, Sine
 from study.references.classical import reference
 from study.references.errors import peak_error
@@ -37,7 +38,7 @@ SWEEPS = [
 @pytest.mark.parametrize("row, name, values", SWEEPS, ids=[f"{s[0]}-{s[1]}" for s in SWEEPS])
 def test_a_member_is_its_own_solve(row, name, values, options, quiet):
     case = ROWS[row]
-    sweep = case.solver(**options).solve(**{name: values})
+    sweep = solver_of(case, **options).solve(**{name: values})
     assert sweep.y.shape[0] == len(sweep.success) == len(sweep.error) == len(values)
     between = sweep(case.grid[0])
     for k, value in enumerate(values):
@@ -52,7 +53,9 @@ def test_a_member_is_its_own_solve(row, name, values, options, quiet):
 
 
 def test_arrays_of_coefficients_and_constant_forcings():
-    solver = ROWS["zeta_0.4"].solver()
+    solver = solver_of(
+        ROWS["zeta_0.4"],
+    )
     sweep = solver.solve(nonlinearity={2: np.array([0, 0.3]), 3: 1}, forcing=np.array([0.1, 0.5]))
     problem = ptl.Oscillator(0.4, 0.5, nonlinearity={2: 0.3, 3: 1}, forcing=0.5)
     assert peak_error(sweep.y[1], reference(problem, T)) < 1e-6
@@ -76,7 +79,9 @@ def test_one_that_diverges_spoils_no_other(method):
 
 
 def test_a_large_sweep_has_bounded_working_memory():
-    solver = ROWS["zeta_0.4"].solver()
+    solver = solver_of(
+        ROWS["zeta_0.4"],
+    )
     solver.solve(x0=[0.5, 1])
     tracemalloc.start()
     sweep = solver.solve(x0=np.linspace(0.5, 1, 50_000))
@@ -89,7 +94,9 @@ def test_a_large_sweep_has_bounded_working_memory():
 
 
 def test_a_solver_is_shared_between_threads():
-    solver = ROWS["zeta_0.4"].solver()
+    solver = solver_of(
+        ROWS["zeta_0.4"],
+    )
     fields = [dict(zeta=0.1 * (k % 5), x0=0.2 + k / 20) for k in range(40)]
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(lambda f: solver.solve(**f).y, fields))
@@ -100,7 +107,7 @@ def test_a_solver_is_shared_between_threads():
 @pytest.mark.parametrize("row", ["undamped", "zeta_30", "kpp"])
 @pytest.mark.parametrize("recipe, order", [("tuned", None), ("tuned", 3), ("paper", 5)])
 def test_solvers_and_solutions_pickle(row, recipe, order, quiet):
-    solver = ROWS[row].solver(recipe, order=order)
+    solver = solver_of(ROWS[row], recipe, order=order)
     sol = solver.solve()
     np.testing.assert_allclose(pickle.loads(pickle.dumps(solver)).solve().y, sol.y, atol=1e-11)
     data = pickle.dumps(sol)
@@ -113,7 +120,7 @@ def test_solvers_and_solutions_pickle(row, recipe, order, quiet):
 def test_a_sweep_on_dask():
     from distributed import Client, LocalCluster
 
-    solver, starts = ROWS["zeta_0.4"].solver(workers=1), np.linspace(0.5, 1, 40)
+    solver, starts = solver_of(ROWS["zeta_0.4"], workers=1), np.linspace(0.5, 1, 40)
     with (
         LocalCluster(
             2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
@@ -144,6 +151,11 @@ def test_sweeps_over_the_operator(seed):
         member = {name: values[k] for name, values in fields.items()}
         truth = reference(dataclasses.replace(problem, **member), T)
         assert peak_error(np.array([y, solver.solve(**member).y]), truth) < 1e-5
-    alpha, solver = 10 ** rng.uniform(-3, 0.5, 6), ROWS["lotka_volterra"].solver()
+    alpha, solver = (
+        10 ** rng.uniform(-3, 0.5, 6),
+        solver_of(
+            ROWS["lotka_volterra"],
+        ),
+    )
     for y, value in zip(solver.solve(alpha=alpha).y, alpha, strict=True):
         assert peak_error(y, reference(ptl.LotkaVolterra(value, 1.59, 0.95), T)) < 1e-5

@@ -14,6 +14,7 @@ import ptlpinn as ptl
 from ptlpinn.engine.tracing import operations
 from ptlpinn.engine.tracing.equation import Request
 from ptlpinn.engine.tracing.evaluate import tabulate
+from ptlpinn.engine.tracing.problems import equation_of
 from study.references.classical import reference
 
 SMOOTH = [
@@ -42,7 +43,7 @@ def test_the_graph_gives_the_values_of_its_function(seed):
     rng, leaves = np.random.default_rng(seed), ["t", "y[0]", "y[1]", "y[2]"]
     slopes = ", ".join(expression(rng, SMOOTH + ROUGH, leaves, 3) for _ in range(3))
     fun = eval(f"lambda t, y: [{slopes}]", {"np": np, "math": math})
-    equation = ptl.ODESystem.from_rhs(fun, rng.normal(size=3)).equation(Request(split=False))
+    equation = equation_of(ptl.ODESystem.from_rhs(fun, rng.normal(size=3)), Request(split=False))
     assert all(node[0] != operations.CALL for node in equation.model.graph.nodes)
     t, y = rng.normal(size=(1, 40)), rng.normal(size=(1, 3, 40))
     found = tabulate(equation.model.program, equation.parameters, t, y)[0]

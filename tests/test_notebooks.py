@@ -20,6 +20,7 @@ SMALL = {
     "seeds": dict(seeds=[0]),
     "transfer": dict(max_steps=20, pretraining_steps=5),
     "timing": dict(rounds=2, highest_order=2),
+    "timing_tuned": dict(rounds=2),
     "benchmark": dict(
         rows=["zeta_0.4", "wave"],
         accuracies=[1e-3],
@@ -34,7 +35,7 @@ SMALL = {
     "race_pdes": dict(names=["Korteweg–de Vries", "Fisher–KPP plate"], tol=1e-3, rounds=2),
     "stress": dict(problems=10, pdes=2, sweeps=2),
 }
-PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts")
+PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts", "tuned")
 SOURCES = sorted(path.stem for path in stage.SOURCE.glob("*.ipynb"))
 SOURCES.remove("authors")  # which needs a download
 
@@ -52,7 +53,11 @@ def differences(path, committed):
 
 
 def nbval(path, folder):
+    """A notebook on the paper must run where importing Numba fails."""
+    if not stage.needs_engine(path.stem):
+        (folder / "numba.py").write_text("raise ImportError('Numba is blocked')")
     environment = os.environ | {
+        "PYTHONPATH": str(folder),
         "PTLPINN_OUTPUT": str(folder),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     }

@@ -10,6 +10,7 @@ import subprocess
 import sys
 
 import nbformat
+import numpy as np
 import papermill
 import pytest
 
@@ -81,7 +82,7 @@ def test_the_timing_follows_the_tables():
 
 
 def test_the_erratum_on_order_5_ignores_the_order_of_the_tables(tmp_path):
-    """Notebook 12 is run on results in which the tables have another order, and other errors."""
+    """Notebook 7 is run on results in which the tables have another order, and other errors."""
     other = """
 from study.pipeline import outputs
 committed = outputs.load
@@ -89,7 +90,7 @@ changes = {"tables/table2": lambda table: table.assign(floor=1.7e-3)}
 changes["timing/settings"] = lambda settings: settings | {"order": 3}
 outputs.load = lambda name: changes.get(name, lambda same: same)(committed(name))
 """
-    cells = nbformat.read(stage.SOURCE / "12_verdicts.ipynb", 4).cells
+    cells = nbformat.read(stage.SOURCE / "07_verdicts.ipynb", 4).cells
     code = "\n".join([other, *(cell.source for cell in cells if cell.cell_type == "code")])
     environment = os.environ | {"PTLPINN_OUTPUT": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
@@ -114,21 +115,47 @@ def test_regimes_of_any_name_and_empty_sections(tmp_path):
     ]
 
 
+ENGINE_NAMES = {"solve", "Solver", "Solution", "ConvergenceWarning"}  # which load it on first use
+
+
 def imported(code, package=""):
     """The project's files that some code imports."""
-    for node in ast.walk(ast.parse(code)):
+    tree = ast.parse(code)
+    if package == "ptlpinn":  # its import of the engine is for type checkers alone
+        tree.body = [node for node in tree.body if not isinstance(node, ast.If)]
+    for node in ast.walk(tree):
+        names = []
         if isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             names = [base, *(f"{base}.{alias.name}" for alias in node.names)]
-        else:
-            names = (
-                [a.name + ".__init__" for a in node.names] if isinstance(node, ast.Import) else []
-            )
+        elif isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "ptl":
+            names = [f"ptlpinn.{node.attr}"]
         for name in names:
-            if (path := ROOT / (name.replace(".", "/") + ".py")).exists():
-                yield path
-            elif name.startswith("ptlpinn.") and name[8:] in ptl.__all__:
+            if name.startswith("ptlpinn.") and name[8:] in ptl.__all__:
                 yield ROOT / "ptlpinn/__init__.py"
+                name = "ptlpinn.engine.api" if name[8:] in ENGINE_NAMES else name
+            path = ROOT / name.replace(".", "/")
+            if path.with_suffix(".py").exists():
+                yield path.with_suffix(".py")
+            elif (path / "__init__.py").exists() and (
+                name != "ptlpinn" or isinstance(node, ast.Import)
+            ):
+                yield path / "__init__.py"
+
+
+def test_the_first_part_depends_on_the_core_alone():
+    """`make paper` runs the stages as far as judge_claims, in the order of dvc.yaml."""
+    names = list(STAGES)
+    first, second = np.split(names, [names.index("judge_claims") + 1])
+    later = [out for name in second for entry in STAGES[name]["outs"] for out in entry]
+    later += ["ptlpinn/engine", "data/backbones/smooth.npz", "data/backbones/stiff.npz"]
+    for name in first:
+        for dep in STAGES[name].get("do", STAGES[name])["deps"]:
+            assert not [path for path in later if (ROOT / path).is_relative_to(ROOT / dep)], name
+    assert all("ptlpinn" in STAGES[name]["deps"] for name in second)
+    assert set(ptl.engine.api.__all__) & set(ptl.__all__) == ENGINE_NAMES
 
 
 @pytest.mark.parametrize("name", [name for name in STAGES if name != "check_params"])
@@ -202,10 +229,10 @@ def test_the_random_study():
 
 
 def test_the_committed_figures_show_what_the_notebooks_say():
-    errors = outputs.load("odes/fig06")
-    assert (errors.paper < 1e-2).all() and (errors.tuned < errors.paper).all()
+    errors, tuned = outputs.load("odes/fig06"), outputs.load("tuned/figures").tuned[:3]
+    assert (errors.paper < 1e-2).all() and (tuned < errors.paper).all()
     assert outputs.load("pretraining/fig03").query("model == 'overdamped'").mae.max() < 2.5e-2
-    blow_up = outputs.load("pdes/blow_up")
+    blow_up = outputs.load("tuned/blow_up")
     assert blow_up["ptlpinn"] == pytest.approx(blow_up["reference"], abs=0.01)
     for folder in ("resonance", "authors"):
         high = outputs.load(f"{folder}/fig13").groupby("method").last()
@@ -213,17 +240,17 @@ def test_the_committed_figures_show_what_the_notebooks_say():
         first, second = outputs.load(f"{folder}/fig14").mae
         assert second < 0.6 * first < 0.03
     assert high.peak.standard > 2  # the secular terms, which the authors' network holds
-    table = outputs.load("tables/table2")
+    table = outputs.load("tuned/table2")
     assert (abs(table.tuned - table.floor) < 0.1 * table.floor + 1e-6).all()
-    by_order = outputs.load("tables/fig10").pivot(index=["row", "order"], columns="recipe").mae
+    by_order = outputs.load("tuned/by_order").pivot(index=["row", "order"], columns="recipe").mae
     assert by_order.tuned.tolist() == pytest.approx(by_order.hierarchy.tolist(), 0.05, 1e-6)
-    by_points = outputs.load("tables/fig11").query("recipe == 'tuned'").groupby("row").mae
+    by_points = outputs.load("tuned/by_points").groupby("row").mae
     assert (by_points.max() < 1.5 * by_points.min()).all()
 
 
 def test_the_method_page_points_at_real_code():
     page = (ROOT / "docs/method.md").read_text(encoding="utf-8")
-    rows = re.findall(r"\| `(\w+/\w+\.py)` \| (`.*`) \|", page)
+    rows = re.findall(r"\| `([\w/]+\.py)` \| (`.*`) \|", page)
     assert len(rows) > 20
     for file, names in rows:
         tree = ast.parse((ROOT / "ptlpinn" / file).read_text(encoding="utf-8"))

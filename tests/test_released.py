@@ -1,4 +1,4 @@
-"""A program written against the release 04aca55, and files that it stored."""
+"""A program written against the releases 04aca55 and 933cb1e, and files that they stored."""
 
 import dataclasses
 import pickle
@@ -145,6 +145,15 @@ def test_backbones(settings, tmp_path):
 def test_stored_backbones(name, problem, x):
     sol = ptl.solve(problem, T, x, order=6, backbone=STORED / f"{name}.npz")
     assert mae(sol.y, reference(problem, T, x), x is not None) < 1e-3
+
+
+def test_the_second_form_of_params_serves_every_stage():
+    params.check(given := params.read(STORED / "params_933cb1e.yaml"))
+    for name, entry in params.read(params.ROOT / "dvc.yaml")["stages"].items():
+        assert set(entry.get("params", ())) <= set(given), name
+    for path in set(stage.SOURCE.glob("*.ipynb")) - {stage.SOURCE / "pretrain.ipynb"}:
+        section = given.get(path.stem.lstrip("0123456789_"), {})
+        assert section.items() <= stage.parameters(path.stem, None, given).items()
 
 
 def test_the_stored_params_serve_every_stage():

@@ -6,6 +6,7 @@ from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
 from study.experiments.challenges import lorenz
+from study.experiments.recipes import solve_case
 from study.paper.cases import ROWS
 from study.references.classical import reference
 from study.references.errors import mae, peak_error
@@ -29,7 +30,7 @@ FLOORS = {
 def test_table_rows(row, quiet):
     case, (floor, _) = ROWS[row], FLOORS[row]
     truth = reference(case.problem, *case.grid)
-    tuned = case.solve("tuned", order=5)
+    tuned = solve_case(case, "tuned", order=5)
     assert tuned.success
     assert abs(mae(tuned.y, truth, case.is_pde) - floor) < 0.1 * floor + 1e-6
     assert tuned.error > 0.3 * peak_error(tuned.y, truth, case.is_pde)
@@ -45,7 +46,7 @@ MISSED = pytest.mark.xfail(strict=True, reason="3.1 times on our network: docs/r
 def test_the_paper_recipe_is_within_three_times_the_published_error(row, quiet):
     case, (_, published) = ROWS[row], FLOORS[row]
     truth = reference(case.problem, *case.grid)
-    assert mae(case.solve("paper", order=5).y, truth, case.is_pde) < 3 * published
+    assert mae(solve_case(case, "paper", order=5).y, truth, case.is_pde) < 3 * published
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_the_paper_recipe_is_within_three_times_the_published_error(row, quiet):
     ],
 )
 def test_frequency_coefficients(row, expected):
-    sol = ROWS[row].solve("tuned", order=len(expected) - 1)
+    sol = solve_case(ROWS[row], "tuned", order=len(expected) - 1)
     found = sol.frequency_corrections / 0.5 ** np.arange(len(expected))
     np.testing.assert_allclose(found, expected, atol=1e-6)
     assert sol.frequency == pytest.approx(sol.frequency_corrections.sum())
@@ -154,7 +155,7 @@ def test_the_best_basis_is_kept_on_a_thin_layer():
 
 def test_a_fixed_order_is_held_to_an_explicit_tol():
     with pytest.warns(ptl.ConvergenceWarning, match="raise order or tol"):
-        assert not ROWS["zeta_0.4"].solve("tuned", order=5, tol=1e-6).success
+        assert not solve_case(ROWS["zeta_0.4"], "tuned", order=5, tol=1e-6).success
 
 
 @pytest.mark.parametrize("method", ["standard", "pade"])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
+from study.experiments.recipes import solve_case
 from study.paper.cases import ROWS
 from study.references.classical import reference
 
@@ -21,7 +22,7 @@ def test_between_the_points(row, method):
 
 def test_between_the_points_of_a_field():
     case, t, x = ROWS["wave"], np.array([0, 0.3, 4.1]), np.array([0.2, 1.33])
-    sol = case.solve("tuned")
+    sol = solve_case(case, "tuned")
     np.testing.assert_allclose(sol(t, x), reference(case.problem, t, x, 32), atol=1e-6)
     assert sol(0.3, 1.33).shape == () and sol(0.3).shape == (50,)
     with pytest.raises(ValueError, match="x must lie"):
@@ -31,7 +32,7 @@ def test_between_the_points_of_a_field():
 @pytest.mark.parametrize("t", [-0.1, 10.1, [5, 11], np.nan])
 def test_outside_the_span_is_refused(t):
     with pytest.raises(ValueError, match="t must"):
-        ROWS["undamped"].solve("tuned", order=5)(t)
+        solve_case(ROWS["undamped"], "tuned", order=5)(t)
 
 
 def test_a_long_grid():
@@ -41,7 +42,7 @@ def test_a_long_grid():
 
 
 def test_printing():
-    sol = ROWS["zeta_0.4"].solve("tuned", order=5)
+    sol = solve_case(ROWS["zeta_0.4"], "tuned", order=5)
     assert "Oscillator(zeta=0.4, epsilon=0.5, omega0=1, nonlinearity={3: 1}, x0=1" in repr(sol)
     assert "standard perturbation to order 5" in repr(sol)
     system = ptl.ODESystem.from_rhs(np.add, [1, 2])
@@ -49,10 +50,10 @@ def test_printing():
 
 
 def test_plots():
-    sol = ROWS["lotka_volterra"].solve("tuned")
+    sol = solve_case(ROWS["lotka_volterra"], "tuned")
     lines = sol.plot().lines
     assert [line.get_label() for line in lines] == ["prey", "predators"]
     np.testing.assert_array_equal(lines[1].get_ydata(), sol.y[1])
-    field = ROWS["kpp"].solve("tuned")
+    field = solve_case(ROWS["kpp"], "tuned")
     np.testing.assert_array_equal(field.plot().collections[0].get_array(), field.y)
     plt.close("all")

@@ -12,6 +12,7 @@ import ptlpinn as ptl
 from study.benchmarks import planar
 from study.experiments import controls, random_sweeps
 from study.experiments.challenges import van_der_pol
+from study.experiments.recipes import solver_of
 from study.paper.cases import ROWS, T_PDE, X_PDE, Sine
 from study.references.classical import reference
 from study.references.errors import peak_error
@@ -41,7 +42,7 @@ def holds(sol, problem, fields_of, members, x=None):
 @pytest.mark.parametrize("basis", [lambda: None, controls.chebyshev], ids=["network", "Chebyshev"])
 def test_the_papers_rows(row, basis):
     case = ROWS[row]
-    sol = case.solver(tol=TOL, backbone=basis()).solve(**case.varied(SCALES))
+    sol = solver_of(case, tol=TOL, backbone=basis()).solve(**case.varied(SCALES))
     assert fitted(sol) == MEMBERS
     holds(sol, case.problem, lambda k: case.varied(float(SCALES[k])), [0, 1234, -1], case.grid[1])
 
@@ -141,7 +142,7 @@ def test_a_switch_or_a_series_is_solved_in_full():
     a[900] = 0.7001
     sol = ptl.Solver(ptl.ODESystem.from_rhs(fun, [1], (1.0,)), T, tol=TOL).solve(args=(a,))
     assert not fitted(sol) and sol.y[900, 0, 76] > 0.5
-    assert not fitted(ROWS["zeta_0.4"].solver(order=5).solve(x0=SCALES))
+    assert not fitted(solver_of(ROWS["zeta_0.4"], order=5).solve(x0=SCALES))
 
 
 def test_profiles_that_hide_among_a_sweep():

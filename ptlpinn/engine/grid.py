@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
+from .. import process
+
 Places = tuple[np.ndarray, ...]  # the output points along each axis of a PDE; none for an ODE
+
+
+COMPARED_TIMES = (
+    32  # at least, so that two solves do not agree by chance at the few that are wanted
+)
+PROBES = 1024  # at least. They cost little beside a step, and set the narrowest pulse that is seen
 
 
 def scattered(count: int, axes: int = 1) -> np.ndarray:
@@ -26,15 +32,15 @@ class Grid:
         self.span = t.item(-1) - self.t0
         self.elapsed = t - self.t0
 
-    @functools.cached_property
+    @process.cached_property
     def compared(self) -> np.ndarray:
         """Where two solves are compared: the output times, and more if those are few."""
-        return self.elapsed if len(self.t) >= 32 else self._joined(32)
+        return self.elapsed if len(self.t) >= COMPARED_TIMES else self._joined(COMPARED_TIMES)
 
-    @functools.cached_property
+    @process.cached_property
     def probes(self) -> np.ndarray:
         """Where to look for a narrow feature of a function of time."""
-        return self._joined(max(1024, 2 * len(self.t)))
+        return self._joined(max(PROBES, 2 * len(self.t)))
 
     def _joined(self, count: int) -> np.ndarray:
         both = np.concatenate([self.elapsed, (np.arange(count) + 0.5) * (self.span / count)])

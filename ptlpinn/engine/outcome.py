@@ -9,16 +9,20 @@ import numpy as np
 
 from .grid import Places
 
+MIN_TOL, MAX_TOL = 1e-11, 0.1  # below the first, rounding in the features decides the error
+EPSILON = 2.0**-52  # the rounding unit
+TINY = 1e-300  # keeps the size of a state that is zero from dividing by zero
+
 # How a member's solve ended. The first three failures are those of one window.
 SOLVED = 0
 DIVERGED = 1  # the series, or the iteration
 UNRESOLVED = 2  # the basis is too narrow
 TRUNCATED = 3  # the series converges, but has not got there
-SINGULAR = 4  # windows shrank to nothing
+SINGULAR = 4  # the steps shrank to nothing
 UNDEFINED = 5  # the same, because the equation is not finite beyond that point
 CHATTERING = 6  # a switch flips without end
 EXHAUSTED = 7  # too many windows
-SENSITIVE = 8  # two chains of windows disagree
+SENSITIVE = 8  # two runs of a stepper disagree
 TOO_FINE = 9  # a field needs more points in space than the limit
 ILL_POSED = 10  # ever finer modes grow ever faster
 
@@ -30,13 +34,13 @@ REPORT = np.dtype(
         ("status", np.int8),
         ("method", np.int8),
         ("diverged", np.bool_),  # whether the terms or the passes grew
-        ("widen", np.bool_),  # whether a wider basis may do better
-        ("doubt", np.bool_),  # whether its data were too rough for the error estimate
+        ("refine", np.bool_),  # whether a wider basis, or a tighter run, may do better
+        ("under_resolved", np.bool_),  # whether its data are too rough for the error estimate
         ("steps", np.int32),  # orders, passes or windows
         ("gain", float),  # how much the nonlinearity amplifies a defect
         ("error", float),
         ("frequency", float),  # of Lindstedt–Poincaré
-        ("trusted", float),  # on windows: the time since t[0] up to which y holds
+        ("trusted", float),  # of a stepper: the time since t[0] up to which y holds
         ("stopped", float),  # and that at which they ended
     ]
 )
@@ -94,7 +98,7 @@ class Outcome:
     y: np.ndarray  # (members, states or points in space, times)
     report: np.ndarray  # a REPORT for each member
     parts: list[Part]
-    flawless: bool  # if True, every member is solved and none asks for a wider basis
+    all_solved: bool  # if True, every member is solved and none asks for a wider basis
     crossings: dict[int, list[Crossing]] | None = None  # for each member, one for each event
 
     def update(self, index: np.ndarray, other: Outcome) -> None:

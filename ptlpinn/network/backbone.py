@@ -7,12 +7,16 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from . import archive
 
+if TYPE_CHECKING:
+    import torch
+
+Array: TypeAlias = "np.ndarray | torch.Tensor"  # one code solves in NumPy and trains in PyTorch
 ACTIVATIONS = ("sin", "tanh", "linear")
 
 
@@ -43,7 +47,11 @@ class Backbone:
         return forward(np, self.encode(*points, derivatives=derivatives), self.weights, self)
 
     def encode(self, *points: np.ndarray, derivatives: int = 0) -> np.ndarray:
-        """The network's inputs and their derivatives, laid out as in `forward`."""
+        """The network's inputs and their derivatives, laid out as in `forward`.
+
+        They are x if there is one, then t, any stretched t for an initial layer, and the sines
+        and cosines of the Fourier frequencies. The first three are scaled to [-1, 1].
+        """
         t = np.asarray(points[-1], dtype=float)[:, None]
         one, zero = np.ones_like(t), np.zeros_like(t)
         slope = 2 / self.domain[-1]
@@ -82,11 +90,12 @@ class Backbone:
         )
 
 
-def forward(xp: ModuleType, jet: Any, weights: Sequence[Any], backbone: Backbone) -> Any:
+def forward(xp: ModuleType, jet: Array, weights: Sequence[Array], backbone: Backbone) -> Array:
     """Carry values and derivatives through the layers, with `xp` either numpy or torch.
 
-    `jet` has shape (rows, points, inputs). Row 0 holds values, the next rows hold the first and
-    perhaps the second derivative in t, and a network of (x, t) then has as many again in x.
+    A *jet* is a function with its derivatives, as (rows, points, components). Row 0 holds values,
+    the next rows hold the first and perhaps the second derivative in t, and a network of (x, t)
+    then has as many again in x. Each layer applies the chain rule to them.
     """
     derivatives = (len(jet) - 1) // len(backbone.domain)
     for name, matrix, bias in zip(backbone.activations, weights[::2], weights[1::2], strict=True):
@@ -95,10 +104,13 @@ def forward(xp: ModuleType, jet: Any, weights: Sequence[Any], backbone: Backbone
         if name == "linear":
             jet = xp.stack([z, *slopes])
             continue
-        value = xp.sin(z) if name == "sin" else xp.tanh(z)
-        first = xp.cos(z) if name == "sin" else 1 - value * value
+        if name == "sin":
+            value, first = xp.sin(z), xp.cos(z)
+        else:
+            value = xp.tanh(z)
+            first = 1 - value * value
         rows = [value] + [first * slope for slope in slopes]
-        if derivatives == 2:
+        if derivatives == 2:  # σ(z)'' = σ' z'' + σ'' z'²
             second = -value if name == "sin" else -2 * value * first
             for k in range(0, len(slopes), 2):
                 rows[k + 2] = rows[k + 2] + second * slopes[k] * slopes[k]

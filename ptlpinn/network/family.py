@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-from .backbone import Backbone
+from .backbone import Array, Backbone
 from .settings import Settings
 
-RIDGE = 1e-13
-HEADS_PER_OPERATOR = 32
+RIDGE = 1e-13  # keeps the heads finite where features are alike to rounding
+HEADS_PER_OPERATOR = 32  # they share one factorisation, so they cost little more than one
 
 
 @dataclass(frozen=True)
@@ -30,14 +29,14 @@ class Draw:
         """Draw from the family, using the share `ease` of each range of frequency."""
         family, count = settings.family, HEADS_PER_OPERATOR
 
-        def between(key: str, share: Any) -> Any:
+        def between(key: str, share: Array) -> Array:
             return family[key][0] + (family[key][1] - family[key][0]) * share
 
         decay = between("decay", rng.random(count)) * rng.random(count) ** 3 * ease
         frequency = between("frequency", ease * rng.random(count))
         return cls(
-            omega0=between("omega0", ease * rng.random()),
-            zeta=between("zeta", rng.random() ** 2),
+            omega0=float(between("omega0", ease * rng.random())),
+            zeta=float(between("zeta", rng.random() ** 2)),
             rate=1j * frequency - decay,
             shift=np.minimum(decay, 0) * settings.span + 2j * np.pi * rng.random(count),
             start=rng.standard_normal((2, count)),
@@ -48,10 +47,11 @@ class Draw:
         """Size of the operator, by which the forcing is multiplied."""
         return 1 + self.omega0**2 + 2 * self.zeta * self.omega0
 
-    def system(self, xp: ModuleType, jet: Any, t: np.ndarray) -> tuple[Any, Any]:
+    def system(self, xp: ModuleType, jet: Array, t: np.ndarray) -> tuple[Array, Array]:
         """The least-squares system for the heads, with a bias and ridge rows. t[0] is zero."""
         one = xp.ones_like(jet[0, :, :1])
-        h, dh, ddh = (xp.concatenate([jet[k], one * (k == 0)], 1) for k in range(3))
+        bias = one, 0 * one, 0 * one
+        h, dh, ddh = (xp.concatenate([jet[k], bias[k]], 1) for k in range(3))
         weight = np.sqrt(np.gradient(t[1:]) / t[-1])[:, None]
         operator = ddh + 2 * self.zeta * self.omega0 * dh + self.omega0**2 * h
         ridge = RIDGE * np.eye(h.shape[1])

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import torch
 
+from .backbone import Array
 from .settings import Settings
 
 
@@ -18,11 +17,10 @@ class Heads:
         self.count = len(settings.heads)
         self.derivatives = 2 if settings.is_pde else 1
         rng = np.random.default_rng([settings.seed, 2])
-        self.amplitudes = [
-            head.get("amplitudes") or rng.uniform(0, 2, size) / size
-            for head in settings.heads
-            for size in [len(head.get("frequencies", ()))]
-        ]
+        self.amplitudes = []  # of each head's forcing; those not given are drawn from U(0, 2/m)
+        for head in settings.heads:
+            m = len(head.get("frequencies", ()))
+            self.amplitudes.append(head.get("amplitudes") or rng.uniform(0, 2, m) / m)
 
     def __getitem__(self, key: str) -> np.ndarray:
         return np.array([head[key] for head in self.settings.heads])
@@ -40,19 +38,27 @@ class Heads:
 
     def forcing(self, *points: np.ndarray) -> np.ndarray:
         """The forcing of every head, as (points, heads)."""
-        s, t = self.settings, points[-1][:, None]
-        if s.is_pde:
-            k, x = np.pi / s.length, points[0][:, None]
-            if s.equation == "heat":
-                free = np.exp(-self["diffusion"] * k**2 * t)
-                timing = np.exp(-self["rate"] * self["diffusion"] * (self["mode"] * k) ** 2 * t)
-            else:
-                free = np.cos(self["speed"] * k * t)
-                timing = np.cos(self["speed"] * self["rate"] * k * t)
-            u0 = np.sin(k * x) * free
-            return self["logistic"] * u0 * (1 - u0) + np.sin(self["mode"] * k * x) * timing
+        columns = (axis[:, None] for axis in points)
+        return (
+            self._field_forcing(*columns) if self.settings.is_pde else self._ode_forcing(*columns)
+        )
+
+    def _field_forcing(self, x: np.ndarray, t: np.ndarray) -> np.ndarray:
+        """logistic · u₀(1 - u₀) for the free solution u₀, plus a mode in x that changes in t."""
+        k = np.pi / self.settings.length
+        if self.settings.equation == "heat":
+            free = np.exp(-self["diffusion"] * k**2 * t)
+            timing = np.exp(-self["rate"] * self["diffusion"] * (self["mode"] * k) ** 2 * t)
+        else:
+            free = np.cos(self["speed"] * k * t)
+            timing = np.cos(self["speed"] * self["rate"] * k * t)
+        u0 = np.sin(k * x) * free
+        return self["logistic"] * u0 * (1 - u0) + np.sin(self["mode"] * k * x) * timing
+
+    def _ode_forcing(self, t: np.ndarray) -> np.ndarray:
+        """A sum of cosines. If overdamped, it decays at `mu` times the oscillator's own rates."""
         forcing = np.zeros((len(t), self.count))
-        for j, head in enumerate(s.heads):
+        for j, head in enumerate(self.settings.heads):
             if not head.get("frequencies"):
                 continue
             zeta, envelope = head["zeta"], 1.0
@@ -66,7 +72,7 @@ class Heads:
             )
         return forcing
 
-    def outputs(self, jet: Any, heads: Any) -> Any:
+    def outputs(self, jet: Array, heads: Array) -> Array:
         """H W plus the bias, as (derivative rows, points, states, heads).
 
         An ODE splits the latent vector between its two states and applies one head to each half.

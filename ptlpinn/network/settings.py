@@ -11,7 +11,7 @@ from .. import checks
 from .backbone import ACTIVATIONS
 
 # For each equation, the entries that a head may set and their defaults.
-HEADS: dict[str, dict[str, Any]] = {
+HEADS: dict[str, dict[str, object]] = {
     "oscillator": dict(
         zeta=0, omega0=1, x0=0, v0=0, epsilon=0, frequencies=[], amplitudes=[], mu=[]
     ),
@@ -90,20 +90,20 @@ class Settings:
         return self.equation in ("heat", "wave")
 
 
-def _list(name: str, value: Any, size: int | None = None) -> list[Any]:
+def _list(name: str, value: object, size: int | None = None) -> list[object]:
     if not isinstance(value, list | tuple) or not value or len(value) != (size or len(value)):
         raise ValueError(f"{name} must be a list of {size or 'one or more'} entries; got {value!r}")
     return list(value)
 
 
-def _filled(name: str, given: Any, defaults: Mapping[str, Any]) -> dict[str, Any]:
+def _filled(name: str, given: object, defaults: Mapping[str, object]) -> dict[str, object]:
     if not isinstance(given, Mapping):
         raise TypeError(f"{name} must map names to values; got {given!r}")
     checks.known(f"key of {name}", given, defaults)
     return {**defaults, **given}
 
 
-def _family(given: Any) -> dict[str, list[float]]:
+def _family(given: object) -> dict[str, list[float]]:
     family = {}
     for key, value in _filled("family", given, FAMILY).items():
         low, high = (checks.scalar(f"family.{key}", v) for v in _list(f"family.{key}", value, 2))
@@ -113,8 +113,8 @@ def _family(given: Any) -> dict[str, list[float]]:
     return family
 
 
-def _head(name: str, given: Any, equation: str) -> dict[str, Any]:
-    head = _filled(name, given, HEADS[equation])
+def _head(name: str, given: object, equation: str) -> dict[str, object]:
+    head: dict[str, Any] = _filled(name, given, HEADS[equation])
     for key, value in head.items():
         if isinstance(HEADS[equation][key], list):
             head[key] = checks.reals(f"{name}.{key}", value).ravel().tolist()

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,8 +15,14 @@ from .backbone import Backbone, forward
 from .family import Draw, rank_features, training_points
 from .settings import Settings
 
+if TYPE_CHECKING:
+    import torch
 
-def pretrain(*, progress: bool = True, **settings: Any) -> Backbone:
+# From the backbone's weights to what Adam descends, and to the loss that is recorded.
+Loss = Callable[[list["torch.Tensor"]], tuple["torch.Tensor", float]]
+
+
+def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
     """Pretrain a backbone. The keywords are those of a regime in params.yaml; see docs/api.md.
 
     A seed gives the same weights on one machine, since training uses one thread.
@@ -48,7 +55,8 @@ def pretrain(*, progress: bool = True, **settings: Any) -> Backbone:
 
 
 def _initial(s: Settings, rng: np.random.Generator) -> Backbone:
-    sizes = [1 + s.is_pde + (s.layer > 0) + 2 * s.fourier, *s.layers]
+    """The untrained network. `Backbone.encode` says what its inputs are."""
+    sizes = [(2 if s.is_pde else 1) + (1 if s.layer else 0) + 2 * s.fourier, *s.layers]
     weights = []
     for k, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
         spread = (s.gain if k == 0 else 1) / np.sqrt(inputs)
@@ -64,7 +72,9 @@ def _initial(s: Settings, rng: np.random.Generator) -> Backbone:
     )
 
 
-def _projected_loss(backbone: Backbone, s: Settings, rng: np.random.Generator) -> tuple[Any, list]:
+def _projected_loss(
+    backbone: Backbone, s: Settings, rng: np.random.Generator
+) -> tuple[Loss, list[torch.Tensor]]:
     """Variable projection: solve the heads without gradient, then descend the log residual."""
     import torch
 
@@ -91,7 +101,9 @@ def _projected_loss(backbone: Backbone, s: Settings, rng: np.random.Generator) -
     return step_loss, []
 
 
-def _table_loss(backbone: Backbone, s: Settings, rng: np.random.Generator) -> tuple[Any, list]:
+def _table_loss(
+    backbone: Backbone, s: Settings, rng: np.random.Generator
+) -> tuple[Loss, list[torch.Tensor]]:
     """The paper's loss: Adam moves the heads of a fixed table together with the backbone."""
     import torch
 

@@ -8,14 +8,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
+from .. import process
 from .oneshot import LinearSolver
 from .series import Nonlinearity, product_term
 
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
 OSCILLATOR = np.array([[0.0, -1], [1, 0]])  # B for x'' + x
+PERIOD = 2 * np.pi  # in τ
+SPLINE_DEGREE = 7  # so high that reading between the points adds nothing to the network's error
+VANISHING = 1e-3  # a term of ω this far below the next is zero by symmetry, but for that error
 
 
 class SolverInTau(LinearSolver, Protocol):
@@ -47,21 +54,20 @@ class Oscillation(NamedTuple):
         return interpolate(self.tau, total, self.frequency * t)
 
 
+def _spline(points: np.ndarray, values: np.ndarray) -> BSpline:
+    make = process.imported("scipy.interpolate").make_interp_spline
+    return make(points, values, min(SPLINE_DEGREE, len(points) - 1), axis=-1, check_finite=False)
+
+
 def interpolate(points: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Along the last axis, by a spline."""
-    from scipy.interpolate import make_interp_spline
-
-    degree = min(7, len(points) - 1)
-    return make_interp_spline(points, values, degree, axis=-1, check_finite=False)(wanted)
+    return _spline(points, values)(wanted)
 
 
 @functools.lru_cache(16)
 def first_period(count: int, span: float) -> np.ndarray:
     """Weights on `count` points from 0 to `span`, for an integral from 0 to 2π."""
-    from scipy.interpolate import make_interp_spline
-
-    tau = np.linspace(0, span, count)
-    return make_interp_spline(tau, np.eye(count), min(7, count - 1)).integrate(0, 2 * np.pi)
+    return _spline(np.linspace(0, span, count), np.eye(count)).integrate(0, PERIOD)
 
 
 def has_grown(omega: Sequence[float], epsilon: float) -> bool:
@@ -70,7 +76,7 @@ def has_grown(omega: Sequence[float], epsilon: float) -> bool:
     A term that vanishes by symmetry is passed over.
     """
     terms = [abs(epsilon**n * w) for n, w in enumerate(omega)]
-    earlier = [term for term in terms[1:-1] if term > 1e-3 * terms[-1]]
+    earlier = [term for term in terms[1:-1] if term > VANISHING * terms[-1]]
     return bool(earlier) and terms[-1] > earlier[-1]
 
 
@@ -105,7 +111,8 @@ def oscillator(
     for _ in range(passes if f else 1):
         first = solve(f(tau / frequency) / omega0**2 if f else 0 * tau, IC[0], IC[1] / omega0)
         u, ddx = [first[0]], [first[1]]
-        omega, period = [omega0], [1 / omega0]  # the series of ω and of 1/ω
+        # The series of ω, and that of 1/ω, which shares out the initial slope dx/dτ = x'/ω.
+        omega, inverse = [omega0], [1 / omega0]
         for n in range(1, order + 1):
             # eq:specific_f_term: all of ω²ẍ and N at order n that holds neither ωₙ nor xₙ.
             known = [*omega, 0.0]
@@ -117,12 +124,12 @@ def oscillator(
             if stop and has_grown(omega, epsilon):
                 omega.pop()
                 break
-            period.append(-np.dot(omega[1:], period[::-1]) / omega0)
+            inverse.append(-np.dot(omega[1:], inverse[::-1]) / omega0)
             # eq:general_x_n_undamped
-            u_n, ddx_n = solve(F - 2 * omega[n] / omega0 * ddx[0], 0, IC[1] * period[n])
+            u_n, ddx_n = solve(F - 2 * omega[n] / omega0 * ddx[0], 0, IC[1] * inverse[n])
             u.append(u_n)
             ddx.append(ddx_n)
-        x, slope = zip(*u, strict=True)
+        x, slope = zip(*u, strict=True)  # and x' = ω dx/dτ
         velocity = [product_term(omega, slope, n) for n in range(len(u))]  # type: ignore[arg-type]
         result = Oscillation(tau, np.stack([x, velocity], axis=1), np.array(omega), epsilon)
         frequency = result.frequency
@@ -146,6 +153,7 @@ def system(
     tau = solver.t
     W = solver.head(np.zeros((2, len(tau))), IC)
     u, du, omega = [solver.values(W)], [solver.slopes(W)], [omega0]
+    # A forcing is resonant if it has a part along this solution of the adjoint equation.
     adjoint = np.abs([[solver.B[1, 0]], [solver.B[0, 1]]]) * du[0] * first_period(len(tau), tau[-1])
     for n in range(1, order + 1):
         F = -N(u) - sum(omega[k] * du[n - k] for k in range(1, n))

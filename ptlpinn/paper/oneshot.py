@@ -13,6 +13,8 @@ import numpy as np
 
 from ..network.backbone import Backbone
 
+CUT_OFF = 1e-15  # of the pseudo-inverse, relative to M's largest eigenvalue. It is NumPy's
+
 
 class LinearSolver(Protocol):
     """What a series needs: D̂u = F solved for any F, always with the same operator D̂."""
@@ -31,11 +33,11 @@ def closed_form(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list[
     """
     rows = [np.sqrt(weight) * block for block, weight in zip(blocks, weights, strict=True)]
     R = np.linalg.qr(np.vstack(rows), mode="r")  # M = RᵀR
-    # M is singular to rounding, so M⁻¹ is a pseudo-inverse, with NumPy's cut-off. Its eigenvalues
-    # are read from R, and it is left in factors. Otherwise rounding decides which pass the cut-off,
-    # and the error differs severalfold between processors.
+    # M is singular to rounding, so M⁻¹ is a pseudo-inverse. Its eigenvalues are read from R, and
+    # it is left in factors. Otherwise rounding decides which pass the cut-off, and the error
+    # differs severalfold between processors.
     _, singular, Vt = np.linalg.svd(R, full_matrices=False)
-    kept = singular**2 > 1e-15 * singular[0] ** 2
+    kept = singular**2 > CUT_OFF * singular[0] ** 2
     V, eigenvalues = Vt[kept].T, singular[kept] ** 2
     return [
         V @ (weight * block @ V / eigenvalues).T
@@ -48,6 +50,10 @@ def with_bias(jet: np.ndarray) -> np.ndarray:
     constant = np.zeros((*jet.shape[:-1], 1))
     constant[0] = 1
     return np.concatenate([jet, constant], axis=-1)
+
+
+def _are_same(points: np.ndarray, others: np.ndarray) -> bool:
+    return points.shape == others.shape and bool((np.abs(points - others) <= 1e-13).all())
 
 
 class ODESolver:
@@ -83,6 +89,11 @@ class ODESolver:
         """u' = H' W."""
         return self.dH @ W
 
+    def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
+        """u for each row of W at any times, as (rows, states, times). An ODE has no x."""
+        H = self.H if _are_same(t, self.t) else self.features(t)[0]
+        return np.moveaxis(H @ W.T, 2, 0)
+
 
 class PDESolver:
     """u_t - c u_xx = F, or u_tt - c u_xx = F, at every pair of the points x and t."""
@@ -116,3 +127,9 @@ class PDESolver:
     def values(self, W: np.ndarray) -> np.ndarray:
         """u = H W, as one row in which t runs fastest."""
         return (self.H @ W)[None]
+
+    def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None) -> np.ndarray:
+        """u for each row of W at any points, as (rows, x, t)."""
+        assert x is not None
+        H = self.H if _are_same(x, self.x) and _are_same(t, self.t) else self.features(x, t)[0]
+        return (W @ H.reshape(-1, W.shape[1]).T).reshape(len(W), len(x), len(t))

@@ -27,7 +27,7 @@ class Series(NamedTuple):
 
 def product_term(a: Sequence[np.ndarray], b: Sequence[np.ndarray], n: int) -> np.ndarray:
     """The coefficient of εⁿ in the product of two series."""
-    return np.sum([a[k] * b[n - k] for k in range(n + 1)], axis=0)
+    return sum((a[k] * b[n - k] for k in range(1, n + 1)), start=a[0] * b[n])
 
 
 def power_term(x: Sequence[np.ndarray], q: int) -> np.ndarray:
@@ -60,6 +60,14 @@ def lotka_volterra(alpha: float) -> Nonlinearity:
     return N
 
 
+def uniform_divisor(epsilon: float | np.ndarray, order: int) -> np.ndarray:
+    """1 + ε + … + ε^order, by which uniform initial conditions share out the initial state."""
+    divisor = np.power.outer(epsilon, np.arange(order + 1)).sum(axis=-1)
+    if not np.all(divisor):
+        raise ValueError("uniform initial conditions divide by 1 + ε + ... + ε^order, which is 0")
+    return divisor
+
+
 def standard(
     solver: LinearSolver,
     N: Nonlinearity,
@@ -76,7 +84,7 @@ def standard(
     order the same share of it, 1 / Σ εᵏ.
     """
     if uniform:
-        IC = IC / sum(epsilon**k for k in range(order + 1))
+        IC = IC / uniform_divisor(epsilon, order)
     W = [solver.head(F, IC, BC)]
     u = [solver.values(W[0])]
     for _ in range(order):

@@ -1,1 +1,5 @@
-"""What is solved. Each problem hands the solver one value, its equation."""
+"""What is solved: each problem is a frozen dataclass, with its equation in its docstring.
+
+`oscillators.py` and `heat_and_wave.py` hold the paper's four. `system.py` and `pde.py` hold any
+other ODE or PDE, which only the engine solves. A problem checks its fields, and computes nothing.
+"""

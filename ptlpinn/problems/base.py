@@ -1,23 +1,31 @@
-"""What all problems share: checked fields, and batches of them."""
+"""What all problems share: checked fields, any of which may hold a batch of values."""
 
 from __future__ import annotations
 
 import dataclasses
 import reprlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from .. import checks
-from ..engine.tracing.equation import Builder, Equation, Request
-from ..engine.tracing.symbols import MAX_POWER, Symbol
 
-if TYPE_CHECKING:
-    from ..engine.tracing.field_equation import FieldEquation
 
-# A field is `Any` where it is declared, since there it is input that is not yet checked.
-Check = Callable[[str, Any], object]
+class Function(Protocol):
+    """Anything that can be called."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> object: ...
+
+
+# What a field holds once it is checked. An array has one entry for each *member* of a batch, and
+# may be given as a list.
+Number = float | np.ndarray
+Signal = Number | Function | None
+Nonlinearity = Mapping[int, Number] | Function | np.ndarray  # from powers to coefficients
+
+Check = Callable[[str, object], object]  # from a field's name and what was given, to what it holds
+MAX_POWER = 100
 
 
 class Swept:
@@ -33,12 +41,10 @@ class Swept:
 
 
 class Problem:
-    """Base of the problem classes. A field that holds an array of values makes a batch."""
+    """Base of the problem classes."""
 
     CHECKS: ClassVar[dict[str, Check]]
     RANKS: ClassVar[dict[str, int]] = {}  # axes that a field has without a batch
-    BUILT_IN: ClassVar[frozenset[str]] = frozenset()  # numbers that the graph holds as constants
-    SAMPLED: ClassVar[frozenset[str]] = frozenset()  # functions that stay outside the graph
     STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
 
     batch: dict[str, int]  # the length of each field that has a batch axis
@@ -54,18 +60,7 @@ class Problem:
                 "For a sweep over constants, pass the array to Solver.solve"
             )
 
-    def equation(self, request: Request) -> Equation | FieldEquation:
-        """The equation of its members, which must all have the same functions."""
-        raise NotImplementedError
-
-    def differentiable(self) -> dict[str, tuple[int, ...]]:
-        """The names that `Solver.jacobian` takes, and the shape of each."""
-        raise NotImplementedError
-
-    def check_together(self, changed: Mapping[str, object]) -> None:
-        """Refuse fields that do not fit each other."""
-
-    def assign(self, fields: Mapping[str, Any]) -> None:
+    def assign(self, fields: Mapping[str, object]) -> None:
         """Check and set fields, on a problem that nobody has seen yet."""
         values, batch = self.__dict__, dict(self.batch)
         for name, value in fields.items():
@@ -73,21 +68,20 @@ class Problem:
                 checks.known(f"field of {type(self).__name__}", [name], self.CHECKS)
             values[name] = value = self.CHECKS[name](name, value)
             batch.pop(name, None)
-            if not isinstance(value, float) and (size := _size(name, value, self.RANKS)):
+            if not isinstance(value, float) and (size := batch_size(name, value, self.RANKS)):
                 batch[name] = size
         if len(batch) > 1 and len(set(batch.values())) > 1:
             raise ValueError(f"arrays in one batch must have one length; got lengths {batch}")
         values["batch"] = batch
         self.check_together(fields)
 
-    def _copy(self) -> Self:
+    def check_together(self, changed: Mapping[str, object]) -> None:
+        """Refuse fields that do not fit each other."""
+
+    def replaced(self, fields: Mapping[str, object]) -> Self:
+        """As dataclasses.replace, but checking only what changed."""
         new = object.__new__(type(self))
         new.__dict__.update(self.__dict__)
-        return new
-
-    def replaced(self, fields: Mapping[str, Any]) -> Self:
-        """As dataclasses.replace, but checking only what changed."""
-        new = self._copy()
         new.assign(fields)
         return new
 
@@ -96,59 +90,10 @@ class Problem:
         """How many problems this stands for."""
         return next(iter(self.batch.values())) if self.batch else 1
 
-    def take(self, index: int | np.ndarray, names: Iterable[str] | None = None) -> Self:
-        """Members of a batch. An integer drops the batch axis, of all fields or of `names`."""
-        new = self._copy()
-        batch = new.__dict__["batch"] = dict(self.batch)
-        for name in names or self.batch:
-            new.__dict__[name] = value = _pick(self.__dict__[name], index)
-            batch[name] = _size(name, value, self.RANKS)
-            if not batch[name]:
-                del batch[name]
-        return new
-
-    def groups(self) -> Iterator[tuple[np.ndarray, Self]]:
-        """Sets of members that can share one graph, each with its problem.
-
-        A field that the members of a group share loses its batch axis, so a group's problem can
-        stand for one member that comes several times.
-        """
-        keys = {}
-        for name in self.batch.keys() - self.SAMPLED:
-            value = getattr(self, name)
-            parts = value if type(value) is tuple else (value,)
-            if name in self.BUILT_IN or any(map(_is_mixed, parts)):
-                keys[name] = np.column_stack([_labels(part, self.members) for part in parts])
-        if not keys:
-            yield np.arange(self.members), self
-            return
-        for index in equal_rows(np.hstack(list(keys.values()))):
-            yield index, self.take(index).take(0, keys)
-
     def __repr__(self) -> str:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         shown = (f"{f.name}={show(getattr(self, f.name))}" for f in fields)
         return f"{type(self).__name__}({', '.join(s for s in shown if not s.endswith('=None'))})"
-
-
-def equal_rows(matrix: np.ndarray) -> list[np.ndarray]:
-    """The indices of each set of equal rows."""
-    labels = np.unique(matrix.reshape(len(matrix), -1), axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-
-
-def _is_mixed(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype == object
-
-
-def _labels(value: object, members: int) -> np.ndarray:
-    """Rows of numbers that are equal for members with the same value."""
-    if not isinstance(value, np.ndarray):
-        return np.zeros(members)
-    if value.dtype == object:
-        return np.unique([id(v) for v in value], return_inverse=True)[1].astype(float)
-    return value.reshape(members, -1)
 
 
 def show(value: object) -> str:
@@ -156,7 +101,7 @@ def show(value: object) -> str:
     if callable(value):
         return getattr(value, "__name__", type(value).__name__)
     if type(value) is tuple:
-        return f"({', '.join(map(show, value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(map(show, value))}{',' if len(value) == 1 else ''})"
     if isinstance(value, dict):
         return "{" + ", ".join(f"{k}: {show(v)}" for k, v in value.items()) + "}"
     if isinstance(value, np.ndarray):
@@ -165,8 +110,8 @@ def show(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else repr(value)
 
 
-def _size(name: str, value: object, ranks: Mapping[str, int]) -> int:
-    """Length of a field's batch axis, or 0."""
+def batch_size(name: str, value: object, ranks: Mapping[str, int]) -> int:
+    """The length of a field's batch axis, or 0."""
     if isinstance(value, np.ndarray):
         return len(value) if value.dtype == object or value.ndim > ranks.get(name, 0) else 0
     if isinstance(value, Swept):
@@ -180,35 +125,24 @@ def _size(name: str, value: object, ranks: Mapping[str, int]) -> int:
     return max(sizes, default=0)
 
 
-def _pick(value: object, index: int | np.ndarray) -> object:
-    if isinstance(value, dict):
-        return {key: _pick(part, index) for key, part in value.items()}
-    if type(value) is tuple:
-        return tuple(_pick(part, index) for part in value)
-    if isinstance(value, Swept):
-        return value.pick(index)
-    if not isinstance(value, np.ndarray):
-        return value
-    picked = value[index]
-    return float(picked) if isinstance(picked, np.floating) else picked
-
-
-def objects(name: str, value: Any, check: Check) -> np.ndarray | None:
+def objects(name: str, value: object, check: Check) -> np.ndarray | None:
     """A list of functions or mappings as a batch; None if `value` is no such list."""
-    listed = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
-    if not listed or not any(callable(v) or isinstance(v, Mapping) for v in value):
+    entries = value if isinstance(value, list | tuple) else ()
+    if getattr(value, "dtype", None) == np.dtype(object):  # an array, or the like
+        entries = list(np.asarray(value))
+    if not any(callable(entry) or isinstance(entry, Mapping) for entry in entries):
         return None
-    if all(map(callable, value)):  # which every check lets through
-        return np.fromiter(value, object, len(value))
-    batch = np.empty(len(value), dtype=object)
-    for k, part in enumerate(value):
-        batch[k] = check(name, part)
-        if isinstance(batch[k], np.ndarray) or _size(name, batch[k], {}):
+    if all(map(callable, entries)):  # which every check lets through
+        return np.fromiter(entries, object, len(entries))
+    batch = np.empty(len(entries), dtype=object)
+    for k, entry in enumerate(entries):
+        batch[k] = check(name, entry)
+        if isinstance(batch[k], np.ndarray) or batch_size(name, batch[k], {}):
             raise ValueError(f"{name} can hold one batch only; got {reprlib.repr(value)}")
     return batch
 
 
-def signal(name: str, value: Any) -> object:
+def signal(name: str, value: object) -> Signal:
     """None, a number or a function, or a batch of them."""
     if value is None or callable(value):
         return value
@@ -216,7 +150,7 @@ def signal(name: str, value: Any) -> object:
     return checks.number(name, value) if batch is None else batch
 
 
-def nonlinearity(name: str, value: Any) -> object:
+def nonlinearity(name: str, value: object) -> Nonlinearity:
     """A mapping from powers to coefficients or a function, or a batch of them."""
     if callable(value):
         return value
@@ -231,44 +165,3 @@ def nonlinearity(name: str, value: Any) -> object:
             f"got {reprlib.repr(value)}"
         )
     return batch
-
-
-# The *form* of a field is what decides the graph: a function itself, a polynomial's powers, or
-# NUMBER. Its numbers become parameters, so problems of one form share a model.
-NUMBER = "a number"
-Form = Callable[..., object] | tuple[int, ...] | str | None
-
-
-def form_of(value: object, numbers: list[float | np.ndarray]) -> Form:
-    """The form of a signal or a nonlinearity. Its numbers are added to the list."""
-    if value is None or callable(value):
-        return value
-    if isinstance(value, dict):
-        numbers += value.values()
-        return tuple(value)
-    assert isinstance(value, float | np.ndarray)
-    numbers.append(value)
-    return NUMBER
-
-
-def is_settled(form: Form) -> bool:
-    """Whether a model of this form can be kept. A Python function is traced again on each solve,
-    since what it reads may have changed.
-    """
-    return not callable(form) or isinstance(form, np.ufunc)
-
-
-def signal_of(builder: Builder, name: str, form: Form, *arguments: Symbol) -> Symbol | float:
-    """A signal of this form, in a model."""
-    if callable(form):
-        return builder.call(name, form, *arguments)
-    return 0.0 if form is None else builder.parameter(name)
-
-
-def minus_epsilon_n(builder: Builder, form: Form, epsilon: Symbol, u: Symbol) -> Symbol:
-    """-εN(u), for a nonlinearity of this form."""
-    if callable(form):
-        return -epsilon * builder.call("nonlinearity", form, u)
-    assert isinstance(form, tuple)
-    terms = [-epsilon * builder.parameter("nonlinearity") * u**power for power in form]
-    return sum(terms[1:], terms[0]) if terms else u.lift(0)

@@ -5,23 +5,20 @@ from __future__ import annotations
 import numbers
 import reprlib
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from .. import checks
-from ..engine.tracing.calling import Fixed
-from ..engine.tracing.equation import Builder
-from ..engine.tracing.trace import Unknown
 from .base import Swept
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _is_numeric(value: object) -> bool:
-    return _is_number(value) or (type(value) is np.ndarray and value.dtype.kind in "fiu")
+    return is_number(value) or (type(value) is np.ndarray and value.dtype.kind in "fiu")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +29,13 @@ class Extras(Swept):
     swept: dict[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, args: Any) -> Extras:
+    def of(cls, args: object) -> Extras:
         """The `args` of a problem itself, which are never a batch."""
         if not isinstance(args, tuple | list | np.ndarray):
             raise TypeError(f"args must be a tuple, such as ({args!r},); got {args!r}")
         return cls(tuple(args))
 
-    def changed_to(self, args: Any) -> list[Extras] | Extras:
+    def changed_to(self, args: object) -> list[Extras] | Extras:
         """New `args`: a tuple, a tuple with an array where this has a number, or a list of tuples.
 
         A list gives one Extras a member only if its tuples differ in more than their numbers.
@@ -47,7 +44,7 @@ class Extras(Swept):
             swept = {
                 k: np.asarray(checks.number(f"args[{k}]", value))
                 for k, (own, value) in enumerate(zip(self.values, args, strict=False))
-                if _is_number(own) and isinstance(value, np.ndarray) and value.ndim
+                if is_number(own) and isinstance(value, np.ndarray) and value.ndim
             }
             if len(lengths := {len(array) for array in swept.values()}) > 1:
                 raise ValueError(
@@ -77,32 +74,3 @@ class Extras(Swept):
         if isinstance(index, np.ndarray):
             return replace(self, swept=chosen)
         return type(self)(tuple(chosen.get(k, value) for k, value in enumerate(self.values)))
-
-    def shape(self) -> tuple[int, ...]:
-        """The shape of a derivative by them."""
-        return (len(self.values),)
-
-    def arguments(self, builder: Builder) -> tuple[list[Unknown | Fixed], list[float | np.ndarray]]:
-        """How to pass them to a function that is traced, and the parameters that this makes."""
-        symbolic = "args" in builder.request.symbolic
-        if symbolic and not all(map(_is_number, self.values)):
-            raise TypeError(
-                f"jacobian by args needs each to be a number; got {reprlib.repr(self.values)}"
-            )
-        arguments: list[Unknown | Fixed] = []
-        parameters: list[float | np.ndarray] = []
-        for k, value in enumerate(self.values):
-            if k in self.swept:
-                array = self.swept[k]
-                columns = list(array.reshape(len(array), -1).T.astype(float))
-                nodes = [builder.parameter("args").node for _ in columns]
-                arguments.append(
-                    Unknown(nodes, array.shape[1:], float if array.dtype.kind == "f" else int)
-                )
-                parameters += columns
-            elif symbolic:
-                arguments.append(Unknown([builder.parameter("args").node]))
-                parameters.append(float(value))  # type: ignore[arg-type]
-            else:
-                arguments.append(Fixed(value))
-        return arguments, parameters

@@ -12,6 +12,7 @@ import numpy as np
 from study.benchmarks import contenders as c
 from study.experiments import controls
 from study.paper.cases import Case
+from study.paper.contenders import scipy
 from study.pipeline.timing import once, race
 from study.references.classical import reference
 from study.references.errors import peak_error
@@ -40,7 +41,7 @@ def loosest(
 
 @functools.cache
 def _spatial_error(equation: Case, scheme: str, points: int) -> float:
-    y = c.scipy(equation, "LSODA", 1e-12, scheme, points)(1.0)
+    y = scipy(equation, "LSODA", 1e-12, scheme, points)(1.0)
     return peak_error(y, _truth(equation, 1.0), True)
 
 
@@ -55,7 +56,7 @@ def _classical(case: Case, accuracy: float, batch: bool) -> Iterator[tuple[str, 
                 setting = f"{points} {scheme} points, "
                 yield "Compiled DP5", setting, functools.partial(c.dormand_prince, case, **space)
                 for method in () if batch else methods:
-                    yield method, setting, functools.partial(c.scipy, case, method, **space)
+                    yield method, setting, functools.partial(scipy, case, method, **space)
         return
     yield "Compiled DP5", "", functools.partial(c.dormand_prince, case)
     for lanes in ((4, 8, 16) if batch else (0,)) if c.HAS_HEYOKA else ():
@@ -64,7 +65,7 @@ def _classical(case: Case, accuracy: float, batch: bool) -> Iterator[tuple[str, 
         yield (
             method,
             "stacked, " * batch,
-            functools.partial(c.stacked if batch else c.scipy, case, method),
+            functools.partial(c.stacked if batch else scipy, case, method),
         )
 
 

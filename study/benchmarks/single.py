@@ -14,6 +14,7 @@ import ptlpinn as ptl
 from ptlpinn.engine.tracing import operations as op
 from ptlpinn.engine.tracing.equation import Request
 from ptlpinn.engine.tracing.graph import TIME
+from ptlpinn.engine.tracing.problems import equation_of
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import loosest
 from study.experiments.ivps import IVP, SETS
@@ -36,7 +37,7 @@ def heyoka_system(problem: IVP) -> list[Any]:
     """The problem in heyoka's expressions, by way of our graph."""
     import heyoka as hy
 
-    model = ptl.ODESystem.from_rhs(problem.fun, problem.y0).equation(Request(split=False)).model
+    model = equation_of(ptl.ODESystem.from_rhs(problem.fun, problem.y0), Request(split=False)).model
     graph = model.graph
     found: dict[int, Any] = {TIME: hy.time} | {
         node: hy.expression(f"y{node}") for node in graph.states

@@ -1,1 +1,1 @@
-"""The problems that the notebooks solve, and the experiments on them."""
+"""The problems beyond the paper's, and the experiments on them."""

@@ -139,10 +139,12 @@ def random_challenge(seed: int, index: int) -> tuple[str, Challenge]:
         case "softening":
             problem = Oscillator(nonlinearity={2: u(-1, 1), 3: -u(0, 1)}, **fields)
         case "stiff":
-            problem = Oscillator(**fields | {"zeta": log(3, 3000)})
+            fields["zeta"] = log(3, 3000)
+            problem = Oscillator(**fields)
         case "switched":
             on, off = np.sort(u(0, t[-1], 2))
-            problem = Oscillator(**fields | {"forcing": Pulse(on, off, amplitude)})
+            fields["forcing"] = Pulse(on, off, amplitude)
+            problem = Oscillator(**fields)
         case "predator–prey":
             problem = LotkaVolterra(log(0.1, 3), log(0.1, 5), log(0.1, 5))
         case "van der Pol":

@@ -11,12 +11,13 @@ import numpy as np
 
 from ptlpinn import LotkaVolterra, load_backbone, pretrain
 from ptlpinn.engine.api.arguments import DEFAULTS
-from ptlpinn.engine.api.dispatch import Driver, choose_series
+from ptlpinn.engine.api.dispatch import Dispatcher, choose_series
 from ptlpinn.engine.bases.features import DEGREE, Features, default_features, features_of
 from ptlpinn.engine.grid import Grid
 from ptlpinn.engine.single_window.methods import Job
 from ptlpinn.engine.single_window.operators import Size
 from ptlpinn.engine.tracing.equation import Request
+from ptlpinn.engine.tracing.problems import equation_of
 from study.paper.cases import Case
 
 POLYNOMIALS = np.eye(DEGREE)[1:]
@@ -42,14 +43,15 @@ def untrained() -> Features:
 
 def in_full(call: Callable[..., Any]) -> Callable[..., Any]:
     """The same call, with no features fitted to a sweep: every member is solved in full."""
-    return mock.patch("ptlpinn.solver.can_learn", lambda *_: False)(call)
+    return mock.patch("ptlpinn.engine.api.solver.can_learn", lambda *_: False)(call)
 
 
 def at_width(case: Case, features: Features | None, width: int) -> np.ndarray:
     """A row's series, summed to convergence on exactly this many features in t."""
     periodic = isinstance(case.problem, LotkaVolterra) or getattr(case.problem, "zeta", 1) == 0
     options = DEFAULTS._replace(method="lindstedt" if periodic else "standard", tol=1e-11)
-    (t, x), equation = case.grid, case.problem.equation(Request())
-    driver = Driver(Grid(t, (x,) if case.is_pde else ()), options, features or default_features())
-    job = Job(driver.operator(equation), equation, options)
-    return choose_series(equation, options)(job, Size(width, 41 * case.is_pde)).y[0]
+    (t, x), equation = case.grid, equation_of(case.problem, Request())
+    grid = Grid(t, (x,) if case.is_pde else ())
+    operator = Dispatcher(grid, options, features or default_features()).operator(equation)
+    job = Job(operator, equation, options, {})
+    return choose_series(equation, options)(job, Size(width, 41 if case.is_pde else 0)).y[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,26 +16,26 @@ from study.pipeline import outputs
 LABELS = {row: case.label for row, case in ROWS.items()}
 
 
+def medians(name: str) -> pd.DataFrame:
+    """Milliseconds for each row and contender of a timing run, and the `_spread` of each."""
+    measured = outputs.load(name).set_index(["row", "contender"]) * 1e3
+    median, spread = (measured[column].unstack().loc[list(ROWS)] for column in measured)
+    return median.join(spread.add_suffix("_spread"))
+
+
 def times() -> pd.DataFrame:
-    """Milliseconds for each row: ours, their `_spread`, and the `published_` ones."""
-    measured = outputs.load("timing/times").set_index(["row", "contender"]) * 1e3
-    medians, spread = (measured[column].unstack().loc[list(ROWS)] for column in measured)
+    """Those of Table 1, with regular transfer and the `published_` ones."""
     transfer = outputs.load("transfer").set_index("row")
     published = outputs.published("table1").rename(
         columns={"invert": "paper_invert", "no_invert": "paper_no_invert"}
     )
-    beside = [spread.add_suffix("_spread"), published.add_prefix("published_"), transfer.reached]
-    return medians.assign(transfer=1e3 * transfer.seconds).join(beside)
+    measured = medians("timing/times").assign(transfer=1e3 * transfer.seconds)
+    return measured.join([published.add_prefix("published_"), transfer.reached])
 
 
-def table_1(times: pd.DataFrame) -> str:
-    """Table 1, as Markdown."""
-    columns = {"RK45": "RK45", "Radau": "Radau", "LSODA": "LSODA", "transfer": "regular transfer"}
-    for recipe in style.RECIPES:
-        columns[f"{recipe}_invert"] = f"{recipe}, invert"
-        columns[f"{recipe}_no_invert"] = f"{recipe}, no-invert"
+def _cells(times: pd.DataFrame, titles: dict[str, str]) -> str:
     cells = pd.DataFrame()
-    for column, title in columns.items():
+    for column, title in ({name: name for name in ("RK45", "Radau", "LSODA")} | titles).items():
         if column == "transfer":
             cells[title] = times.transfer.map("{:,.0f}".format).where(times.reached, "not reached")
         else:
@@ -42,42 +43,63 @@ def table_1(times: pd.DataFrame) -> str:
             cells[title] = times[column].map("{:.3g}".format) + spread
         if f"published_{column}" in times:
             cells[title] += times[f"published_{column}"].map(" ({:,g})".format)
-    timing = outputs.load("timing/settings")
-    once = pd.DataFrame(
-        {
-            "backbone": name,
-            "pretraining (s)": outputs.load(f"pretrain/{name}")["seconds"],
-            "feature set-up and first solve (ms)": 1e3 * seconds,
-        }
-        for name, seconds in timing["set_up"].items()
-    )
-    return f"""**Table 1.** Milliseconds for one solve: the median ± the interquartile range of
-{timing["rounds"]} interleaved rounds, with the paper's value in brackets. Series have order
-{timing["order"]}, and SciPy has tolerance {timing["tol"]:g}. Regular transfer is one run.
-One thread of: {timing["hardware"]}.
+    return outputs.markdown(cells.rename(index=LABELS))
 
-{outputs.markdown(cells.rename(index=LABELS))}
+
+def _method(timing: dict[str, Any]) -> str:
+    return f"""Milliseconds for one solve: the median ± the interquartile range of
+{timing["rounds"]} interleaved rounds. Series have order {timing["order"]}, and SciPy has tolerance
+{timing["tol"]:g}. One thread of: {timing["hardware"]}."""
+
+
+def _pretraining(names: Iterable[str]) -> pd.DataFrame:
+    seconds = {name: outputs.load(f"pretrain/{name}")["seconds"] for name in names}
+    return pd.Series(seconds, name="pretraining (s)").rename_axis("backbone").to_frame()
+
+
+def table_1(times: pd.DataFrame) -> str:
+    """Table 1, as Markdown."""
+    titles = dict(transfer="regular transfer", paper_invert="invert", paper_no_invert="no-invert")
+    return f"""**Table 1.** {_method(outputs.load("timing/settings"))}
+The paper's value is in brackets, and regular transfer is one run.
+
+{_cells(times, titles)}
+
+Pretraining is paid once, and is not in the times above.
+
+{outputs.markdown(_pretraining(case.backbone for case in ROWS.values()), "{:.0f}".format)}"""
+
+
+def tuned_times(times: pd.DataFrame, timing: dict[str, Any]) -> str:
+    """The same for the tuned recipe."""
+    titles = {
+        "paper_no_invert": "paper, no-invert",
+        "tuned_invert": "tuned, invert",
+        "tuned_no_invert": "tuned, no-invert",
+    }
+    once = _pretraining(timing["set_up"])
+    once["feature set-up and first solve (ms)"] = 1e3 * pd.Series(timing["set_up"])
+    return f"""{_method(timing)}
+
+{_cells(times, titles)}
 
 These costs are paid once, and are not in the times above.
 
 {outputs.markdown(once, "{:.0f}".format)}"""
 
 
-def table_2(errors: pd.DataFrame, failed: pd.DataFrame, order: int, tol: float) -> str:
-    """Table 2, as Markdown. `failed` says which solves reported failure."""
-    cells = errors[["RK45", "Radau", "transfer", "paper", "tuned", "floor"]].map("{:.1e}".format)
-    cells["paper"] = errors.paper.map(outputs.noisy)
+def table_2(errors: pd.DataFrame, order: int, tol: float) -> str:
+    """Table 2, as Markdown."""
+    cells = errors[["RK45", "Radau", "transfer"]].map("{:.1e}".format)
     cells["transfer"] += np.where(outputs.load("transfer").reached, "", ", not reached")
+    cells["paper"] = errors.paper.map(outputs.noisy) + np.where(errors.largest > 0.05, " †", "")
     for column in cells:
-        if column in style.RECIPES:
-            cells[column] += np.where(failed[column], " †", "")
-        if f"published_{column}" in errors:
-            cells[column] += errors[f"published_{column}"].map(" ({:.1e})".format)
-    titles = {"transfer": "regular transfer", "paper": "paper recipe", "tuned": "tuned recipe"}
+        cells[column] += errors[f"published_{column}"].map(" ({:.1e})".format)
+    titles = {"transfer": "regular transfer", "paper": "PTL-PINN"}
     return f"""**Table 2.** Mean absolute error against a converged reference, with the paper's
 value in brackets. Series have order {order}, and SciPy has tolerance {tol:g}. A value marked ≈
-rests on a nearly singular matrix, and is validated to 10%. A † marks a solve that reports failure,
-since its largest error in some state is above 5%.
+rests on a nearly singular matrix, and is validated to 10%. A † marks a solve whose largest error
+in some state is above 5% of that state's peak.
 
 {outputs.markdown(cells.rename(index=LABELS, columns=titles))}"""
 
@@ -85,14 +107,13 @@ since its largest error in some state is above 5%.
 def abstract(times: pd.DataFrame) -> Any:
     """The schematic, beside a bar for each of these rows' times."""
     bars = {"RK45": ("RK45", 7), "transfer": ("gradient transfer", 3)}
-    bars["paper_no_invert"] = "one-shot, paper recipe", 1
-    bars["tuned_no_invert"] = "one-shot, tuned recipe", 0
+    bars["paper_no_invert"] = "one-shot, no-invert", 1
     figure, (left, ax) = style.panels(1, 2, 2.9, width_ratios=[1, 2.2])
     schematic(left)
     places, shown = np.arange(len(times)), times[list(bars)].to_numpy()
     for k, (column, (label, colour)) in enumerate(bars.items()):
         look = dict(color=style.COLOURS[colour], label=label)
-        drawn = ax.bar(places + 0.21 * (k - 1.5), times[column], 0.2, **look)
+        drawn = ax.bar(places + 0.27 * (k - 1), times[column], 0.26, **look)
         texts = times[column].map(lambda ms: f"{ms:,.0f}" if ms > 10 else f"{ms:.2g}")
         texts = texts.where(times.reached | (column != "transfer"), "> " + texts)
         ax.bar_label(drawn, texts, size=6.5, padding=1)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ptlpinn import FisherKPP, LotkaVolterra, Oscillator, Solution, Solver, Wave, solve
+from ptlpinn import FisherKPP, LotkaVolterra, Oscillator, Wave, paper
 
 T_ODE = np.linspace(0, 10, 150)
 T_PDE, X_PDE = np.linspace(0, 5, 50), np.linspace(0, 2, 50)
@@ -42,20 +42,6 @@ class Case:
     def grid(self) -> tuple[np.ndarray, Any]:
         """(t, x), with x None for an ODE."""
         return (T_PDE, X_PDE) if self.is_pde else (T_ODE, None)
-
-    def options(self, recipe: str) -> dict[str, Any]:
-        """Arguments of `solve` for the recipe "paper" or "tuned"."""
-        return {"backbone": self.backbone} if recipe == "paper" else {}
-
-    def solve(self, recipe: str, **options: Any) -> Solution:
-        """Solve on the paper's grid."""
-        t, x = self.grid
-        return solve(self.problem, t, x, **self.options(recipe), **options)
-
-    def solver(self, recipe: str = "tuned", **options: Any) -> Solver:
-        """A Solver on the paper's grid."""
-        t, x = self.grid
-        return Solver(self.problem, t, x, **self.options(recipe), **options)
 
     def varied(self, scale: Any) -> dict[str, Any]:
         """Fields that scale the initial displacement from equilibrium, by one number or many."""
@@ -122,7 +108,12 @@ BY_ORDER = {
 
 def are_the_timed(problems: dict[str, Any], cases: dict[str, Case]) -> bool:
     """Whether a notebook's own (problem, backbone) pairs are those whose times it shows."""
-    return problems.keys() == cases.keys() and all(
-        np.allclose(solve(problems[row][0], *case.grid).y, case.solve("tuned").y, atol=1e-5)
-        for row, case in cases.items()
-    )
+
+    def agrees(row: str) -> bool:
+        (problem, backbone), case = problems[row], cases[row]
+        own, timed = (
+            paper.solve(p, *case.grid, backbone=backbone) for p in (problem, case.problem)
+        )
+        return backbone == case.backbone and np.allclose(own.y, timed.y, atol=1e-5)
+
+    return problems.keys() == cases.keys() and all(map(agrees, cases))

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 
-from study.pipeline import cells
+from study.pipeline import sources
 
 ROOT = Path(__file__).parents[2]
 
@@ -100,7 +100,7 @@ def save_page(name: str, **fields: Any) -> None:
 
 def borrow(notebook: str, tag: str, names: dict[str, Any]) -> None:
     """Show another notebook's cells with this tag, and run them on these names."""
-    code = cells.tagged(ROOT / "notebooks" / "source" / f"{notebook}.ipynb", tag)
+    code = sources.tagged(ROOT / "notebooks" / "source" / f"{notebook}.ipynb", tag)
     show(f"```python\n{code}\n```")
     exec(code, names)
 

@@ -8,14 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError
-
 from ptlpinn import checks
 from ptlpinn.network.settings import Settings
 from study.experiments.fields import FIELDS
 from study.paper.cases import ROWS
 from study.paper.transfer import MODELS
-from study.pipeline import cells
+from study.pipeline.sources import mapping, read, tagged
 
 Check = Callable[[str, Any], Any]
 
@@ -55,7 +53,7 @@ def _each(check: Check) -> Check:
 
 def regime(name: str, given: Any) -> dict[str, Any]:
     """The arguments of `pretrain`."""
-    settings = {key: _as_whole(value) for key, value in _mapping(name, given).items()}
+    settings = {key: _as_whole(value) for key, value in mapping(name, given).items()}
     try:
         Settings.parse(settings)
     except (TypeError, ValueError) as error:
@@ -64,7 +62,7 @@ def regime(name: str, given: Any) -> dict[str, Any]:
 
 
 def _nonlinear_heads(name: str, given: Any) -> Any:
-    checks.known(f"key of {name}", given := _mapping(name, given), MODELS)
+    checks.known(f"key of {name}", given := mapping(name, given), MODELS)
     for model, equation in MODELS.items():
         regime(f"{name}.{model}", dict(recipe="paper", equation=equation, heads=given.get(model)))
     return given
@@ -94,25 +92,10 @@ CHECKS: dict[str, Check] = {
 }
 
 
-def _mapping(name: str, value: Any) -> dict[str, Any]:
-    """An empty section is None to YAML."""
-    if not isinstance(value, dict | None):
-        raise ValueError(f"{name} must map keys to values; got {value!r}")
-    return value or {}
-
-
-def read(path: Path) -> dict[str, Any]:
-    """The whole file, as YAML 1.2 like DVC, in which 1e-3 is a number."""
-    try:
-        return _mapping(path.name, YAML(typ="safe", pure=True).load(path.read_bytes()))
-    except YAMLError as error:
-        raise ValueError(f"{path.name} is not valid YAML in UTF-8: {error}") from None
-
-
 def _keys(notebook: str) -> dict[str, Any]:
     """A notebook's parameters, with their defaults."""
     found: dict[str, Any] = {}
-    exec(cells.tagged(SOURCE / f"{notebook}.ipynb", "parameters"), {}, found)
+    exec(tagged(SOURCE / f"{notebook}.ipynb", "parameters"), {}, found)
     return found
 
 
@@ -122,7 +105,7 @@ def _section_of(notebook: str) -> str:
 
 def _checked(params: dict[str, Any], notebook: str) -> dict[str, Any]:
     name = _section_of(notebook)
-    given, renamed = _mapping(name, params.get(name)), RENAMED.get(name, {})
+    given, renamed = mapping(name, params.get(name)), RENAMED.get(name, {})
     for old in renamed.keys() & given.keys():
         if renamed[old] in given:
             raise ValueError(f"{name}.{old} is the old name of {renamed[old]}; keep one of them")
@@ -147,7 +130,7 @@ def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
 
 def regimes(params: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The arguments of `pretrain`, for each regime."""
-    given = _mapping("regimes", params.get("regimes"))
+    given = mapping("regimes", params.get("regimes"))
     for name in given:
         if not isinstance(name, str):
             raise ValueError(

@@ -18,7 +18,6 @@ import nbformat
 import papermill
 
 from ptlpinn import checks
-from ptlpinn.engine.jit.kernels import Kernel
 from ptlpinn.network.archive import atomic
 from study.pipeline import params
 from study.pipeline.outputs import ROOT
@@ -32,6 +31,14 @@ def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict
         return params.section(given, notebook)
     checks.known("regime", [regime], regimes := params.regimes(given))
     return {"name": regime, "settings": regimes[regime]}
+
+
+def needs_engine(notebook: str) -> bool:
+    """Whether its stage depends on the whole package, and not on the core alone."""
+    stages = params.read(params.ROOT / "dvc.yaml")["stages"].values()
+    return any(
+        {f"notebooks/source/{notebook}.ipynb", "ptlpinn"} <= {*s.get("deps", ())} for s in stages
+    )
 
 
 def _place(notebook: str, regime: str | None, given: dict[str, Any]) -> str:
@@ -48,9 +55,10 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
 
     With a `label`, a bar shows its progress.
     """
-    if notebook != "pretrain":
-        for compiled in Kernel.every:  # now, so that no notebook holds the notice or the time
-            compiled.compile()
+    if needs_engine(notebook):  # compile now, so that no notebook holds the notice or the time
+        from ptlpinn.engine.api import compile_kernels
+
+        compile_kernels()
     # The kernel must be this Python, whether or not its environment is activated.
     before = dict(os.environ)
     os.environ["PTLPINN_OUTPUT"] = str(folder)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ptlpinn.engine.jit.threads import cores
+from ptlpinn.process import cores
 
 
 class Timing(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ptlpinn.engine.jit.threads import cores
+from ptlpinn.process import cores
 
 
 def _run(job: Callable[[], Any]) -> Any:

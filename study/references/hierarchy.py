@@ -1,10 +1,14 @@
-"""The linear problems of a series, solved by RK45: what a perfect basis would give."""
+"""The linear problems of a series, solved with no network: what a perfect basis would give."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
+
+from study.references.classical import Classical, Lines, integrate
 
 
 class RungeKuttaSolver:
@@ -32,3 +36,24 @@ class RungeKuttaSolver:
     def slopes(self, W: np.ndarray) -> np.ndarray:
         """u'."""
         return W[1]
+
+    def read(self, W: np.ndarray, t: np.ndarray, x: None = None) -> np.ndarray:
+        """u for each of several heads, at any times."""
+        return make_interp_spline(self.t, W[:, 0], 9, axis=-1)(t)
+
+
+def fisher_series(p: Any, t: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:
+    """The series of u_t = D u_xx + εu(1 - u) with zero ends, by the method of lines."""
+    lines = Lines(p, x, 32)
+    whole = lines(p)
+
+    def slopes(_: float, flat: np.ndarray) -> np.ndarray:
+        u = flat.reshape(order + 1, -1)
+        rates = u @ lines.inner.T
+        for n in range(order):
+            rates[n + 1] += p.epsilon * (u[n] - (u[: n + 1] * u[n::-1]).sum(axis=0))
+        return rates.ravel()
+
+    start = np.append(whole.y0, np.zeros(order * len(whole.y0)))
+    terms = integrate(Classical(slopes, start), t, "LSODA", 1e-10)
+    return whole.output(t, terms.reshape(order + 1, -1, len(t)).sum(axis=0))

@@ -5,23 +5,22 @@ from __future__ import annotations
 import math
 import reprlib
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ... import checks
 from ...network.backbone import Backbone
+from ...paper.driver import MAX_ORDER, MAX_PASSES
 from ...problems.base import Problem
 from ...problems.pde import PDE, FieldProblem, is_pair
 from ...problems.system import ODESystem
 from ..bases.features import Features, default_features, features_of
 from ..grid import Grid, Places
-from ..outcome import Options
+from ..outcome import MAX_TOL, MIN_TOL, Options
 from ..tracing.equation import Event
-from .dispatch import METHODS, Driver, is_series
-from .paper_recipe import PaperDriver
+from .dispatch import METHODS, Dispatcher, is_series
+from .paper_recipe import PaperDispatcher
 
-MAX_ORDER = 200
 SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
 OPTIONS = (
     "initial_conditions",
@@ -43,10 +42,11 @@ DEFAULTS = Options("auto", None, 1e-6, 1e-6, False, 2, 1_000_000, math.inf, np.z
 
 
 def checked_options(
-    method: Any, order: Any, tol: Any, extra: Mapping[str, Any], sign: int
+    method: object, order: object, tol: object, extra: Mapping[str, object], sign: int
 ) -> Options:
     """The settings of a solve whose time has this sign."""
-    method, given = checks.choice("method", method, METHODS), checks.scalar("tol", tol, 1e-11, 0.1)
+    method = checks.choice("method", method, METHODS)
+    given = checks.scalar("tol", tol, MIN_TOL, MAX_TOL)
     if order is not None:
         order = checks.integer("order", order, 0, MAX_ORDER)
         if method == "iterate":
@@ -64,7 +64,7 @@ def checked_options(
     unlimited = step is None or (isinstance(step, float) and step == math.inf)
     return options._replace(
         uniform=uniform,
-        passes=checks.integer("passes", extra.get("passes", DEFAULTS.passes), 1, 100),
+        passes=checks.integer("passes", extra.get("passes", DEFAULTS.passes), 1, MAX_PASSES),
         max_windows=checks.integer(
             "max_windows", extra.get("max_windows", DEFAULTS.max_windows), 1, 10**8
         ),
@@ -76,12 +76,13 @@ def checked_options(
     )
 
 
-def checked_events(problem: Problem, given: Any) -> tuple[Event, ...]:
+def checked_events(problem: Problem, given: object) -> tuple[Event, ...]:
     """One function or several, with SciPy's attributes `terminal` and `direction`."""
     if given is None:
         return ()
-    functions = list(given) if isinstance(given, list | tuple) else [given]
-    if not all(map(callable, functions)):
+    listed = given if isinstance(given, list | tuple) else [given]
+    functions = [function for function in listed if callable(function)]
+    if len(functions) < len(listed):
         raise TypeError(
             f"events must be a function of (t, y), or a list of them; got {reprlib.repr(given)}"
         )
@@ -105,7 +106,7 @@ def checked_events(problem: Problem, given: Any) -> tuple[Event, ...]:
     return tuple(events)
 
 
-def checked_places(problem: Problem, x: Any) -> Places:
+def checked_places(problem: Problem, x: object) -> Places:
     """The output points along each axis of a PDE."""
     if not isinstance(problem, FieldProblem):
         if x is not None:
@@ -113,45 +114,39 @@ def checked_places(problem: Problem, x: Any) -> Places:
         return ()
     domain = problem.intervals()
     example = ", ".join(f"np.linspace({axis.low:g}, {axis.high:g}, 50)" for axis in domain)
-    if x is None or (len(domain) == 2 and not (is_pair(x) and np.ndim(x[0]))):
+    if x is None or (len(domain) == 2 and not (is_pair(x) and np.asarray(x[0]).ndim)):
         raise ValueError(
             "x is needed for a PDE; pass points such as "
             + (example if len(domain) == 1 else f"({example})")
         )
-    places = tuple(checks.grid("x", points) for points in ([x] if len(domain) == 1 else x))
-    for points, (low, high, _) in zip(places, domain, strict=True):
-        slack = 1e-7 * (high - low)
-        if points[0] < low - slack or points[-1] > high + slack:
-            raise ValueError(
-                f"x must lie from {low:g} to {high:g}; got {points[0]:g} to {points[-1]:g}"
-            )
-    return places
+    axes = zip(x if len(domain) == 2 and is_pair(x) else [x], domain, strict=True)
+    return tuple(checks.grid_within("x", points, axis.low, axis.high) for points, axis in axes)
 
 
-def driver_for(
+def dispatcher_for(
     problem: Problem,
     grid: Grid,
     options: Options,
     backbone: Backbone | Features | None,
     has_events: bool,
-) -> Driver:
+) -> Dispatcher | PaperDispatcher:
     """What solves the problem on this backbone."""
     is_paper = isinstance(backbone, Backbone) and backbone.recipe == "paper"
     if (has_events or len(options.breakpoints) or options.max_step < grid.span) and (
         is_paper or is_series(options)
     ):
         raise ValueError(
-            "events, max_step and breakpoints act on a chain of windows, which a series and a "
+            "events, max_step and breakpoints act on a stepper's windows, which a series and a "
             "paper-recipe backbone do not have; use method='auto' with no order"
         )
     if not isinstance(backbone, Backbone):
-        return Driver(grid, options, backbone or default_features())
+        return Dispatcher(grid, options, backbone or default_features())
     if not is_paper:
         if grid.x and backbone.layer:
             raise ValueError(
                 "backbone must have no initial layer to serve a PDE; use 'smooth' or the default"
             )
-        return Driver(grid, options, features_of(backbone))
+        return Dispatcher(grid, options, features_of(backbone))
     two_states = not isinstance(problem, ODESystem) or (
         problem.y0.shape[-1] == 2 and problem.y0.dtype == float
     )
@@ -163,4 +158,4 @@ def driver_for(
             f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
             "The default backbone serves every problem"
         )
-    return PaperDriver(grid, options, backbone)
+    return PaperDispatcher(grid, options, backbone)

@@ -9,17 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...problems.base import equal_rows
+from ..grid import Grid
 from ..jit.threads import Cancelled, cancelled, one_blas_thread
 from ..outcome import REPORT, Outcome
+from ..tracing.field_equation import AnyEquation
 from . import verification
-from .dispatch import AnyEquation, Driver
+from .dispatch import Dispatcher, Plan, Trial
+from .members import equal_rows
 from .messages import Remarks
+from .paper_recipe import PaperDispatcher
 
-VERIFIED = 8  # blocks in which a doubtful function is compared with its trace
+# In how many blocks, spread over the batch, a function is compared with its trace. The second is
+# for a function that is not plain, and so might take another path for some members.
+VERIFIED, VERIFIED_IF_NOT_PLAIN = 2, 8
+MAX_BLOCK_OUTPUT = 2**20  # numbers, which bounds the memory that a thread takes
 BYTES = np.dtype((np.void, REPORT.itemsize))  # as which reports are copied several times faster
 
-# From some members, whether to keep their trajectory, and their part of the output if it is whole.
+# From some members, whether they need dense output, and their part of the output if it is whole.
 Solve = Callable[[AnyEquation, bool, np.ndarray | None], Outcome]
 
 
@@ -29,6 +35,7 @@ class Block(NamedTuple):
     members: np.ndarray  # their places in the batch
     equation: AnyEquation
     own: np.ndarray  # and in the equation
+    solve: Solve
     is_verified: bool
 
 
@@ -38,78 +45,101 @@ def _together(index: np.ndarray) -> slice | np.ndarray:
 
 
 class Batch:
-    """An `outcome` that is filled in block by block. With `keep`, it holds the trajectories."""
+    """An `outcome` that is filled in block by block."""
 
-    def __init__(self, driver: Driver, members: int, rows: int, workers: int, keep: bool) -> None:
-        self.driver, self.workers, self.keep = driver, workers, keep
-        y = np.empty((members, rows, len(driver.grid.t)))
+    def __init__(
+        self, grid: Grid, members: int, rows: int, workers: int, dense_output: bool
+    ) -> None:
+        self.grid, self.workers, self.dense_output = grid, workers, dense_output
+        y = np.empty((members, rows, len(grid.t)))
         self.outcome = Outcome(y, np.zeros(members, REPORT), [], True)
         self.remarks = Remarks()
 
-    def solve(self, groups: Iterable[tuple[np.ndarray, AnyEquation]]) -> None:
+    def solve(
+        self,
+        groups: Iterable[tuple[np.ndarray, AnyEquation]],
+        dispatcher: Dispatcher | PaperDispatcher,
+        trial: Trial,
+    ) -> None:
         """Solve each group of members in full."""
-        blocks = (block for group in groups for block in self._planned(*group))
-        self._run(blocks, self.driver.solve, self.workers, is_final=True)
+        blocks = (block for group in groups for block in self._split(*group, dispatcher, trial))
+        self._run(blocks, self.workers, is_final=True)
 
     def attempt(
         self, members: np.ndarray, equation: AnyEquation, solve: Solve, size: int
     ) -> np.ndarray:
         """Try another way with some members of the whole batch's equation. Returns those left."""
         parts = [members[k : k + size] for k in range(0, len(members), size)]
-        blocks = self._blocks(np.arange(len(equation)), equation, parts)
-        self._run(blocks, solve, min(self.workers, len(parts)), is_final=False)
+        blocks = self._blocks(np.arange(len(equation)), equation, parts, solve)
+        self._run(blocks, min(self.workers, len(parts)), is_final=False)
         return members[self.outcome.report["status"][_together(members)] != 0]
 
-    def _planned(self, members: np.ndarray, equation: AnyEquation) -> Iterator[Block]:
-        driver, y = self.driver, self.outcome.y
-        if equation.rows(driver.grid) != y.shape[1]:
+    def _split(
+        self,
+        members: np.ndarray,
+        equation: AnyEquation,
+        dispatcher: Dispatcher | PaperDispatcher,
+        trial: Trial,
+    ) -> Iterator[Block]:
+        """The blocks of one group. If its members differ only in their start, they share a plan."""
+        y = self.outcome.y
+        if equation.rows(self.grid) != y.shape[1]:
             raise ValueError(
                 "the members of a batch must have the same number of fields, "
                 "all real or all complex"
             )
         sets, operator = [np.arange(len(members))], equation.operator
-        if driver.needs_one_operator(equation) and operator is not None and len(operator) > 1:
+        if dispatcher.needs_one_operator(equation) and operator is not None and len(operator) > 1:
             sets = equal_rows(operator)
-        most = min(2**20 // y[0].size + 1, -(-len(members) // self.workers))
+        most = min(MAX_BLOCK_OUTPUT // y[0].size + 1, -(-len(members) // self.workers))
         parts = []
         for index in sets:
-            size = min(driver.block(equation.take(index[:1] % len(equation))), most)
+            size = min(dispatcher.block_size(equation.take(index[:1] % len(equation))), most)
             parts += [index[k : k + size] for k in range(0, len(index), size)]
-        return self._blocks(members, equation, parts)
+        shared: Plan | None = None
+        if len(equation.parameters) == 1 and (operator is None or len(operator) == 1):
+            shared = dispatcher.plan(equation, trial)
+
+        def solve(block: AnyEquation, dense_output: bool, out: np.ndarray | None) -> Outcome:
+            plan = shared or dispatcher.plan(block, trial)
+            return dispatcher.solve(plan, block, dense_output, out)
+
+        return self._blocks(members, equation, parts, solve)
 
     @staticmethod
     def _blocks(
-        members: np.ndarray, equation: AnyEquation, parts: list[np.ndarray]
+        members: np.ndarray, equation: AnyEquation, parts: list[np.ndarray], solve: Solve
     ) -> Iterator[Block]:
-        count = VERIFIED if verification.is_doubtful(equation) else 2
+        count = VERIFIED if verification.is_plain(equation) else VERIFIED_IF_NOT_PLAIN
         verified = {k * (len(parts) - 1) // (count - 1) for k in range(count)}
         # A group's equation may stand for one member that comes several times.
         is_shared = len(equation) < len(members)
         for k, index in enumerate(parts):
-            yield Block(members[index], equation, 0 * index if is_shared else index, k in verified)
+            own = np.zeros_like(index) if is_shared else index
+            yield Block(members[index], equation, own, solve, k in verified)
 
-    def _solved(self, block: Block, solve: Solve, is_final: bool) -> Outcome:
+    def _solved(self, block: Block, is_final: bool) -> Outcome:
         """Solve a block, and write its values and reports."""
         whole, where = self.outcome, _together(block.members)
         is_distinct = block.own[-1] > block.own[0]
         equation = block.equation.take(_together(block.own) if is_distinct else block.own)
         out = whole.y[where] if isinstance(where, slice) else None
-        is_read = block.is_verified and verification.is_doubtful(equation)
-        outcome = solve(equation, self.keep or is_read, out)
+        is_read = block.is_verified and not verification.is_plain(equation)
+        outcome = block.solve(equation, self.dense_output or is_read, out)
         if block.is_verified:
             answered = np.flatnonzero(is_final | (outcome.report["status"] == 0))
             for member in {*answered[:1].tolist(), *answered[-1:].tolist()}:
-                verification.verify(equation, self.driver.grid, outcome, member, alone=False)
+                verification.verify(equation, self.grid, outcome, member, alone=False)
             if is_final and (found := verification.remarks(equation)) != Remarks():
                 self.remarks = found
         if outcome.y is not out:
             whole.y[where] = outcome.y
         whole.report.view(BYTES)[where] = outcome.report.view(BYTES)
-        outcome.parts = outcome.parts if self.keep else []
+        outcome.parts = outcome.parts if self.dense_output else []
         return outcome
 
     @one_blas_thread()
-    def _run(self, blocks: Iterator[Block], solve: Solve, workers: int, is_final: bool) -> None:
+    def _run(self, blocks: Iterator[Block], workers: int, is_final: bool) -> None:
         lock, stop = threading.Lock(), threading.Event()
 
         def work() -> None:
@@ -118,10 +148,10 @@ class Batch:
                     block = next(blocks, None)
                 if block is None:
                     return
-                outcome = self._solved(block, solve, is_final)
+                outcome = self._solved(block, is_final)
                 with lock:
                     self.outcome.adopt(block.members, outcome)
-                    self.outcome.flawless &= outcome.flawless or not is_final
+                    self.outcome.all_solved &= outcome.all_solved or not is_final
 
         work() if workers == 1 else _on_threads(work, workers, stop)
 

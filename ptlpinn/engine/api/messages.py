@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Times
 from .. import outcome as o
+from .times import Times
 
 
 class Remarks(NamedTuple):

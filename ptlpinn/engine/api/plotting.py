@@ -12,7 +12,7 @@ from ... import checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_MEMBERS = 50
+MOST_MEMBERS, MOST_IN_LEGEND = 50, 10  # more lines, or more names, could not be told apart
 
 
 def draw(
@@ -47,6 +47,6 @@ def _states(y: np.ndarray, t: np.ndarray, names: Sequence[str], ax: Axes) -> Axe
             lines = ax.plot(t, part.T, line, color=f"C{k}", alpha=1 if len(y) == 1 else 0.4)
             lines[0].set_label(label)
     ax.set(xlabel="t", ylabel="state")
-    if y.shape[1] <= 10:
+    if y.shape[1] <= MOST_IN_LEGEND:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False)
     return ax

@@ -13,17 +13,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..outcome import Outcome
+from ..bases.features import Features
+from ..grid import Grid
+from ..outcome import MIN_TOL, Options, Outcome
 from ..tracing import operations as op
 from ..tracing.differentiate import is_differentiable, tangent
 from ..tracing.equation import Equation, Model
-from ..tracing.field_equation import FieldEquation, FieldModel
+from ..tracing.field_equation import AnyEquation, FieldEquation, FieldModel
 from ..tracing.fields import Fields
 from ..tracing.graph import ZERO, Graph
-from .dispatch import AnyEquation, Driver
+from .dispatch import integrate
 
-STEPS = (1e-3, 1e-4, 1e-5)  # of the differences, relative to what is varied
-OFFSETS = np.array([1, -1, 2, -2, 4, -4])
+# The steps of the differences, relative to what is varied. Each is tried in turn, since a long one
+# can cross a kink and a short one loses digits.
+STEPS = (1e-3, 1e-4, 1e-5)
+OFFSETS = np.array([1, -1, 2, -2, 4, -4])  # in steps, for two central differences of fourth order
+TIGHTER = 1e-4  # times tol, for those solves, since a difference divides their error by its step
+# The two differences must agree to this many times tol. The longer has 16 times the other's error.
+AGREEMENT = 10
+NOISE = 1e-3  # the share of their tolerance by which nearby solves differ at random
+
+
+class Stepper(NamedTuple):
+    """What a stepper needs besides the equation."""
+
+    grid: Grid
+    options: Options
+    features: Features
 
 
 class Directions(NamedTuple):
@@ -98,7 +114,7 @@ def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
     )
 
 
-def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> Outcome | None:
+def _by_tangents(stepper: Stepper, equation: AnyEquation, wanted: Directions) -> Outcome | None:
     """y and then s along the rows of the outcome, or None if the graph has no derivative."""
     model, count, columns = equation.model, *wanted.parameters.shape
 
@@ -114,7 +130,7 @@ def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> O
             else _with_tangent(model, columns)
         )
 
-    if (both := model.kept("tangent", build)) is None:
+    if (both := model.cached("tangent", build)) is None:
         return None
     parameters = np.hstack([equation.parameters.repeat(count, axis=0), wanted.parameters])
     if isinstance(equation, FieldEquation):
@@ -122,17 +138,15 @@ def _by_tangents(driver: Driver, equation: AnyEquation, wanted: Directions) -> O
     else:
         start = np.hstack([equation.start.repeat(count, axis=0), wanted.start])
     together = dataclasses.replace(equation, model=both, parameters=parameters, start=start)  # type: ignore[arg-type]
-    return driver.march(
-        together, driver.options, keep=any(not found.plain for found in model.traces)
-    )
+    return integrate(together, *stepper, dense_output=not all(t.plain for t in model.traces))
 
 
 def _by_differences(
-    driver: Driver, equation: AnyEquation, wanted: Directions, y: np.ndarray
+    stepper: Stepper, equation: AnyEquation, wanted: Directions, y: np.ndarray
 ) -> np.ndarray:
     """Fourth-order differences about the solution y, believed where two step sizes agree."""
-    options, found = driver.options, np.full((len(wanted.start), *y.shape), np.nan)
-    tight = options._replace(tol=max(1e-4 * options.tol, 1e-11))
+    options, found = stepper.options, np.full((len(wanted.start), *y.shape), np.nan)
+    tight = options._replace(tol=max(TIGHTER * options.tol, MIN_TOL))
     sizes = np.nan_to_num(np.abs(y)).max(axis=1)
     for k, (by_parameters, by_start) in enumerate(zip(*wanted, strict=True)):
         size = abs(equation.parameters[0] @ by_parameters) + (
@@ -150,14 +164,14 @@ def _by_differences(
             else:
                 start = equation.start + np.outer(step * OFFSETS, by_start)
                 moved = dataclasses.replace(equation, parameters=parameters, start=start)
-            outcome = driver.march(moved, tight, keep=False)
+            outcome = integrate(moved, *stepper._replace(options=tight), dense_output=False)
             one, two, four = (outcome.y[::2] - outcome.y[1::2]) / (
                 2 * step * OFFSETS[::2, None, None]
             )
             fine, coarse = (4 * one - two) / 3, (4 * two - four) / 3
             allowed = (
-                10 * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
-                + 1e-3 * tight.tol * sizes / step
+                AGREEMENT * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
+                + NOISE * tight.tol * sizes / step
             )
             if (
                 not outcome.report["status"].any()
@@ -169,22 +183,25 @@ def _by_differences(
 
 
 def derivatives(
-    driver: Driver, equation: AnyEquation, counts: dict[str, int], verify: Callable[[Outcome], None]
+    stepper: Stepper,
+    equation: AnyEquation,
+    counts: dict[str, int],
+    verify: Callable[[Outcome], None],
 ) -> tuple[np.ndarray, bool]:
     """Those by each entry of each named field, as (entries, rows, times), and whether any failed.
 
     `verify` is shown a solve of the equation itself.
     """
-    wanted, rows = _directions(equation, counts), equation.rows(driver.grid)
+    wanted, rows = _directions(equation, counts), equation.rows(stepper.grid)
     if not len(wanted.start):
-        return np.zeros((0, rows, len(driver.grid.t))), False
-    outcome = _by_tangents(driver, equation, wanted)
+        return np.zeros((0, rows, len(stepper.grid.t))), False
+    outcome = _by_tangents(stepper, equation, wanted)
     if outcome is not None and not outcome.report["status"].any():
         verify(outcome)
         return outcome.y[:, rows:], False
-    outcome = driver.march(equation, driver.options, keep=True)
+    outcome = integrate(equation, *stepper, dense_output=True)
     verify(outcome)
     if outcome.report["status"].any():
         return np.full((len(wanted.start), *outcome.y.shape[1:]), np.nan), True
-    found = _by_differences(driver, equation, wanted, outcome.y[0])
+    found = _by_differences(stepper, equation, wanted, outcome.y[0])
     return found, bool(np.isnan(found[:, :, 0]).any())

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ... import checks
-from ...checks import Times
+from ... import checks, process
 from ...problems.base import Problem
 from ...problems.pde import PDE, FieldProblem, is_pair
 from ..grid import Places
 from ..outcome import LINDSTEDT, SOLVED, WINDOWS, Outcome, Trajectory
+from ..tracing.problems import field_shape
 from . import messages, plotting
+from .times import Times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# A solve that is repeated may take another route, so it differs by both errors and by the first of
+# these. One that failed has no error, and is allowed the second.
+REPEAT_SLACK, FAILED_SLACK = 1e-6, 1e-3
 
 
 class ConvergenceWarning(RuntimeWarning):
@@ -48,7 +54,7 @@ class Layout(NamedTuple):
         if not isinstance(problem, FieldProblem):
             return cls((-1,), 1, is_complex, times.repeats)
         sizes = tuple(map(len, x))
-        return cls(problem.field_shape() + sizes, math.prod(sizes), is_complex, times.repeats)
+        return cls(field_shape(problem) + sizes, math.prod(sizes), is_complex, times.repeats)
 
     def arrange(self, y: np.ndarray) -> np.ndarray:
         """For an array that ends in the rows and the times."""
@@ -90,7 +96,7 @@ class Solution:
     def _places(self) -> Places:
         return () if self.x is None else self.x if isinstance(self.x, tuple) else (self.x,)
 
-    @functools.cached_property
+    @process.cached_property
     def _layout(self) -> Layout:
         return Layout.of(self._problem, self._times, self._places, self._solved.is_complex)
 
@@ -98,17 +104,17 @@ class Solution:
         """An array for a batch, and else its one entry."""
         return values.copy() if self._problem.batch else values.item()
 
-    @functools.cached_property
+    @process.cached_property
     def success(self) -> bool | np.ndarray:
         """Whether it met the tolerance."""
         return self._each(self._solved.outcome.report["status"] == SOLVED)
 
-    @functools.cached_property
+    @process.cached_property
     def error(self) -> float | np.ndarray:
         """An estimate of the largest error, relative to each state's peak."""
         return self._each(self._solved.outcome.report["error"])
 
-    @functools.cached_property
+    @process.cached_property
     def frequency(self) -> float | np.ndarray | None:
         """ω, where the solution is Lindstedt–Poincaré's series."""
         report = self._solved.outcome.report
@@ -127,25 +133,25 @@ class Solution:
         found = [[read(*crossing) for crossing in crossings[k]] for k in range(len(crossings))]
         return found if self._problem.batch else found[0]
 
-    @functools.cached_property
+    @process.cached_property
     def t_events(self) -> list[Any] | None:
         """For each event, the times at which it occurred. A batch has one such list a member."""
         return self._events(lambda elapsed, _: self.t[0] + self._times.sign * elapsed)
 
-    @functools.cached_property
+    @process.cached_property
     def y_events(self) -> list[Any] | None:
         """For each event, the states at those times, with one row an occurrence."""
         kind = complex if self._solved.is_complex else float
         return self._events(lambda _, states: np.ascontiguousarray(states).view(kind))
 
-    @functools.cached_property
+    @process.cached_property
     def _whole(self) -> Outcome:
         """A large batch or a pickled solution keeps only its output, and is solved again."""
         if self._solved.outcome.parts:
             return self._solved.outcome
         outcome = self._again(self._problem).outcome
         errors = [each.report["error"][[0, -1]] for each in (outcome, self._solved.outcome)]
-        slack = 1e-6 + 2 * np.nan_to_num(np.max(errors), posinf=1e-3)
+        slack = REPEAT_SLACK + 2 * np.nan_to_num(np.max(errors), posinf=FAILED_SLACK)
         if np.abs(_sample(outcome) - self._sample).max() > slack * np.abs(self._sample).max():
             raise ValueError("a function in the problem has changed since this was solved")
         return outcome
@@ -167,7 +173,7 @@ class Solution:
             result[members, : terms.shape[1]] = terms[:, :orders]
         return result if self._problem.batch else result[0]
 
-    @functools.cached_property
+    @process.cached_property
     def corrections(self) -> np.ndarray | None:
         """The terms εⁿuₙ of a series as (order + 1, *y.shape); None after iteration.
 
@@ -177,12 +183,12 @@ class Solution:
         terms = self._terms(lambda trajectory: trajectory.corrections(elapsed, self._places))
         return None if terms is None else self._layout.arrange(terms)
 
-    @functools.cached_property
+    @process.cached_property
     def frequency_corrections(self) -> np.ndarray | None:
         """The terms εⁿωₙ of Lindstedt–Poincaré's frequency; otherwise None."""
         return self._terms(lambda trajectory: trajectory.frequency_terms())
 
-    def _asked(self, x: Any) -> Places:
+    def _asked(self, x: object) -> Places:
         if x is None:
             return self._places
         if not isinstance(self._problem, FieldProblem):
@@ -190,10 +196,10 @@ class Solution:
         domain = self._problem.intervals()
         if len(domain) == 2 and not is_pair(x):
             raise ValueError("x must be a pair (xs, ys) in two dimensions")
-        pairs = zip([x] if len(domain) == 1 else x, domain, strict=True)
+        pairs = zip(x if len(domain) == 2 and is_pair(x) else [x], domain, strict=True)
         return tuple(_inside("x", points, axis.low, axis.high) for points, axis in pairs)
 
-    def __call__(self, t: Any, x: Any = None) -> np.ndarray:
+    def __call__(self, t: ArrayLike, x: ArrayLike | None = None) -> np.ndarray:
         """The solution at any times inside the solved span and, for a PDE, at any x."""
         times, places = _inside("t", t, *sorted(self.t[[0, -1]])), self._asked(x)
         elapsed = np.clip(
@@ -255,7 +261,7 @@ def _sample(outcome: Outcome) -> np.ndarray:
     return np.where(np.isfinite(ends), ends, 0)
 
 
-def _inside(name: str, value: Any, low: float, high: float) -> np.ndarray:
+def _inside(name: str, value: object, low: float, high: float) -> np.ndarray:
     points, slack = checks.reals(name, value), 1e-12 * (high - low)
     if (outside := (points < low - slack) | (points > high + slack)).any():
         raise ValueError(

@@ -11,26 +11,31 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ... import checks
+from ... import checks, process
 from ...network.backbone import Backbone
 from ...network.files import load_backbone
 from ...problems.base import Problem
 from ..bases.features import Features
 from ..grid import Grid
-from ..jit.threads import cores
 from ..outcome import Outcome
-from ..sweeps.cache import Memory, can_learn
+from ..sweeps.cache import FamilyCache, can_learn
 from ..tracing.equation import Equation, Request
+from ..tracing.field_equation import AnyEquation
+from ..tracing.problems import differentiable, equation_of
 from . import sensitivity, verification
-from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, driver_for
+from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, dispatcher_for
 from .batch import Batch
+from .dispatch import NO_TRIAL, Dispatcher, Plan
+from .members import groups, take
 from .messages import Remarks
-from .paper_recipe import PaperDriver
 from .solution import ConvergenceWarning, Layout, Solution, Solved
+from .times import checked_times
 
-KEPT_MEMBERS = 256  # larger batches keep only their output
-REHEARSED = 16  # members from which a single `solve` factorises, as a Solver does
+DENSE_OUTPUT_MEMBERS = 256  # a larger batch keeps only y, which bounds its memory
+TRIAL_MEMBERS = 16  # from which a trial solve pays in a single `solve`, as it does in a Solver
+MEMBERS_A_THREAD = 64  # on one window, fewer are solved before a thread has started
 
 Value = TypeVar("Value")
 
@@ -44,35 +49,35 @@ class Solver:
     def __init__(
         self,
         problem: Problem,
-        t: Any,
-        x: Any = None,
+        t: ArrayLike,
+        x: ArrayLike | None = None,
         *,
         method: str = "auto",
         order: int | None = None,
         tol: float = DEFAULT_TOL,
         backbone: str | os.PathLike[str] | Backbone | None = None,
-        **options: Any,
+        **options: object,
     ) -> None:
         self._prepare(problem, t, x, method, order, tol, backbone, options)
-        self._rehearse()
+        self._solve_trial()
 
     def _prepare(
         self,
-        problem: Any,
-        t: Any,
-        x: Any,
-        method: Any,
-        order: Any,
-        tol: Any,
-        backbone: Any,
-        extra: dict[str, Any],
+        problem: Problem,
+        t: ArrayLike,
+        x: ArrayLike | None,
+        method: str,
+        order: int | None,
+        tol: float,
+        backbone: str | os.PathLike[str] | Backbone | Features | None,
+        extra: dict[str, object],
     ) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(
                 "problem must be an Oscillator, LotkaVolterra, ODESystem, PDE, FisherKPP or Wave; "
                 f"got {problem!r}. ODESystem.from_rhs takes a function written for SciPy"
             )
-        times, places = checks.times("t", t), checked_places(problem, x)
+        times, places = checked_times(t), checked_places(problem, x)
         self.problem, self.t = problem, times.given
         self.x = places[0] if len(places) == 1 else places or None
         self._times, self._grid = times, Grid(times.increasing, places)
@@ -83,87 +88,100 @@ class Solver:
         )
         if backbone is not None and not isinstance(backbone, Backbone | Features):
             backbone = load_backbone(backbone)
-        self._arguments = dict(method=method, order=order, tol=tol, backbone=backbone, **extra)
-        self._driver = driver_for(problem, self._grid, options, backbone, bool(events))
-        split = self._driver.is_series or isinstance(self._driver, PaperDriver)
+        self._arguments: dict[str, Any] = dict(
+            method=method, order=order, tol=tol, backbone=backbone, **extra
+        )
+        self._dispatcher = dispatcher_for(problem, self._grid, options, backbone, bool(events))
+        split = self._dispatcher.is_series or not isinstance(self._dispatcher, Dispatcher)
         self._request = Request(self.t.item(0), times.sign < 0, split, events)
-        self._template: Equation | None = None
+        self._trial = NO_TRIAL
+        # The trial's equation and its plan, if they serve as they are for any other start.
+        self._planned: tuple[Equation, Plan] | None = None
 
-    @functools.cached_property
-    def _memory(self) -> Memory:
-        return Memory(self._driver)
+    @process.cached_property
+    def _families(self) -> FamilyCache:
+        return FamilyCache(self._grid, self._dispatcher.options.tol, bool(self._trial.operator))
 
-    def _rehearse(self) -> None:
+    def _solve_trial(self) -> None:
         """Solve the first member on one window if that can be done, and keep what it took."""
-        first, driver, request = self.problem.take(0), self._driver, self._request
-        equation = first.equation(request)
-        if equation.operator is None and driver.fits_one_window(equation):
+        first, dispatcher, request = take(self.problem, 0), self._dispatcher, self._request
+        equation = equation_of(first, request)
+        is_unsplit = equation.operator is None
+        if is_unsplit and isinstance(dispatcher, Dispatcher) and dispatcher.can_iterate(equation):
             request = request._replace(split=True)
-            equation = first.equation(request)
-        driver.rehearse(equation)
-        if driver.home is not None:
+            equation = equation_of(first, request)
+        plan = dispatcher.trial_solve(equation)
+        self._trial = plan.trial
+        if plan.trial.operator is not None:
             self._request = request
+        # A user's function must be traced on every solve, since what it reads may have changed.
         if isinstance(equation, Equation) and not (equation.model.traces or self.problem.batch):
-            self._template = equation
+            self._planned = equation, plan
 
-    def solve(self, **fields: Any) -> Solution:
+    def solve(self, **fields: object) -> Solution:
         """Solve with these fields of the problem replaced. Arrays add a leading batch axis."""
         return self._solve(fields)
 
-    def _solve(self, fields: Mapping[str, Any]) -> Solution:
+    def _solve(self, fields: Mapping[str, object]) -> Solution:
         problem = self.problem.replaced(fields) if fields else self.problem
         if self.x is not None and not fields.keys().isdisjoint(("length", "domain")):
             checked_places(problem, self.x)
-        equation = self._template and self._template.restarted(fields, problem)
-        if equation is not None:  # only the start has changed, and there is no function to trace
-            solved = Solved(self._driver.solve(equation, True), False, Remarks())
+        planned = self._planned
+        if planned and (equation := planned[0].restarted(fields, problem)) is not None:
+            solved = Solved(self._dispatcher.solve(planned[1], equation, True), False, Remarks())
         else:
-            solved = self._again(problem, problem.members <= KEPT_MEMBERS)
-        solution = Solution(problem, self._times, self.x, solved, self._again)
-        if not solved.outcome.flawless and solved.outcome.report["status"].any():
+            solved = self._trace_and_solve(problem, problem.members <= DENSE_OUTPUT_MEMBERS)
+        solution = Solution(problem, self._times, self.x, solved, self._trace_and_solve)
+        if not solved.outcome.all_solved and solved.outcome.report["status"].any():
             warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)
         return solution
 
-    def _again(self, problem: Problem, keep: bool = True) -> Solved:
-        return self._trusting(self._request, lambda request: self._run(problem, request, keep))
+    def _trace_and_solve(self, problem: Problem, dense_output: bool = True) -> Solved:
+        run = self._solve_batch if problem.batch else self._solve_one
+        return _until_traces_hold(self._request, functools.partial(run, problem, dense_output))
 
-    @staticmethod
-    def _trusting(request: Request, run: Callable[[Request], Value]) -> Value:
-        """Run it, and again for each function whose trace turns out to be wrong."""
-        while True:
-            try:
-                return run(request)
-            except verification.Distrusted as distrusted:
-                request = request._replace(obstacles=(*request.obstacles, distrusted.args))
-
-    def _run(self, problem: Problem, request: Request, keep: bool) -> Solved:
-        if problem.batch:
-            return self._batch(problem, request, keep)
-        equation = problem.equation(request)
-        outcome = self._driver.solve(equation, keep)
+    def _solve_one(self, problem: Problem, dense_output: bool, request: Request) -> Solved:
+        equation, dispatcher = equation_of(problem, request), self._dispatcher
+        outcome = dispatcher.solve(dispatcher.plan(equation, self._trial), equation, dense_output)
         verification.verify(equation, self._grid, outcome, 0, alone=True)
         return Solved(outcome, equation.is_complex, verification.remarks(equation))
 
-    def _batch(self, problem: Problem, request: Request, keep: bool) -> Solved:
-        groups = ((members, group.equation(request)) for members, group in problem.groups())
-        members, first = next(groups)
-        batch = Batch(
-            self._driver, problem.members, first.rows(self._grid), self._threads(problem), keep
-        )
-        if len(first) == problem.members and can_learn(self._driver, problem.members):
-            members = self._memory.solve(batch, first)
-            batch.solve([(members, first.take(members))] if len(members) else [])
-        else:
-            batch.solve(itertools.chain([(members, first)], groups))
+    def _solve_batch(self, problem: Problem, dense_output: bool, request: Request) -> Solved:
+        """Features fitted to the sweep solve what they can, and the rest is solved in full."""
+        grid, dispatcher, workers = self._grid, self._dispatcher, self._threads(problem.members)
+        others = ((members, equation_of(group, request)) for members, group in groups(problem))
+        members, first = next(others)
+        batch = Batch(grid, problem.members, first.rows(grid), workers, dense_output)
+        to_tolerance = isinstance(dispatcher, Dispatcher) and not dispatcher.is_series
+        left: Iterable[tuple[np.ndarray, AnyEquation]] = itertools.chain([(members, first)], others)
+        if (
+            to_tolerance
+            and len(first) == problem.members
+            and can_learn(grid, dispatcher.options, len(first))
+        ):
+            in_full = functools.partial(self._solve_for_family, workers)
+            members = self._families.solve(first, batch.attempt, in_full)
+            left = [(members, first.take(members))] if len(members) else []
+        batch.solve(left, dispatcher, self._trial)
         return Solved(batch.outcome, first.is_complex, batch.remarks)
 
-    def _threads(self, problem: Problem) -> int:
-        members, is_quick = problem.members, self._driver.home or self._driver.is_series
-        if not self._workers and is_quick and members <= KEPT_MEMBERS:
-            return min(cores(), members // 64 + 1)  # starting more would take longer
-        return min(self._workers or cores(), members)
+    def _solve_for_family(self, workers: int, equation: AnyEquation, tol: float) -> Outcome:
+        """Members that a family is learned from. A tighter solve has dense output."""
+        grid, dispatcher, trial = self._grid, self._dispatcher, self._trial
+        if is_tighter := tol < dispatcher.options.tol:
+            options = dispatcher.options._replace(tol=tol, limit=tol)
+            dispatcher, trial = Dispatcher(grid, options, dispatcher.features), NO_TRIAL
+        batch = Batch(grid, len(equation), equation.rows(grid), workers, is_tighter)
+        batch.solve([(np.arange(len(equation)), equation)], dispatcher, trial)
+        return batch.outcome
 
-    def jacobian(self, names: str | Iterable[str], **fields: Any) -> dict[str, np.ndarray]:
+    def _threads(self, members: int) -> int:
+        is_quick = self._trial.operator or self._dispatcher.is_series
+        if not self._workers and is_quick and members <= DENSE_OUTPUT_MEMBERS:
+            return min(process.cores(), members // MEMBERS_A_THREAD + 1)
+        return min(self._workers or process.cores(), members)
+
+    def jacobian(self, names: str | Iterable[str], **fields: object) -> dict[str, np.ndarray]:
         """Map each name to ∂y/∂name, with these fields replaced.
 
         Each has the shape of `y`, then that of the field. They are the sensitivities of the
@@ -171,12 +189,12 @@ class Solver:
         """
         names = list(dict.fromkeys([names] if isinstance(names, str) else names))
         problem = self.problem.replaced(fields)
-        checks.known("name for jacobian", names, problem.differentiable())
+        checks.known("name for jacobian", names, differentiable(problem))
         if not names:
             return {}
         request = self._request._replace(split=False, symbolic=tuple(names))
-        members = [problem.take(k) for k in range(problem.members)] if problem.batch else [problem]
-        each = [self._trusting(request, functools.partial(self._jacobian, m)) for m in members]
+        members = [take(problem, k) for k in range(problem.members)] if problem.batch else [problem]
+        each = [_until_traces_hold(request, functools.partial(self._jacobian, m)) for m in members]
         if any(failed for _, failed in each):
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -185,13 +203,15 @@ class Solver:
         return {name: np.array([found[name] for found, _ in each]) for name in names}
 
     def _jacobian(self, problem: Problem, request: Request) -> tuple[dict[str, np.ndarray], bool]:
-        shapes, equation = problem.differentiable(), problem.equation(request)
+        shapes, equation = differentiable(problem), equation_of(problem, request)
         counts = {name: math.prod(shapes[name]) for name in request.symbolic}
 
         def verify(outcome: Outcome) -> None:
             verification.verify(equation, self._grid, outcome, 0, alone=True)
 
-        slopes, failed = sensitivity.derivatives(self._driver, equation, counts, verify)
+        options, features = self._dispatcher.options, self._dispatcher.features
+        stepper = sensitivity.Stepper(self._grid, options, features)
+        slopes, failed = sensitivity.derivatives(stepper, equation, counts, verify)
         slopes = Layout.of(problem, self._times, self._grid.x, equation.is_complex).arrange(slopes)
         found, first = {}, 0
         for name, count in counts.items():
@@ -205,20 +225,29 @@ class Solver:
         return functools.partial(Solver, **self._arguments), (self.problem, self.t, self.x)
 
     def __repr__(self) -> str:
-        o = self._driver.options
+        o = self._dispatcher.options
         return f"Solver({self.problem!r}, method={o.method!r}, order={o.order}, tol={o.tol:g})"
+
+
+def _until_traces_hold(request: Request, run: Callable[[Request], Value]) -> Value:
+    """Run it, and again with each function whose trace was wrong left to run in Python."""
+    while True:
+        try:
+            return run(request)
+        except verification.TraceMismatch as mismatch:
+            request = request._replace(obstacles=(*request.obstacles, mismatch.args))
 
 
 def solve(
     problem: Problem,
-    t: Any,
-    x: Any = None,
+    t: ArrayLike,
+    x: ArrayLike | None = None,
     *,
     method: str = "auto",
     order: int | None = None,
     tol: float = DEFAULT_TOL,
     backbone: str | os.PathLike[str] | Backbone | None = None,
-    **options: Any,
+    **options: object,
 ) -> Solution:
     """Solve a problem at the times `t`, from its initial state at t[0], and for a PDE at `x`.
 
@@ -234,6 +263,6 @@ def solve(
     """
     solver = Solver.__new__(Solver)
     solver._prepare(problem, t, x, method, order, tol, backbone, options)
-    if problem.members >= REHEARSED:
-        solver._rehearse()
+    if problem.members >= TRIAL_MEMBERS:
+        solver._solve_trial()
     return solver._solve({})

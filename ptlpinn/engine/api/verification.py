@@ -16,28 +16,30 @@ from ..outcome import SOLVED, WINDOWS, Outcome
 from ..tracing.calling import Argument, Fixed
 from ..tracing.equation import Equation, rows_of
 from ..tracing.evaluate import tabulate
-from ..tracing.field_equation import FieldEquation
+from ..tracing.field_equation import AnyEquation, FieldEquation
 from ..tracing.graph import TIME, X, Y
 from ..tracing.program import assemble
-from ..tracing.sampling import DISAGREES, agrees
+from ..tracing.sampling import AGREEMENT, DISAGREES, agrees
 from ..tracing.trace import Trace, Unknown, trace
-from .dispatch import AnyEquation
 from .messages import Remarks
 
-MOST_POINTS = 4000  # of a field
+# At how many points of a field a function is compared, if it is plain and if not. The cap on the
+# second keeps the comparison cheaper than the solve, and so does that on tracing `rhs` again.
+FEW_POINTS, MOST_POINTS, MOST_RETRACES = 4, 4000, 200
+NEGLIGIBLE = 1e-13  # of a state over the span: a hundredth of the tightest tol
 
 
-class Distrusted(Exception):
+class TraceMismatch(Exception):
     """A function does not do what its trace does. The arguments are its name, and why."""
 
 
-def is_doubtful(equation: AnyEquation) -> bool:
-    """Whether some function must be compared at every output point."""
-    return not all(found.plain for found in equation.model.traces)
+def is_plain(equation: AnyEquation) -> bool:
+    """Whether every function is plain, so that a few points confirm its trace."""
+    return all(found.plain for found in equation.model.traces)
 
 
 def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alone: bool) -> None:
-    """Raise Distrusted if a trace is wrong for this member, or what a faulty function raises.
+    """Raise TraceMismatch if a trace is wrong for this member, or what a faulty function raises.
 
     A member that is `alone` has no batch to spoil, so it may also raise for a bad start.
     """
@@ -45,13 +47,13 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
     if not traces:
         return
     y, t = outcome.y[member], grid.t
-    if not is_doubtful(equation):
+    if is_plain(equation):
         last = len(t) - 1
-        if not outcome.flawless or outcome.crossings:
+        if not outcome.all_solved or outcome.crossings:
             last = int(np.flatnonzero(np.isfinite(y[0])).max(initial=0))
         some = (
             slice(last // 3, last + 1, last - last // 3 or 1)
-            if outcome.flawless
+            if outcome.all_solved
             else [0, last // 3, last]
         )
         y, t = y[:, some], t[some].copy()
@@ -65,12 +67,12 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         points, states = _on_field(equation, grid, y, t)
     else:
         points, states = t[None], y[: equation.start.shape[1]]
-        if not outcome.flawless:
+        if not outcome.all_solved:
             states = np.column_stack([equation.start[member], states[:, 1:]])
-    if not outcome.flawless or outcome.crossings:
+    if not outcome.all_solved or outcome.crossings:
         known = np.isfinite(states).all(axis=0)
         points, states = points.compress(known, axis=1), states.compress(known, axis=1)
-    failed = not outcome.flawless and outcome.report["status"][member] != SOLVED
+    failed = not outcome.all_solved and outcome.report["status"][member] != SOLVED
     for found in traces:
         if found.obstacle and not failed:
             continue
@@ -85,7 +87,7 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         elif not (
             found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))
         ):
-            raise Distrusted(found.function.name, DISAGREES)
+            raise TraceMismatch(found.function.name, DISAGREES)
     if failed:
         _check_signals(equation, grid, outcome.report[member], parameters)
 
@@ -93,7 +95,7 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
 def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
     """Near an equilibrium a slope is all rounding. A gap this small could not move the solution."""
     is_slope = found.function.name == "fun" and len(states) and states.shape[1]
-    return 1e-13 / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
+    return NEGLIGIBLE / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
 
 
 def _on_field(
@@ -102,12 +104,10 @@ def _on_field(
     """Some points of the output, and each of the graph's states there. Derivatives are made up."""
     places, model = grid_points(grid.x), equation.model
     count = places.shape[1] * len(t)
-    most = MOST_POINTS if is_doubtful(equation) else 4
-    chosen = (
-        np.arange(count)
-        if count <= most
-        else (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
-    )
+    most = FEW_POINTS if is_plain(equation) else MOST_POINTS
+    chosen = np.arange(count)
+    if count > most:  # steps of the golden ratio spread them over the grid
+        chosen = (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
     where, when = np.divmod(chosen, len(t))
     fields = y.reshape(-1, places.shape[1], len(t))[:, where, when]
     derivatives = model.derivatives_of(model.program)
@@ -133,7 +133,7 @@ def _verify_rhs(
     time = function.arguments[0]
     assert isinstance(time, Argument)
     sign = 1 if found.inputs[time.first] == TIME else -1
-    for k in range(0, points.shape[1], -(-points.shape[1] // 200) or 1):
+    for k in range(0, points.shape[1], -(-points.shape[1] // MOST_RETRACES) or 1):
         arguments[0] = Fixed(sign * points[0, k])
         if not model.fields.saw_position:  # a real x would drop out of (x * u).x
             arguments[1] = Fixed(points[1, k] if len(points) == 2 else points[1:, k].copy())
@@ -147,7 +147,7 @@ def _verify_rhs(
             at = points[:, k : k + 1].copy(), states[None, :, k : k + 1]
             values = tabulate(assemble(graph, again.outputs, inputs), parameters, *at)[0, :, 0]
             same = not (
-                np.abs(values - outputs[k]) > 1e-9 * np.nanmax(np.abs(outputs), axis=0)
+                np.abs(values - outputs[k]) > AGREEMENT * np.nanmax(np.abs(outputs), axis=0)
             ).any()
         if not same:
             raise TypeError(

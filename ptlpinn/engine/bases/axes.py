@@ -14,8 +14,15 @@ from numpy.polynomial import legendre
 from scipy import fft
 from scipy.special import roots_jacobi
 
-from ..tracing.field_equation import Interval
+from ...problems.pde import Interval
 from .profiles import Profile, gauss_legendre
+
+# A profile is integrated once for many axes: against the first of these numbers of modes that is
+# enough. They are far apart, since a run passes through many sizes.
+PROJECTED_MODES = (512, 4096, 16384)
+# An FFT reads the modes quicker than a product does, from this many points over this share of the
+# circle.
+FFT_POINTS, FFT_SHARE = 16, 0.1
 
 
 class Periodic:
@@ -41,7 +48,8 @@ class Periodic:
     def read(self, modes: np.ndarray, x: np.ndarray) -> np.ndarray:
         """From modes along the last axis to values at x. With `half`, only the real part counts."""
         turns = (x - self.interval.low) / self.length
-        weights = np.where(self.numbers > 0, 1 + self.half, 1) * self.kept
+        is_paired = self.half & (self.numbers > 0)  # with a conjugate that is not stored
+        weights = np.where(self.kept, np.where(is_paired, 2, 1), 0)
         if not (size := _lattice(turns)):
             return modes * weights @ self._waves(turns)
         # On `size` points around the circle, modes that differ by `size` look alike.
@@ -59,15 +67,13 @@ class Periodic:
 
     def project(self, profile: Profile) -> np.ndarray:
         """The modes of a profile that may be rough, as (fields, modes)."""
-        count = 512  # of which one integration serves every coarser axis too
-        while count < self.count:
-            count *= 8 if count < 4096 else 4
-        return profile.fourier(count)[:, self.numbers] * self.kept
+        count = next((n for n in PROJECTED_MODES if n >= self.count), self.count)
+        return np.where(self.kept, profile.fourier(count)[:, self.numbers], 0)
 
 
 def _lattice(turns: np.ndarray) -> int:
     """How many such points would go around the circle, if they are evenly spaced; else 0."""
-    if len(turns) < 16 or not turns[-1] - turns[0] > 0.1:
+    if len(turns) < FFT_POINTS or not turns[-1] - turns[0] > FFT_SHARE:
         return 0
     size = round((len(turns) - 1) / (turns[-1] - turns[0]))
     return size if np.abs(turns - turns[0] - np.arange(len(turns)) / size).max() < 1e-15 else 0

@@ -13,9 +13,13 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import roots_legendre, wrightomega
 
+from ... import process
 from ..jit.kernels import Matrix, Vector, kernel
 from ..jit.lanes import padded
 from .scalar import solve_each
+
+LONG_GRID = 4096  # points. A longer grid is read in parts, or its polynomials would take gigabytes
+CUT_OFF = 1e-12  # of a least-squares fit: about the rounding in the table of the features
 
 
 @kernel
@@ -84,8 +88,8 @@ class Basis:
 
     def at(self, u: np.ndarray, heads: np.ndarray | None = None) -> np.ndarray:
         """The functions at u, or their combinations by the last axis of `heads`."""
-        if len(u) > 4096:  # the polynomials at a long grid would take gigabytes
-            parts = np.array_split(u, len(u) // 2048)
+        if len(u) > LONG_GRID:
+            parts = np.array_split(u, 2 * len(u) // LONG_GRID)
             return np.concatenate([self.at(part, heads) for part in parts], axis=-1)
         rows = polynomials(coordinate(u, self.layer), self.table.shape[1])
         if heads is None:
@@ -94,25 +98,25 @@ class Basis:
         values = flat @ self.table @ rows if len(flat) < len(u) else flat @ (self.table @ rows)
         return values.reshape(*heads.shape[:-1], len(u))
 
-    @functools.cached_property
+    @process.cached_property
     def values(self) -> np.ndarray:
         """H at the nodes, one row a function."""
         return self.at(self.nodes)
 
-    @functools.cached_property
+    @process.cached_property
     def slopes(self) -> np.ndarray:
         """H' at the nodes."""
         table = chebyshev.chebder(self.table, axis=1)
         rows = polynomials(coordinate(self.nodes, self.layer), table.shape[1])
         return table @ rows * stretch(self.nodes, self.layer)
 
-    @functools.cached_property
+    @process.cached_property
     def fit(self) -> np.ndarray:
         """From values at the nodes to heads, by least squares."""
         root = np.sqrt(self.weights)
-        return root[:, None] * np.linalg.pinv(self.values * root, 1e-12)
+        return root[:, None] * np.linalg.pinv(self.values * root, CUT_OFF)
 
-    @functools.cached_property
+    @process.cached_property
     def grams(self) -> np.ndarray:
         """<H', H'>, <H', H>, <H, H'> and <H, H>, leaving out the constant."""
         parts = self.slopes[1:], self.values[1:]
@@ -132,7 +136,7 @@ class Basis:
 
 
 def node_count(width: int) -> int:
-    """Points for a basis of this width: a few more, in multiples of 8 for the vector units."""
+    """Points for a basis of this width: a quarter more, and at least 8, in whole lanes."""
     return padded(max(width + 8, width * 5 // 4))
 
 

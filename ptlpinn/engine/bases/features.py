@@ -6,13 +6,14 @@ import functools
 
 import numpy as np
 
+from ... import process
 from ...network.backbone import Backbone
 from ...network.files import shipped
 from ..jit.threads import one_blas_thread
 from .basis import Basis, lobatto, orthogonalised, position, tabulation
 from .short import ShortBasis, short_basis
 
-DEGREE = 192  # Chebyshev terms in the table of a backbone
+DEGREE = 192  # Chebyshev terms in the table of a backbone, which is then exact to rounding
 
 
 class Features:
@@ -37,9 +38,9 @@ class Features:
             self._bases[width] = orthogonalised(self.table[:width], self.layer)
         return self._bases[width]
 
-    @functools.cached_property
+    @process.cached_property
     def short(self) -> ShortBasis:
-        """The combinations of them that suit the short windows of a chain."""
+        """The combinations of them that suit the short windows of a stepper."""
         with one_blas_thread():
             return short_basis(self.table, self.layer)
 

@@ -9,8 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..outcome import TINY
 from ..tracing.field_equation import LinearTerm
 from .space import Space
+
+DIAGONAL = 1e-14  # entries off the diagonal that are this far below those on it are rounding
+# Eigenvectors are used if they are this far from parallel, which loses four digits at most. Those
+# of one mode may be as badly scaled as the second number, as a wave's u and u_t are in its finest
+# modes.
+APART, WORST_SCALING = 1e-4, 1e-9
 
 
 class Modes:
@@ -42,16 +49,15 @@ class Modes:
         matrices, unit = self.matrices, np.eye(self.fields)
         # Often one set of eigenvectors serves every mode, as for a complex field.
         vectors = np.linalg.eig(matrices[len(matrices) // 3])[1]
-        vectors = np.where(_well_apart(vectors[None]), vectors, unit)
+        vectors = np.where(_well_apart(vectors[None], APART), vectors, unit)
         rotated = np.linalg.inv(vectors) @ matrices @ vectors
         rates = rotated.diagonal(axis1=1, axis2=2)
-        if (
-            np.abs(rotated * (1 - unit)).max(axis=(1, 2)) <= 1e-14 * np.abs(rates).max(axis=1)
-        ).all():
+        off_diagonal = np.abs(rotated * (1 - unit)).max(axis=(1, 2))
+        if (off_diagonal <= DIAGONAL * np.abs(rates).max(axis=1)).all():
             self.rates, self.outward, self.inward = rates.T.copy(), vectors, np.linalg.inv(vectors)
             return
         rates, vectors = np.linalg.eig(matrices)
-        self.defective = np.flatnonzero(~_well_apart(vectors, matrices))
+        self.defective = np.flatnonzero(~_well_apart(vectors, WORST_SCALING))
         rates[self.defective], vectors[self.defective] = self.rates.T[self.defective], unit
         self.rates = rates.T.copy()
         self.outward, self.inward = (
@@ -90,11 +96,10 @@ class Modes:
         return forcing
 
 
-def _well_apart(vectors: np.ndarray, matrices: np.ndarray | None = None) -> np.ndarray:
+def _well_apart(vectors: np.ndarray, worst_scaling: float) -> np.ndarray:
     """Whether each set of eigenvectors is safe to invert, whatever the units of the fields."""
     sizes = np.abs(vectors).max(axis=2, keepdims=True)
-    apart = np.abs(np.linalg.det(vectors / np.maximum(sizes, 1e-300))) > 1e-4 ** (
-        vectors.shape[1] - 1
-    )
+    volume = np.abs(np.linalg.det(vectors / np.maximum(sizes, TINY)))
+    apart = volume > APART ** (vectors.shape[1] - 1)
     # Scaling the rows also hides a pair of equal eigenvalues with one eigenvector.
-    return apart & (sizes.min(axis=(1, 2)) > (1e-4 if matrices is None else 1e-9))
+    return apart & (sizes.min(axis=(1, 2)) > worst_scaling)

@@ -14,12 +14,18 @@ from numpy.polynomial import legendre
 from scipy import fft
 from scipy.special import roots_legendre
 
-from ..tracing.field_equation import Interval
+from ... import process
+from ...problems.pde import Interval
 from ..tracing.starts import Initial
 from .basis import lobatto, tabulation
 
 SAMPLES = 17  # on each panel, while looking for rough places
-MOST_PANELS = 20_000
+FIRST_PANELS = 32  # at least, however few the user's points are
+MOST_PANELS = 20_000  # that are rough at once. With more, the profile is noise, and has no breaks
+# A panel is halved until what it misses adds less than the first of these to the integral, or it is
+# as narrow as the second. Both are relative, and near rounding.
+NEGLIGIBLE, NARROWEST = 1e-14, 1e-13
+FOURIER_POINTS = 14  # on a panel, which holds one period of the highest mode: exact to rounding
 gauss_legendre = functools.cache(roots_legendre)
 
 
@@ -35,17 +41,17 @@ class Profile:
         self.initial, self._interval, self._x = initial, domain[0], x[0]
         self._spectra: dict[int, np.ndarray] = {}
 
-    @functools.cached_property
+    @process.cached_property
     def _first_edges(self) -> np.ndarray:
         (low, high, _), x = self._interval, self._x
-        return np.union1d(np.linspace(low, high, 33), x[(x > low) & (x < high)])
+        return np.union1d(np.linspace(low, high, FIRST_PANELS + 1), x[(x > low) & (x < high)])
 
     @property
     def is_smooth(self) -> bool:
         """Whether it has no feature much narrower than the spacing of the user's points."""
         return len(self.breaks) == len(self._first_edges)
 
-    @functools.cached_property
+    @process.cached_property
     def breaks(self) -> np.ndarray:
         """The ends of the smooth pieces."""
         edges, length = self._first_edges, self._interval.high - self._interval.low
@@ -54,8 +60,8 @@ class Profile:
             values = self._on(low, high, lobatto(SAMPLES))
             size = np.maximum(size, np.abs(values).max(axis=(1, 2))[:, None])
             tail = np.abs(values @ tabulation(SAMPLES)[:, -2:]).max(axis=2)
-            rough = (tail * (high - low) > 1e-14 * size * length).any(axis=0)
-            rough &= high - low > 1e-13 * np.maximum(np.abs(low), length)
+            rough = (tail * (high - low) > NEGLIGIBLE * size * length).any(axis=0)
+            rough &= high - low > NARROWEST * np.maximum(np.abs(low), length)
             found.append(middle := (low + high)[rough] / 2)
             low, high = np.append(low[rough], middle), np.append(middle, high[rough])
         return np.unique(np.concatenate([edges, *found]))
@@ -67,7 +73,7 @@ class Profile:
     def fourier(self, count: int) -> np.ndarray:
         """So many of its Fourier coefficients, in the order of an FFT: (fields, count)."""
         if count not in self._spectra:
-            panels, (s, weights) = count // 2, gauss_legendre(14)
+            panels, (s, weights) = count // 2, gauss_legendre(FOURIER_POINTS)
             numbers = np.rint(fft.fftfreq(count) * count).astype(int)
             values = self.smoothed(np.linspace(*self._interval[:2], panels + 1), len(s))
             spectra = fft.fft(values, axis=1, norm="forward")[:, numbers % panels]

@@ -37,8 +37,10 @@ def _eliminate(real: np.ndarray, imaginary: np.ndarray, is_complex: bool) -> Non
             store(real[k], j, a * c - b * d)
             store(imaginary[k], j, a * d + b * c)
         for i in range(count):
+            if i == k:
+                continue
             a, b = real[i, k], imaginary[i, k]
-            for j in range(first, width * (i != k), LANES):
+            for j in range(first, width, LANES):
                 c = load(real[k], j)
                 if is_complex:
                     d = load(imaginary[k], j)

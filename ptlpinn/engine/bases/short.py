@@ -1,4 +1,4 @@
-"""The basis of a chain's short windows: sixteen features, and as many points.
+"""The basis of a stepper's short windows: sixteen features, and as many points.
 
 A backbone ranks its features for a long window, which holds many oscillations. A short one holds
 about one, and must grow more exact as it shrinks. So the same features are ranked again, on the
@@ -22,8 +22,12 @@ from ..jit.lanes import LANES, aligned, load, spread, store
 from .basis import Basis, gauss, polynomials
 
 POINTS = 2 * LANES
-TERMS = 24  # of the Chebyshev series that tabulates each feature
-REACH = 4.0  # the largest |z| of the family
+TERMS = 24  # of the Chebyshev series that tabulates each feature, which is then exact to rounding
+REACH = 4.0  # the largest |z| of the family, which is about the longest step that converges
+# A step's error is not known, but these signs of it are: the residual at its start and its last
+# head. They are this many times the error, for exp(zu).
+RESIDUAL_OVER_ERROR, HEAD_OVER_ERROR = 150, 6
+PROBE_OVER_ERROR = 500  # a residual between the points that is larger shows a missed feature
 
 
 class ShortBasis(NamedTuple):
@@ -44,12 +48,13 @@ class ShortBasis(NamedTuple):
 
 def _ranked(table: np.ndarray, layer: float) -> np.ndarray:
     """The slopes of the fifteen features, as Chebyshev series."""
-    u, weights = gauss(256, layer)
+    u, weights = gauss(256, layer)  # exact for the tabulated features
     root = np.sqrt(weights)
     # The time itself is an input of the network. A very narrow one is topped up with its powers.
     powers = polynomials(2 * u - 1, max(POINTS - 1 - len(table), 1))
     slopes = np.vstack([powers, Basis(table, u, weights, layer).slopes]) * root
     span = np.linalg.qr(slopes.T)[0]
+    # The family's z fill the upper half of a disc, finely enough that more would change nothing.
     z = np.outer(np.linspace(0, REACH, 25), np.exp(0.5j * np.pi * np.arange(13) / 6)).ravel()
     family = np.exp(np.outer(u - 0.5, z)) * root[:, None]
     family = span.T @ np.hstack([family.real, family.imag])

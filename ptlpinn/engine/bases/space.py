@@ -18,6 +18,8 @@ from ..tracing.fields import Derivative
 from .axes import Axis, Bounded, Periodic
 from .profiles import Profile
 
+TAIL_SHARE = 0.75  # of the highest mode. Those above it are the first that aliasing spoils
+
 
 def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
     """Apply a matrix along the last axis (-1) or the one before it (-2)."""
@@ -29,6 +31,13 @@ def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
 def grid_points(x: Sequence[np.ndarray]) -> np.ndarray:
     """Every combination of the points along each axis, as (axes, points)."""
     return x[0][None] if len(x) == 1 else np.array(np.meshgrid(*x, indexing="ij")).reshape(2, -1)
+
+
+def space_time(t: np.ndarray, points: np.ndarray, time_first: bool = False) -> np.ndarray:
+    """Every time with every point in space, as rows for t, x and y."""
+    both = np.empty((1 + len(points), len(t), points.shape[1]))
+    both[0], both[1:] = t[:, None], points[:, None]
+    return np.ascontiguousarray(both if time_first else both.swapaxes(1, 2)).reshape(len(both), -1)
 
 
 class Space:
@@ -99,7 +108,7 @@ class Space:
                 edge[..., : other.modes, :] = other.ones[:, None] * ends[..., k, None, :]
                 if isinstance(other, Bounded):  # where two values meet, the corner has their mean
                     sides = (~np.array(a.interval.neumann) for a in (other, axis))
-                    edge[..., -2:, :] += np.outer(*sides) * ends[..., k, None, :] / 2
+                    edge[..., -2:, :] += np.where(np.outer(*sides), ends[..., k, None, :] / 2, 0)
         local = [
             f
             for f in range(lead[-1])
@@ -153,14 +162,14 @@ class Space:
                 values = _along(axis.at(points), values, k)
         return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
 
-    def band(self, coefficients: np.ndarray, k: int, share: float = 0.75) -> np.ndarray:
+    def band(self, coefficients: np.ndarray, k: int, share: float = TAIL_SHARE) -> np.ndarray:
         """At the nodes, the modes of periodic axis k that lie above this share of the highest."""
         axis = self.axes[k]
         assert isinstance(axis, Periodic)
         high = np.abs(axis.numbers) > share * axis.count / 2
-        return self.values(coefficients * high.reshape(-1, *[1] * (-1 - k)))
+        return self.values(np.where(high.reshape(-1, *[1] * (-1 - k)), coefficients, 0))
 
-    def tails(self, coefficients: np.ndarray, share: float = 0.75) -> list[np.ndarray]:
+    def tails(self, coefficients: np.ndarray, share: float = TAIL_SHARE) -> list[np.ndarray]:
         """For each axis, the size of what is barely resolved, as (fields, elements).
 
         That is the last two terms on each element, or the modes above this share of the highest.
@@ -192,5 +201,5 @@ class Space:
                 assert isinstance(new, Periodic)
                 shared = np.abs(new.numbers) < min(old.count, new.count) // 2
                 modes = modes.take(np.where(shared, new.numbers, 0), axis=k)
-                modes = modes * shared.reshape(-1, *[1] * (-1 - k))
+                modes = np.where(shared.reshape(-1, *[1] * (-1 - k)), modes, 0)
         return modes.reshape(*modes.shape[: -len(self.axes)], -1)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import ctypes
-import functools
 import gc
 import hashlib
 import sys
-import threading
 import typing
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +16,8 @@ from numba import from_dtype, njit, types
 from numba.core import event
 from numba.extending import intrinsic
 
-from .helpers import ERROR_MODEL, FASTMATH, Function, OptimisedOnce
+from ... import process
+from .helpers import ERROR_MODEL, FASTMATH, HELPERS, Function
 
 # The arrays that compiled code takes. All are C-contiguous.
 Vector = Annotated[np.ndarray, np.float64, 1]
@@ -27,20 +26,19 @@ Tensor = Annotated[np.ndarray, np.float64, 3]
 Integers = Annotated[np.ndarray, np.int64, 1]
 
 
-def _fingerprint() -> str:
-    """A hash of every file that compiled code can draw on.
+def fingerprint(package: Path) -> str:
+    """A hash of every source file in a package, since compiled code can draw on any.
 
     Numba's cache notices an edit only to the kernel's own file. This goes into the kernel's name,
     so an edit to any of them makes it a new kernel.
     """
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for folder in ("compiled", "expressions", "oneshot", "perturbation"):
-        for path in sorted((package / folder).glob("*.py")):
-            digest.update(path.read_bytes())
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("[!.]*.py")):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
 
 
-FINGERPRINT = _fingerprint()
+FINGERPRINT = fingerprint(Path(__file__).parents[2])
 
 
 def numba_type(annotation: object) -> types.Type:
@@ -74,7 +72,7 @@ class Kernel:
     """A compiled function that Python calls. It fills arrays that it is given."""
 
     every: typing.ClassVar[list[Kernel]] = []
-    _lock = threading.Lock()
+    uses_hooks = True  # until they fail
 
     def __init__(self, function: Callable[..., object], allocates: bool) -> None:
         self.function, self._allocates = function, allocates
@@ -82,7 +80,7 @@ class Kernel:
         self._entry: Callable[..., object] | None = None
         Kernel.every.append(self)
 
-    @functools.cached_property
+    @process.cached_property
     def signature(self) -> tuple[types.Type, ...]:
         """The types of its arguments."""
         hints = typing.get_type_hints(self.function, include_extras=True)
@@ -90,31 +88,32 @@ class Kernel:
 
     def compile(self) -> Callable[..., object]:
         """Load it from the cache, or else compile it."""
-        with Kernel._lock, event.install_listener("numba:compile", _Notice()):
+        with process.lock, event.install_listener("numba:compile", _Notice()):
+            if self._entry is None and Kernel.uses_hooks:
+                try:
+                    from . import hooks
+
+                    self._entry = self._compile(hooks.options(self._allocates))
+                except Exception as error:  # a fault of our own is raised again just below
+                    _give_up_hooks(error)
             if self._entry is None:
-                options = dict(
-                    nogil=True,
-                    no_cfunc_wrapper=True,
-                    pipeline_class=OptimisedOnce,
-                    error_model=ERROR_MODEL,
-                    fastmath=FASTMATH,
-                    _nrt=self._allocates,
-                )
-                try:
-                    self._dispatcher = njit(cache=True, **options)(self.function)
-                except RuntimeError:  # no folder can be written to, so each process compiles
-                    self._dispatcher = njit(**options)(self.function)
-                self._arrays = [
-                    k for k, kind in enumerate(self.signature) if isinstance(kind, types.Array)
-                ]
-                collecting = gc.isenabled()
-                gc.disable()  # compiling makes millions of objects, and collecting them is slow
-                try:
-                    self._entry = self._dispatcher.compile(self.signature)
-                finally:
-                    if collecting:
-                        gc.enable()
+                self._entry = self._compile({})
             return self._entry
+
+    def _compile(self, options: dict[str, object]) -> Callable[..., object]:
+        options = dict(options, nogil=True, error_model=ERROR_MODEL, fastmath=FASTMATH)
+        try:
+            self._dispatcher = njit(cache=True, **options)(self.function)
+        except RuntimeError:  # no folder can be written to, so each process compiles
+            self._dispatcher = njit(**options)(self.function)
+        self._arrays = [k for k, kind in enumerate(self.signature) if isinstance(kind, types.Array)]
+        collecting = gc.isenabled()
+        gc.disable()  # compiling makes millions of objects, and collecting them is slow
+        try:
+            return self._dispatcher.compile(self.signature)
+        finally:
+            if collecting:
+                gc.enable()
 
     def __call__(self, *arguments: object) -> object:
         """Run it.
@@ -130,6 +129,27 @@ class Kernel:
         except SystemError as error:  # how an exception from `call_python` arrives
             cause = error.__cause__ or error
         raise cause
+
+
+def compile_kernels() -> None:
+    """Compile now all that have been imported. Otherwise each waits for its first call."""
+    for each in Kernel.every:
+        each.compile()
+
+
+def _give_up_hooks(error: Exception) -> None:
+    """From now on use only Numba's public interface: each helper's name means `njit` of it."""
+    Kernel.uses_hooks = False
+    public = {id(f): njit(f, error_model=ERROR_MODEL, fastmath=FASTMATH) for f in HELPERS}
+    for function in [*HELPERS, *(each.function for each in Kernel.every)]:
+        names = vars(sys.modules[function.__module__])
+        names.update({name: public[id(v)] for name, v in names.items() if id(v) in public})
+    reason = str(error).strip().partition("\n")[0]
+    print(
+        f"ptlpinn cannot take its quicker way through this Numba ({type(error).__name__}: "
+        f"{reason}). Results are the same, but compiling and solving are slower.",
+        file=sys.stderr,
+    )
 
 
 def kernel(function: Function) -> Function:

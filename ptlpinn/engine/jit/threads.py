@@ -1,16 +1,16 @@
-"""Cores, BLAS's threads, and stopping a worker thread."""
+"""BLAS's threads, and stopping a worker thread."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import os
 import threading
 from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-_lock = threading.Lock()
+from ... import process
+
 _holders: list[threadpool_limits] = []
 
 
@@ -27,20 +27,15 @@ def one_blas_thread() -> Iterator[None]:
 
     The limit is global, so the last caller out lifts it.
     """
-    with _lock:
+    with process.lock:
         _holders.append(_holders[0] if _holders else _controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock:
+        with process.lock:
             limit = _holders.pop()
             if not _holders:
                 limit.restore_original_limits()
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 # A batch's worker threads set `cancelled.event`, to be stopped between calls of a kernel.

@@ -1,4 +1,4 @@
-"""The one-shot solve of y' - J y = f on a short window, for any matrix J.
+"""The one-shot solve of y' - J y = f on one step, for any matrix J.
 
 The increments Z obey Z - h J Z S = R, where S is the basis's integration matrix. In the
 eigenvectors of S that is eight complex systems (I - hλJ) w = r, which are factorised and solved
@@ -6,7 +6,7 @@ side by side in the eight lanes. This is the transformation of Hairer and Wanner
 Differential Equations II, section IV.8.
 
 The answer only corrects an iterate, so it need not be exact. That is why there is no pivoting,
-which keeps the zeros of a sparse J: a poor factorisation just makes the window shorter.
+which keeps the zeros of a sparse J: a poor factorisation just makes the step shorter.
 """
 
 from __future__ import annotations
@@ -57,15 +57,15 @@ def _multiply(target: np.ndarray, factor: np.ndarray) -> None:
 
 
 @helper
-def factorise(factors: Factors, basis: ShortBasis, jacobian: np.ndarray, length: float) -> int:
-    """Factorise for a window of this length, row by row. Returns the number of products taken."""
+def factorise(factors: Factors, basis: ShortBasis, jacobian: np.ndarray, h: float) -> int:
+    """Factorise for a step of size h, row by row. Returns the number of products taken."""
     entries, filled, states, products = factors.entries, factors.filled, len(jacobian), 0
     real, imaginary = load(basis.eigenvalues, 0), load(basis.eigenvalues, LANES)
     for i in range(states):
         for j in range(states):
             filled[j] = jacobian[i, j] != 0 or i == j
             if filled[j]:
-                scaled = -length * jacobian[i, j]
+                scaled = -h * jacobian[i, j]
                 store(entries[i, j], 0, scaled * real + spread(1.0 if i == j else 0.0))
                 store(entries[i, j], LANES, scaled * imaginary)
         count = 0
@@ -118,7 +118,7 @@ def solve(factors: Factors, basis: ShortBasis, residuals: np.ndarray) -> None:
 
 @helper
 def has_fast_growth(factors: Factors) -> bool:
-    """Whether J has a real eigenvalue so large that this window would damp its growing mode."""
+    """Whether J has a real eigenvalue so large that this step would damp its growing mode."""
     negative = False
     for i in range(len(factors.modes)):
         negative ^= factors.entries[i, i, 0] < 0  # the sign of the real system's determinant

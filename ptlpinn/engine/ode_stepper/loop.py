@@ -1,273 +1,53 @@
-"""A chain of windows, compiled from start to end: choose a length, solve, look, and move on.
+"""The compiled loop of one run: choose a step, solve it, accept or reject it, and move on.
 
 The kernel returns when its log is full or it has done a few hundredths of a second of work, so
-that Python can store the windows and see a Ctrl-C. A cursor for each member says where to resume.
+that Python can store the steps and see a Ctrl-C. Each member's integrator says where to resume.
 """
 
 from __future__ import annotations
 
-from typing import Annotated, NamedTuple
-
 import numpy as np
 
-from ..bases.short import POINTS, TERMS, ShortBasis, chebyshev_rows
+from ..bases.short import POINTS, ShortBasis
 from ..jit.helpers import Record, helper
-from ..jit.kernels import Matrix, Tensor, Vector, kernel
-from ..jit.lanes import LANES, copy, count_below, empty_rows, largest, load, row_times, store
-from ..outcome import CHATTERING, EXHAUSTED, SINGULAR, SOLVED, UNDEFINED
+from ..jit.kernels import kernel
+from ..jit.lanes import copy, largest
+from ..outcome import CHATTERING, EXHAUSTED, SOLVED, TINY
 from ..tracing.evaluate import run, set_parameters
 from ..tracing.graph import FIRST_STATE
-from ..tracing.program import SMOOTH, SWITCH
-from . import implicit, step
-from . import switches as between
-from .step import CONVERGED, EPSILON, NOT_FINITE, STATE, Task, Work
-from .switches import NOWHERE
+from ..tracing.program import SMOOTH, SWITCH, Program
+from . import control, dense_output, implicit, step, switches
+from .events import log_events
+from .records import ENDED, FRESH, RUNNING, Log, Progress, Start, Task, Work, empty_work
+from .step import CONVERGED, FAR_BELOW, NOT_FINITE
+from .switches import MISSED, NOWHERE
 
-FRESH, RUNNING = 0, 1  # a cursor's stage, which is ENDED once it has a status
-ENDED = 2
-WORK = 5_000_000  # vector operations between returns to Python
-CALL_COST = 20_000  # of one function that runs in Python, in the same units
-MOST_PASSES = 26  # above this, an explicit window is not lengthened
-SLOW = 6
+# Work is counted in vector operations, roughly. The loop returns to Python after `MAX_WORK`.
+MAX_WORK = 5_000_000
+CALL_COST, COMPONENT_COST = 20_000, 40  # in one iteration, of a function in Python and a component
+STEP_OVERHEAD = 8  # what the rest of a step costs, in iterations
 
-CURSOR = np.dtype(
-    [
-        ("stage", np.int64),
-        ("status", np.int64),
-        ("elapsed", float),
-        ("length", float),  # of the next window
-        ("windows", np.int64),
-        ("stop", np.int64),  # the next of the task's stops
-        ("implicit", np.int64),  # how many implicit windows in a row, counting the next; or 0
-        ("slow", np.int64),  # counts explicit windows, and those that took many passes SLOW times
-        ("patience", np.int64),  # the count that makes it try an implicit one
-        ("rejected", np.int64),  # attempts in a row
-        ("undefined", np.int64),  # whether the last of those met a value that is not finite
-        ("guide", np.int64),  # the window of the guiding chain that it has reached
-        ("written", np.int64),  # how many output times lie behind it
-        ("flips", np.int64),  # windows in a row that a switch ended at once
-    ]
-)
-WINDOW = np.dtype([("member", np.int64), ("begin", float), ("length", float), ("end", float)])
-CROSSING = np.dtype([("member", np.int64), ("event", np.int64), ("elapsed", float)])
-EVENT = np.dtype([("sign", float), ("count", float), ("quiet_until", float)])
-Cursors = Annotated[np.ndarray, CURSOR, 1]
-States = Annotated[np.ndarray, STATE, 2]
+FIRST_SCALE = 1e-6  # of the largest component, for one that starts at zero and has no peak yet
+MISSED_ERROR = 1e4  # stands for the error of a step that missed a feature. It about halves h
+RELEASED_STEP = 1e-7  # of the span: so short that crossing a kink in it costs no accuracy
+# After a switch, the next step is at most this many times as long as the way to it, since switches
+# tend to come evenly. It keeps at least the share of its size that follows.
+AFTER_A_SWITCH, MIN_SWITCH_FACTOR = 3, 0.5
+EASY_ERROR = 0.01  # a step with less, that a stop cut short, is no reason to shorten the next
+# A switch chatters if it ends this many steps in a row within this share of the span. Each
+# further switch may add a few, where many flip together.
+MAX_FLIPS, INSTANT, FLIPS_A_SWITCH = 200, 1e-9, 4
 
 
-class Progress(NamedTuple):
-    """How far each member has got, and its solution so far."""
+@kernel
+def advance(
+    task: Task, basis: ShortBasis, start: Start, predictor: Log, progress: Progress, log: Log
+) -> tuple[int, int, bool]:
+    """Go on with each member in turn. Returns the steps and crossings logged, and if all ended.
 
-    cursors: Cursors
-    states: States
-    events: Annotated[np.ndarray, EVENT, 2]
-    times: Vector  # since t0
-    y: Tensor  # (members, states, times), with NaN where the chain did not reach
-
-
-class Start(NamedTuple):
-    """How each member's chain begins."""
-
-    values: Matrix
-    length: float  # of the first window
-    # The states at the end of an earlier chain, if there was one. A state that rises from zero is
-    # measured against this share of the peak that it reached there.
-    earlier: States
-    share: float
-
-
-class Log(NamedTuple):
-    """What one call of the kernel has solved. A switch can end a window short of its length."""
-
-    windows: Annotated[np.ndarray, WINDOW, 1]
-    heads: Tensor  # (windows, states, 16)
-    crossings: Annotated[np.ndarray, CROSSING, 1]
-
-
-@helper
-def patience(states: int) -> int:
-    """How long to wait before the first implicit window, whose cost grows with the states."""
-    return 3 * SLOW + 2 * states
-
-
-@helper
-def _stays_implicit(task: Task) -> bool:
-    """A linear system goes into the operator whole, as in the paper, and needs no iteration.
-
-    A function that runs in Python is so slow that it pays to save passes in the same way.
+    `predictor` may hold steps of an earlier run, from which each iteration then starts.
     """
-    return (task.program.is_linear or task.program.calls > 0) and len(task.program.outputs) <= 100
-
-
-@helper
-def _attempt(
-    task: Task,
-    basis: ShortBasis,
-    work: Work,
-    cursor: Record,
-    states: np.ndarray,
-    length: float,
-    is_guided: bool,
-) -> tuple[float, int, int]:
-    """Solve the next window. Returns its error over tol, its passes and the factorising cost."""
-    begin, is_implicit, cost = cursor.elapsed, cursor.implicit > 0, 0
-    if is_implicit:
-        step.linearise(
-            task, work, states, POINTS // 2 * is_guided, task.t0 + (begin + 0.5 * length)
-        )
-        cost = implicit.factorise(work.factors, basis, work.jacobian, length)
-    role = SWITCH if _is_thawed(task, cursor, length) else SMOOTH
-    ending, passes = step.iterate(task, basis, work, states, begin, length, is_implicit, role)
-    cursor.undefined = ending == NOT_FINITE
-    if ending != CONVERGED or (is_implicit and step.hides_growth(work, states, length)):
-        return np.inf, passes, cost
-    return step.local_error(task, basis, work, states, length, is_implicit), passes, cost
-
-
-@helper
-def _guess(
-    basis: ShortBasis, work: Work, guide: Log, member: int, cursor: Record, length: float
-) -> bool:
-    """Start the iteration from an earlier chain's solution, if that covers this window."""
-    windows, begin, first = guide.windows, cursor.elapsed, 0
-    while cursor.guide < len(windows) and (
-        windows[cursor.guide].member < member
-        or (windows[cursor.guide].member == member and windows[cursor.guide].end <= begin)
-    ):
-        cursor.guide += 1
-    for k in range(cursor.guide, min(cursor.guide + 4, len(windows))):
-        window, last = windows[k], first
-        if window.member != member:
-            break
-        for j in range(POINTS):
-            elapsed = begin + length * basis.nodes[j]
-            work.places[j] = min(max((elapsed - window.begin) / window.length, 0.0), 1.0)
-            last = j + 1 if elapsed <= window.end * (1 + EPSILON) else last
-        chebyshev_rows(work.places, work.rows)
-        for i in range(len(work.heads)):
-            row_times(guide.heads[k, i], basis.table, work.series[i])
-            row_times(work.series[i], work.rows, work.heads[i])
-            for j in range(first, last):
-                work.updates[i, j] = work.heads[i, j]
-        first = last
-        if first == POINTS:
-            for i in range(len(work.heads)):
-                for j in range(0, POINTS, LANES):
-                    store(work.increments[i], j, load(work.updates[i], j) - work.updates[i, 0])
-            return True
-    return False
-
-
-@helper
-def _is_thawed(task: Task, cursor: Record, length: float) -> bool:
-    """A branch may be undefined past its switch, as in sqrt(max(h, 0)). Windows then close in on
-    the switch, and a very short one crosses it with the switches left free.
-    """
-    return cursor.undefined and task.program.switches > 0 and length < 1e-7 * task.stops[-1]
-
-
-@helper
-def _reject(
-    task: Task, work: Work, cursor: Record, states: np.ndarray, length: float, error: float
-) -> None:
-    """Try again on a shorter window, or give up."""
-    cursor.rejected += 1
-    cursor.length = length * (0.35 if error == np.inf else max(0.85 * error ** (-1 / 12), 0.25))
-    if error == np.inf and not cursor.undefined:
-        cursor.slow += SLOW
-    elif cursor.rejected > 2:  # a state that starts as a power of t is no smoother on less of it
-        for i in range(len(states)):
-            if states[i].peak == 0 and states[i].floor < step.TINY:
-                states[i].floor = 1e-3 * work.size[i]
-    if cursor.length < 4 * EPSILON * max(cursor.elapsed, EPSILON * task.stops[-1]):
-        cursor.stage, cursor.status = ENDED, UNDEFINED if cursor.undefined else SINGULAR
-
-
-@helper
-def _plan(task: Task, work: Work, cursor: Record, length: float, error: float, passes: int) -> None:
-    """Choose the next window's length, and whether it is implicit."""
-    growth = min(0.85 * max(error, 1e-30) ** (-1 / 14), 1.0 if cursor.rejected else 4.0)
-    if cursor.implicit:
-        growth = min(growth, max(11 / passes, 0.7))
-        fastest = np.inf if _stays_implicit(task) else 0.0  # about the largest eigenvalue, squared
-        for i in range(len(work.size) * (fastest == 0)):
-            squared = 0.0
-            for j in range(len(work.size)):
-                squared += abs(work.jacobian[i, j] * work.jacobian[j, i])
-            fastest = max(fastest, squared)
-        cursor.implicit += 1
-        if growth * length * np.sqrt(fastest) < 7 and cursor.implicit > 2:
-            cursor.patience = (
-                3 * cursor.patience if cursor.implicit < 6 else patience(len(work.size))
-            )
-            cursor.implicit = cursor.slow = 0
-    else:
-        growth = min(growth, max((MOST_PASSES / passes) ** 1.5, 0.7))
-        cursor.slow += SLOW if passes > 0.7 * MOST_PASSES else 1
-    cursor.length, cursor.rejected = growth * length, 0
-
-
-@helper
-def _move(work: Work, states: np.ndarray, place: float) -> None:
-    """Advance the states to this place of the window, and note their sizes."""
-    if place < 1:
-        for j in range(POINTS):
-            work.places[j] = place * (j + 1) / POINTS
-        between.set_solution(work)
-    for i in range(len(states)):
-        state, size = states[i], work.size[i]
-        if place < 1:
-            state.value, size = work.registers[FIRST_STATE + i, -1], abs(state.value)
-            for j in range(POINTS):
-                size = max(size, abs(work.registers[FIRST_STATE + i, j]))
-        else:
-            state.value += work.increments[i, -1]
-        state.peak = max(state.peak, size)
-        if size < 1e-3 * state.peak:
-            state.lowest = min(state.lowest, size) if state.lowest else size
-        if state.lowest:
-            state.regrowth = max(state.regrowth, size / state.lowest)
-
-
-@helper
-def _note_events(
-    task: Task, work: Work, progress: Progress, member: int, log: Log, used: int
-) -> int:
-    """Log the events whose sign has just changed. As in SciPy, a zero counts on reaching it, and
-    on leaving it only at the start. Which way it leaves is read at the first stop, just after that.
-    """
-    cursor = progress.cursors[member]
-    for k, node in enumerate(task.events):
-        event, sign = progress.events[member, k], work.registers[node, 0]
-        if event.sign == 0 and cursor.windows > 0 and cursor.elapsed < task.stops[0]:
-            continue
-        crossed = cursor.windows > 0 and (sign < event.sign or sign > event.sign)
-        counts = event.sign != 0 or cursor.elapsed == task.stops[0]
-        counts &= cursor.elapsed >= event.quiet_until
-        if crossed and event.sign:  # at a zero, rounding can flip the sign back and forth
-            event.quiet_until = cursor.elapsed + 1e-13 * (abs(task.t0) + cursor.elapsed)
-        if crossed and counts and task.directions[k] * (sign - event.sign) >= 0:
-            crossing = log.crossings[used]
-            crossing.member, crossing.event = member, k
-            crossing.elapsed = cursor.elapsed if event.sign else 0.0
-            used, event.count = used + 1, event.count + 1
-            if event.count == task.limits[k]:
-                cursor.stage = ENDED
-        event.sign = sign
-    return used
-
-
-@helper
-def _next_length(task: Task, cursor: Record) -> tuple[float, float]:
-    """The length and the end of the next window, which leaves no sliver before a stop."""
-    while task.stops[cursor.stop] <= cursor.elapsed:
-        cursor.stop += 1
-    stop = task.stops[cursor.stop]
-    length, left = min(cursor.length, task.max_step), stop - cursor.elapsed
-    if left <= min(1.05 * length, task.max_step):
-        return left, stop
-    end = cursor.elapsed + min(length, 0.55 * left)
-    return end - cursor.elapsed, end
+    return _advance(task, basis, empty_work(task.program), start, predictor, progress, log)
 
 
 @helper
@@ -275,182 +55,189 @@ def _advance(
     task: Task,
     basis: ShortBasis,
     work: Work,
-    guide: Log,
+    start: Start,
+    predictor: Log,
+    progress: Progress,
+    log: Log,
+) -> tuple[int, int, bool]:
+    program, steps, crossings, spent, predicted = task.program, 0, 0, 0, 0
+    for member, integrator in enumerate(progress.integrators):
+        if integrator.stage == ENDED:
+            continue
+        components, y = progress.components[member], progress.y[member]
+        if integrator.stage == FRESH:
+            _begin(start, member, integrator, components)
+            integrator.predictor, integrator.implicit = predicted, control.is_always_implicit(task)
+        parameters = task.parameters[min(member, len(task.parameters) - 1)]
+        set_parameters(program, work.registers, parameters, 0, POINTS)
+        run(program, work.registers, 0, program.first_timed, POINTS, SWITCH)
+        while integrator.stage == RUNNING:
+            is_full = steps == len(log.steps) or crossings + len(task.events) > len(log.crossings)
+            if is_full or spent > MAX_WORK:
+                return steps, crossings, False
+            if program.switches:
+                switches.freeze(task, work, components, integrator.elapsed)
+                crossings = log_events(task, work, progress, member, log, crossings)
+            if integrator.stage == ENDED or integrator.elapsed >= task.stops[-1]:
+                break
+            entry = log.steps[steps]
+            accepted, cost = _step(
+                task, basis, work, predictor, member, integrator, components, entry
+            )
+            spent += cost
+            if accepted:
+                copy(log.heads[steps], 0, work.heads, 0, work.heads.size)
+                entry.member, steps = member, steps + 1
+                integrator.written = dense_output.write(
+                    basis.table, entry, work.heads, progress.times, y,
+                    work.series, work.rows, work.places,
+                )  # fmt: skip
+        integrator.stage, predicted = ENDED, integrator.predictor
+        _end(integrator, components, y)
+    return steps, crossings, True
+
+
+@helper
+def _begin(start: Start, member: int, integrator: Record, components: np.ndarray) -> None:
+    values = start.values[member]
+    integrator.stage, integrator.h = RUNNING, start.first_step
+    integrator.threshold = control.stiffness_threshold(len(components))
+    for i, component in enumerate(components):
+        component.value, component.peak = values[i], abs(values[i])
+    if not len(start.earlier):
+        least_scale = FIRST_SCALE * largest(values, 0, len(values), 0.0) + TINY
+        for component in components:
+            if not component.value:
+                component.least_scale = least_scale
+        return
+    for i, component in enumerate(components):
+        earlier = start.earlier[member, i]
+        if earlier.keeps_scale:
+            component.least_scale = earlier.least_scale
+        elif not component.value:
+            component.least_scale = start.share * earlier.peak
+        component.keeps_scale = component.is_noise = earlier.is_noise
+        component.relative = earlier.relative
+
+
+@helper
+def _end(integrator: Record, components: np.ndarray, y: np.ndarray) -> None:
+    for i, component in enumerate(components):
+        component.keeps_scale |= integrator.status != SOLVED  # a failed run's peak means nothing
+        for j in range(integrator.written, y.shape[1]):
+            y[i, j] = np.nan
+
+
+@helper
+def _step(
+    task: Task,
+    basis: ShortBasis,
+    work: Work,
+    predictor: Log,
     member: int,
-    cursor: Record,
-    states: np.ndarray,
-    window: Record,
+    integrator: Record,
+    components: np.ndarray,
+    entry: Record,
 ) -> tuple[bool, int]:
-    """Try one window, and describe it in `window`. Returns whether it stands, and its cost."""
-    program, begin = task.program, cursor.elapsed
-    if not cursor.implicit and cursor.slow >= cursor.patience:
-        cursor.implicit, cursor.length = 1, 2 * cursor.length
-    length, end = _next_length(task, cursor)
-    thawed, is_implicit = _is_thawed(task, cursor, length), cursor.implicit > 0
-    step.restart(work, states)
-    is_guided = cursor.rejected < 2 and _guess(basis, work, guide, member, cursor, length)
-    error, passes, cost = _attempt(task, basis, work, cursor, states, length, is_guided)
-    passes = passes * 3 // 2 if is_guided else passes  # about what it would take from a constant
-    cost += (passes + 8) * (
-        len(program.instructions)
-        + len(program.integers)
-        + 40 * len(states)
-        + CALL_COST * program.calls
+    """Try one step, and describe it in `entry`. Returns whether it is accepted, and its cost."""
+    program, begin = task.program, integrator.elapsed
+    h, end = control.begin_step(task, integrator)
+    is_implicit = integrator.implicit > 0
+    # A branch may be undefined past its switch, as in sqrt(max(h, 0)). Steps then close in on the
+    # switch, and a very short one crosses it with the switches released.
+    is_released = (
+        integrator.undefined != 0 and program.switches > 0 and h < RELEASED_STEP * task.stops[-1]
     )
+    step.restart(work, components)
+    is_predicted = integrator.rejected < 2 and dense_output.predict(
+        basis, work, predictor, member, integrator, h
+    )
+    error, iterations, cost = _solve(
+        task, basis, work, integrator, components, h, is_predicted, is_released
+    )
+    if is_predicted:  # about what it would take from a constant, which is what the control expects
+        iterations = iterations * 3 // 2
+    cost += (iterations + STEP_OVERHEAD) * _iteration_cost(program)
+
     flipped = NOWHERE
-    if error <= 1 and not thawed and (program.switches or len(task.probes)):
-        between.tabulate_window(basis, work)
-        if program.switches:
-            flipped = between.flip_near_nodes(task, basis, work, begin, length)
-        if flipped > 0:
-            flipped = between.probe(task, work, begin, length, flipped, is_implicit)
-    if flipped < 0 or not error <= 1:
-        _reject(task, work, cursor, states, length, error if flipped > 0 else 1e4)
+    if error <= 1 and not is_released:
+        flipped = switches.inspect(task, basis, work, begin, h, is_implicit)
+    if flipped == MISSED:
+        error = MISSED_ERROR
+    if not error <= 1:
+        control.reject(task, work, integrator, components, h, error)
         return False, cost
 
-    planned = cursor.length
-    _plan(task, work, cursor, length, error, passes)
-    place = 1.0
+    planned, place = integrator.h, 1.0
+    control.accept(task, work, integrator, h, error, iterations)
     if flipped <= 1:
-        place = between.locate(task, work, begin, length, flipped)
-        end = begin + length * place if place < 1 else end
-        cursor.length = min(cursor.length, length * max(3 * place, 0.5))
-    elif end == task.stops[cursor.stop] and error < 0.01:
-        cursor.length = max(cursor.length, planned)
-    _move(work, states, place)
-    window.begin, window.length, window.end = begin, length, end
-    cursor.elapsed, cursor.windows = end, cursor.windows + 1
-    is_held_up = end - begin < 1e-9 * task.stops[-1] and (place < 1 or end == begin)
-    cursor.flips = cursor.flips + 1 if is_held_up else 0
-    if cursor.flips > 200 + 4 * program.switches:
-        cursor.stage, cursor.status = ENDED, CHATTERING
-    elif cursor.windows >= task.max_windows and end < task.stops[-1]:
-        cursor.stage, cursor.status = ENDED, EXHAUSTED
+        place = switches.locate(task, work, begin, h, flipped)
+        end = begin + h * place if place < 1 else end
+        integrator.h = min(integrator.h, h * max(AFTER_A_SWITCH * place, MIN_SWITCH_FACTOR))
+    elif end == task.stops[integrator.stop] and error < EASY_ERROR:
+        integrator.h = max(integrator.h, planned)
+    _move(work, components, place)
+    entry.begin, entry.h, entry.end = begin, h, end
+    integrator.elapsed, integrator.steps = end, integrator.steps + 1
+
+    is_held_up = end - begin < INSTANT * task.stops[-1] and (place < 1 or end == begin)
+    integrator.flips = integrator.flips + 1 if is_held_up else 0
+    if integrator.flips > MAX_FLIPS + FLIPS_A_SWITCH * program.switches:
+        integrator.stage, integrator.status = ENDED, CHATTERING
+    elif integrator.steps >= task.max_steps and end < task.stops[-1]:
+        integrator.stage, integrator.status = ENDED, EXHAUSTED
     return True, cost
 
 
 @helper
-def _begin(start: Start, member: int, cursor: Record, states: np.ndarray) -> None:
-    values = start.values[member]
-    cursor.stage, cursor.length, cursor.patience = RUNNING, start.length, patience(len(states))
-    unknown = 1e-6 * largest(values, 0, len(values), 0.0) + 1e-300
-    for i, state in enumerate(states):
-        state.value, state.peak = values[i], abs(values[i])
-        if len(start.earlier):
-            earlier = start.earlier[member, i]
-            state.floor = (
-                earlier.floor if earlier.held else start.share * earlier.peak * (not values[i])
-            )
-            state.held = state.is_noise = earlier.is_noise
-            state.relative = earlier.relative
-        elif not values[i]:
-            state.floor = unknown
-
-
-@helper
-def _end(cursor: Record, states: np.ndarray, y: np.ndarray) -> None:
-    for i, state in enumerate(states):
-        state.held |= cursor.status != SOLVED  # the peak of a chain that failed means nothing
-        for j in range(cursor.written, y.shape[1]):
-            y[i, j] = np.nan
-
-
-@kernel
-def extend(
-    task: Task, basis: ShortBasis, start: Start, guide: Log, progress: Progress, log: Log
-) -> tuple[int, int, bool]:
-    """Go on with each member in turn. Returns the windows and crossings logged, and if all ended.
-
-    `guide` may hold windows of an earlier chain, from which each iteration then starts.
-    """
-    return _extend(task, basis, step.empty_work(task.program), start, guide, progress, log)
-
-
-@helper
-def _extend(
+def _solve(
     task: Task,
     basis: ShortBasis,
     work: Work,
-    start: Start,
-    guide: Log,
-    progress: Progress,
-    log: Log,
-) -> tuple[int, int, bool]:
-    program, windows, crossings, spent, reached = task.program, 0, 0, 0, 0
-    for member, cursor in enumerate(progress.cursors):
-        if cursor.stage == ENDED:
-            continue
-        states, y = progress.states[member], progress.y[member]
-        if cursor.stage == FRESH:
-            _begin(start, member, cursor, states)
-            cursor.guide, cursor.implicit = reached, _stays_implicit(task)
-        parameters = task.parameters[min(member, len(task.parameters) - 1)]
-        set_parameters(program, work.registers, parameters, 0, POINTS)
-        run(program, work.registers, 0, program.first_timed, POINTS, SWITCH)
-        while cursor.stage == RUNNING:
-            full = windows == len(log.windows) or crossings + len(task.events) > len(log.crossings)
-            if full or spent > WORK:
-                return windows, crossings, False
-            if program.switches:
-                between.freeze(task, work, states, cursor.elapsed)
-                crossings = _note_events(task, work, progress, member, log, crossings)
-            if cursor.stage == ENDED or cursor.elapsed >= task.stops[-1]:
-                break
-            window = log.windows[windows]
-            stands, cost = _advance(task, basis, work, guide, member, cursor, states, window)
-            spent += cost
-            if stands:
-                window.member, windows = member, windows + 1
-                copy(log.heads[windows - 1], 0, work.heads, 0, work.heads.size)
-                cursor.written = _write(
-                    basis.table,
-                    window,
-                    work.heads,
-                    progress.times,
-                    y,
-                    work.series,
-                    work.rows,
-                    work.places,
-                )
-        cursor.stage, reached = ENDED, cursor.guide
-        _end(cursor, states, y)
-    return windows, crossings, True
+    integrator: Record,
+    components: np.ndarray,
+    h: float,
+    is_predicted: bool,
+    is_released: bool,
+) -> tuple[float, int, int]:
+    """Solve the step's equations. Returns its error norm, its iterations and the cost of its LU."""
+    begin, is_implicit, cost = integrator.elapsed, integrator.implicit > 0, 0
+    if is_implicit:
+        point = POINTS // 2 if is_predicted else 0
+        step.set_jacobian(task, work, components, point, task.t0 + (begin + 0.5 * h))
+        cost = implicit.factorise(work.factors, basis, work.jacobian, h)
+    role = SWITCH if is_released else SMOOTH
+    ending, iterations = step.iterate(task, basis, work, components, begin, h, is_implicit, role)
+    integrator.undefined = ending == NOT_FINITE
+    if ending != CONVERGED or (is_implicit and step.damps_growth(work, components, h)):
+        return np.inf, iterations, cost
+    step.set_heads(basis, work, components)
+    return step.error_norm(task, basis, work, h, is_implicit), iterations, cost
 
 
 @helper
-def _write(
-    table: np.ndarray,
-    window: Record,
-    heads: np.ndarray,
-    times: np.ndarray,
-    y: np.ndarray,
-    series: np.ndarray,
-    rows: np.ndarray,
-    places: np.ndarray,
-) -> int:
-    """Fill one member's y at the sorted times that a window covers. Returns where those end."""
-    low, high = count_below(times, window.begin, False), count_below(times, window.end, True)
-    for i in range(len(heads) * (high > low)):
-        row_times(heads[i], table, series[i])
-    for first in range(low, high, POINTS):
-        count = min(POINTS, high - first)
+def _iteration_cost(program: Program) -> int:
+    compiled = len(program.instructions) + len(program.integers)
+    return compiled + COMPONENT_COST * len(program.outputs) + CALL_COST * program.calls
+
+
+@helper
+def _move(work: Work, components: np.ndarray, place: float) -> None:
+    """Advance the components to this place of the step, and note their sizes."""
+    if place < 1:
         for j in range(POINTS):
-            places[j] = (times[first + min(j, count - 1)] - window.begin) / window.length
-        chebyshev_rows(places, rows)
-        for i in range(len(heads)):
-            row_times(series[i], rows, places)
-            for j in range(count):
-                y[i, first + j] = places[j]
-    for i in range(len(heads) * (high > low and times[low] == window.begin)):
-        y[i, low] = heads[i, 0]
-    return high
-
-
-@kernel
-def read(table: Matrix, log: Log, times: Vector, y: Tensor) -> None:
-    """Fill y, as (members, states, times), at the sorted times that these windows cover."""
-    series, rows = empty_rows(y.shape[1], TERMS), empty_rows(TERMS + 1, POINTS)
-    for k, window in enumerate(log.windows):
-        _write(
-            table, window, log.heads[k], times, y[window.member], series, rows[:TERMS], rows[TERMS]
-        )
+            work.places[j] = place * (j + 1) / POINTS
+        switches.set_solution(work)
+    for i in range(len(components)):
+        component, size = components[i], work.size[i]
+        if place < 1:
+            component.value, size = work.registers[FIRST_STATE + i, -1], abs(component.value)
+            for j in range(POINTS):
+                size = max(size, abs(work.registers[FIRST_STATE + i, j]))
+        else:
+            component.value += work.increments[i, -1]
+        component.peak = max(component.peak, size)
+        if size < FAR_BELOW * component.peak:
+            component.lowest = min(component.lowest, size) if component.lowest else size
+        if component.lowest:
+            component.regrowth = max(component.regrowth, size / component.lowest)

@@ -1,134 +1,66 @@
-"""One short window of a chain: iterate to the solution on it, and estimate its error.
+"""One step: iterate to the collocation solution, and estimate its local error.
 
-An *explicit* window takes d/dt alone as its operator, so one stored matrix serves every length,
-and iterates y ← y(0) + ∫ f(t, y). If that converges only on windows far shorter than accuracy
-needs, the problem is stiff. An *implicit* window then moves the Jacobian of f into the operator.
+An *explicit* step takes d/dt alone as its operator, so one stored matrix serves every size, and
+iterates y ← y(0) + ∫ f(t, y). An *implicit* step moves the Jacobian of f into the operator, which
+makes that a simplified Newton iteration.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..bases.short import POINTS, TERMS, ShortBasis
-from ..jit.helpers import allocating, helper
-from ..jit.kernels import Integers, Matrix, Vector
-from ..jit.lanes import (
-    LANES,
-    empty_rows,
-    fill,
-    larger,
-    load,
-    row_times,
-    spread,
-    store,
-    top,
-    total,
-)
+from ..bases.short import HEAD_OVER_ERROR, POINTS, RESIDUAL_OVER_ERROR, ShortBasis
+from ..jit.helpers import helper
+from ..jit.lanes import LANES, fill, larger, load, row_times, spread, store, top, total
+from ..outcome import EPSILON
 from ..tracing.evaluate import run
 from ..tracing.graph import FIRST_STATE, TIME
 from ..tracing.program import SMOOTH, Program
 from . import implicit
+from .records import Task, Work
 
-EPSILON = 2.0**-52
-TINY = 1e-290
+CONVERGED, NOT_CONVERGED, NOT_FINITE = range(3)  # how an iteration ended
 
-# What the chain knows of each state of each member.
-STATE = np.dtype(
-    [
-        ("value", float),
-        ("peak", float),  # its largest size so far
-        ("floor", float),  # a state that rises from zero is measured against this at first
-        ("lowest", float),  # its smallest size since it fell far below its peak
-        ("regrowth", float),  # by what factor it has grown back from there
-        ("held", np.bool_),  # whether the next chain keeps that floor
-        ("is_noise", np.bool_),  # whether it is only the rounding error of larger states
-        ("relative", np.bool_),  # whether it is measured against its present size, not its peak
-    ],
-    align=True,
+SMALLEST_SCALE = 1e-290  # so that tol times a scale does not underflow
+FAR_BELOW = 1e-3  # of its scale or peak. Such a component's own changes go unseen in the error norm
+ITERATION_SHARE = (
+    0.1  # of tol, that the iteration may leave, so that the local error is the basis's
 )
-
-# How an iteration ended.
-CONVERGED, NOT_CONVERGED, NOT_FINITE = range(3)
-
-
-class Task(NamedTuple):
-    """An equation y' = f(t, y), and how to solve it. Times other than t0 are counted from t0."""
-
-    program: Program
-    parameters: Matrix  # one row a member, or one for all
-    paired: bool  # whether states are real and imaginary parts, which share their size
-    events: Integers  # nodes that hold the sign of each event function
-    directions: Vector
-    limits: Vector  # how many times each may occur before the solve ends; 0 for no limit
-    t0: float
-    stops: Vector  # times at which a window must end; the last is the span
-    probes: Vector  # times at which to look for what the window's points miss
-    max_step: float
-    max_windows: int
-    tol: float  # on each window
-
-
-class Work(NamedTuple):
-    """Scratch arrays. Those with a row for each state have a column for each point."""
-
-    registers: np.ndarray
-    increments: np.ndarray
-    updates: np.ndarray
-    heads: np.ndarray
-    series: np.ndarray  # the window's solution as Chebyshev series
-    slope_series: np.ndarray
-    rows: np.ndarray  # Chebyshev polynomials at `places`
-    places: np.ndarray
-    size: np.ndarray  # of each state on the window
-    scale: np.ndarray  # what its errors are measured against
-    changes: np.ndarray  # in the last pass, in the one before, and the largest
-    jacobian: np.ndarray
-    factors: implicit.Factors
-
-
-@allocating
-def empty_work(program: Program) -> Work:
-    """Room to solve this program."""
-    states, registers = len(program.outputs), empty_rows(program.nodes, POINTS)
-    fill(registers, 0, registers.size, 0.0)
-    return Work(
-        registers,
-        empty_rows(states, POINTS),
-        empty_rows(states, POINTS),
-        empty_rows(states, POINTS),
-        empty_rows(states, TERMS),
-        empty_rows(states, TERMS),
-        empty_rows(TERMS, POINTS),
-        np.empty(POINTS),
-        np.empty(states),
-        np.empty(states),
-        np.empty((3, states)),
-        np.empty((states, states)),
-        implicit.empty_factors(states),
-    )
+MAX_ITERATIONS, MAX_NEWTON_ITERATIONS = 48, 24  # past these, a shorter step is cheaper
+# An iteration is given up if its changes shrink by less than these ratios. Explicit ones act like
+# the terms of exp(z), which rise until the |z|-th, so they may do that for |z| up to `MAX_RISE`.
+MAX_RATE, MAX_NEWTON_RATE, MAX_RISE = 0.9, 0.8, 12
+FIRST_JUDGED = 3  # the iteration from which that rate means something
+ROUNDING_CHANGE = 1e-13  # an iteration that stalls below this is on its rounding, and has converged
+# Measuring a change costs as much as an iteration. So while it is this many times its target, only
+# every third is measured.
+FAR_FROM_TARGET, UNMEASURED_STRIDE = 300, 3
+SETTLED = 0.3  # a component's change is falling once it is this share of its largest
+UNDERSHOOT = 10  # times the tolerance, by which a component that should be zero can fall below it
+DIFFERENCE_STEP = 1e-8  # for the Jacobian: about the square root of the rounding unit
+LEAST_DIFFERENCE_SCALE = 1e-30  # for a component that is exactly zero
+PREVIOUS_HEAD_OVER_ERROR = 100  # as `HEAD_OVER_ERROR`, for the head before, in case the last is 0
+MAX_GROWTH = 16  # 2hλ, above which the method damps a mode that grows like exp(λt)
 
 
 @helper
-def set_times(task: Task, work: Work, places: np.ndarray, begin: float, length: float) -> None:
-    """Put the times of these places of a window in the registers.
+def set_times(task: Task, work: Work, places: np.ndarray, begin: float, h: float) -> None:
+    """Put the times of these places of a step in the registers.
 
-    A function that runs in Python is kept just inside the window. It then never sees a time past
+    A function that runs in Python is kept just inside the step. It then never sees a time past
     the span, and a jump at a breakpoint belongs to one side only.
     """
-    first, last = task.t0 + begin, task.t0 + (begin + length)
-    margin = min(2 * EPSILON * max(abs(first), abs(last), abs(task.t0)), length / 4)
+    first, last = task.t0 + begin, task.t0 + (begin + h)
+    margin = min(2 * EPSILON * max(abs(first), abs(last), abs(task.t0)), h / 4)
     for j in range(POINTS):
-        t = task.t0 + (begin + length * places[j])
+        t = task.t0 + (begin + h * places[j])
         work.registers[TIME, j] = (
             min(max(t, first + margin), last - margin) if task.program.calls else t
         )
 
 
 @helper
-def slopes_are_finite(program: Program, registers: np.ndarray) -> bool:
-    """Whether f is finite at every point."""
+def _slopes_are_finite(program: Program, registers: np.ndarray) -> bool:
     summed = spread(0.0)
     for node in program.outputs:
         summed = summed + abs(load(registers[node], 0)) + abs(load(registers[node], LANES))
@@ -137,20 +69,20 @@ def slopes_are_finite(program: Program, registers: np.ndarray) -> bool:
 
 @helper
 def evaluate_slopes(task: Task, work: Work, role: int) -> bool:
-    """f at the states in the registers, and whether it is finite.
+    """Compute f at the y in the registers. Returns whether it is finite.
 
-    A state near zero can come out just below it, where a root or a power is not defined. If f is
-    not finite, such values are taken as zero and it is tried once more.
+    A component near zero can come out just below it, where a root or a power is not defined. If f
+    is not finite, such values are taken as zero and it is tried once more.
     """
     program, registers = task.program, work.registers
     for again in range(2):
         run(program, registers, program.first_varying, len(program.instructions), POINTS, role)
-        if slopes_are_finite(program, registers):
+        if _slopes_are_finite(program, registers):
             return True
         moved = False
         for i in range(len(work.scale)):
             for j in range(POINTS):
-                if -10 * task.tol * work.scale[i] <= registers[FIRST_STATE + i, j] < 0:
+                if -UNDERSHOOT * task.tol * work.scale[i] <= registers[FIRST_STATE + i, j] < 0:
                     registers[FIRST_STATE + i, j], moved = 0.0, True
         if again or not moved:
             break
@@ -158,101 +90,114 @@ def evaluate_slopes(task: Task, work: Work, role: int) -> bool:
 
 
 @helper
-def linearise(task: Task, work: Work, states: np.ndarray, point: int, t: float) -> None:
-    """The Jacobian of f at one point of the present iterate, by differences."""
-    program, registers, count = task.program, work.registers, len(states)
+def set_jacobian(task: Task, work: Work, components: np.ndarray, point: int, t: float) -> None:
+    """The Jacobian of f at one point of the present iterate, by forward differences.
+
+    The first column of the registers holds that point, and each other one moves one component.
+    """
+    program, registers, count = task.program, work.registers, len(components)
     fill(registers[TIME], 0, POINTS, t)
     points = min(count + 1, POINTS)
     run(program, registers, program.first_timed, program.first_varying, points, SMOOTH)
     for first in range(0, count, POINTS - 1):
         for i in range(count):
-            fill(registers[FIRST_STATE + i], 0, POINTS, states[i].value + work.increments[i, point])
+            value = components[i].value + work.increments[i, point]
+            fill(registers[FIRST_STATE + i], 0, POINTS, value)
         last = min(first + POINTS - 1, count)
         for i in range(first, last):
             row = registers[FIRST_STATE + i]
-            row[1 + i - first] += 1e-8 * max(abs(row[0]), 1e-3 * work.scale[i], 1e-30)
+            size = max(abs(row[0]), FAR_BELOW * work.scale[i], LEAST_DIFFERENCE_SCALE)
+            row[1 + i - first] += DIFFERENCE_STEP * size
         run(program, registers, program.first_varying, len(program.instructions), points, SMOOTH)
         for i in range(first, last):
-            nudge = registers[FIRST_STATE + i, 1 + i - first] - registers[FIRST_STATE + i, 0]
+            delta = registers[FIRST_STATE + i, 1 + i - first] - registers[FIRST_STATE + i, 0]
             for k, node in enumerate(program.outputs):
-                slope = (registers[node, 1 + i - first] - registers[node, 0]) / nudge
+                slope = (registers[node, 1 + i - first] - registers[node, 0]) / delta
                 work.jacobian[k, i] = slope if abs(slope) < np.inf else 0.0
 
 
 @helper
-def _set_scale(work: Work, states: np.ndarray, i: int, size: float) -> None:
-    state = states[i]
-    known = state.floor if state.peak < state.floor else 0.0 if state.relative else state.peak
-    work.size[i], work.scale[i] = size, max(size, known, TINY)
+def _set_scale(work: Work, components: np.ndarray, i: int, size: float) -> None:
+    component = components[i]
+    if component.peak < component.least_scale:
+        known = component.least_scale
+    else:
+        known = 0.0 if component.relative else component.peak
+    work.size[i], work.scale[i] = size, max(size, known, SMALLEST_SCALE)
 
 
 @helper
-def _residual(task: Task, basis: ShortBasis, work: Work, i: int, length: float) -> None:
-    """How far state i is from y(0) + ∫ f."""
+def _set_residual(task: Task, basis: ShortBasis, work: Work, i: int, h: float) -> None:
+    """How far component i is from y(0) + ∫ f."""
     update = work.updates[i]
     row_times(work.registers[task.program.outputs[i]], basis.integrate, update)
     for j in range(0, POINTS, LANES):
-        store(update, j, length * load(update, j) - load(work.increments[i], j))
+        store(update, j, h * load(update, j) - load(work.increments[i], j))
 
 
 @helper
-def _update(work: Work, states: np.ndarray, i: int) -> None:
-    """Move state i by its update."""
+def _update(work: Work, components: np.ndarray, i: int) -> None:
+    """Move component i by its update."""
     for j in range(0, POINTS, LANES):
         increment = load(work.increments[i], j) + load(work.updates[i], j)
         store(work.increments[i], j, increment)
-        store(work.registers[FIRST_STATE + i], j, states[i].value + increment)
+        store(work.registers[FIRST_STATE + i], j, components[i].value + increment)
 
 
 @helper
-def _measure(task: Task, work: Work, states: np.ndarray) -> tuple[float, float, bool]:
-    """The last pass's change, the one measured before it, and whether every state settles."""
-    changes = work.changes
-    for i in range(len(states)):
-        update, values = work.updates[i], work.registers[FIRST_STATE + i]
-        changes[1, i] = changes[0, i]
-        changes[0, i] = total(abs(load(update, 0)) + abs(load(update, LANES))) / LANES
-        _set_scale(work, states, i, top(larger(abs(load(values, 0)), abs(load(values, LANES)))))
-    for i in range(0, len(states) * task.paired, 2):
-        work.size[i] = work.size[i + 1] = max(work.size[i], work.size[i + 1])
-        work.scale[i] = work.scale[i + 1] = max(work.scale[i], work.scale[i + 1])
+def _update_scales(task: Task, work: Work, components: np.ndarray) -> None:
+    for i in range(len(components)):
+        values = work.registers[FIRST_STATE + i]
+        _set_scale(work, components, i, top(larger(abs(load(values, 0)), abs(load(values, LANES)))))
+    if task.paired:
+        for i in range(0, len(components), 2):
+            work.size[i] = work.size[i + 1] = max(work.size[i], work.size[i + 1])
+            work.scale[i] = work.scale[i + 1] = max(work.scale[i], work.scale[i + 1])
+
+
+@helper
+def _record_changes(work: Work, components: np.ndarray) -> tuple[float, float, bool]:
+    """Returns the norms of this change and the one recorded before, and whether all are falling."""
     change, before, falling = 0.0, 0.0, True
-    for i in range(len(states)):
-        now, weight = changes[0, i], 1 / work.scale[i]
+    for i in range(len(components)):
+        update, weight = work.updates[i], 1 / work.scale[i]
+        now = total(abs(load(update, 0)) + abs(load(update, LANES))) / LANES
         change = max(change, now * weight) if now < np.inf else np.inf
-        before, changes[2, i] = max(before, changes[1, i] * weight), max(changes[2, i], now)
-        # A state far below its peak passes the main test at once. It must be seen to settle too,
-        # or its growth could go unnoticed.
-        settled = now <= max(0.3 * changes[2, i], 8 * EPSILON * work.size[i])
-        falling &= settled or states[i].peak < states[i].floor
+        before = max(before, work.change[i] * weight)
+        work.change[i], work.largest_change[i] = now, max(work.largest_change[i], now)
+        # A component far below its peak passes the main test at once. It must be seen to settle
+        # too, or its growth could go unnoticed.
+        settled = now <= max(SETTLED * work.largest_change[i], 8 * EPSILON * work.size[i])
+        falling &= settled or components[i].peak < components[i].least_scale
     return change, before, falling
 
 
 @helper
-def restart(work: Work, states: np.ndarray) -> None:
+def restart(work: Work, components: np.ndarray) -> None:
     """Make the iterate constant."""
-    for i in range(len(states)):
+    for i in range(len(components)):
         fill(work.increments[i], 0, POINTS, 0.0)
-        _set_scale(work, states, i, abs(states[i].value))
-        work.changes[0, i] = work.changes[1, i] = work.changes[2, i] = 0.0
+        _set_scale(work, components, i, abs(components[i].value))
+        work.change[i] = work.largest_change[i] = 0.0
 
 
 @helper
-def _one_pass(
-    task: Task, basis: ShortBasis, work: Work, states: np.ndarray, length: float, is_implicit: bool
+def _iterate_once(
+    task: Task, basis: ShortBasis, work: Work, components: np.ndarray, h: float, is_implicit: bool
 ) -> None:
-    count = len(states)
+    count = len(components)
     if is_implicit:
         for i in range(count):
-            _residual(task, basis, work, i, length)
+            _set_residual(task, basis, work, i, h)
         implicit.solve(work.factors, basis, work.updates)
-    # In x' = v, the new v can serve at once. That halves the passes of a second-order equation.
-    for later in range(2):
+    # Components whose slope is another component come second. In x' = v the new v then serves at
+    # once, which halves the iterations of a second-order equation.
+    for second in range(2):
         for i in range(count):
-            if (task.program.outputs[i] < FIRST_STATE + count) == later:
+            if (task.program.outputs[i] < FIRST_STATE + count) == second:
                 if not is_implicit:
-                    _residual(task, basis, work, i, length)
-                _update(work, states, i)
+                    _set_residual(task, basis, work, i, h)
+                _update(work, components, i)
 
 
 @helper
@@ -260,85 +205,93 @@ def iterate(
     task: Task,
     basis: ShortBasis,
     work: Work,
-    states: np.ndarray,
+    components: np.ndarray,
     begin: float,
-    length: float,
+    h: float,
     is_implicit: bool,
     role: int,
 ) -> tuple[int, int]:
-    """Iterate from `work.increments`. Returns how that ended, and the number of passes."""
+    """Iterate from `work.increments`. Returns how that ended, and the number of iterations."""
     program = task.program
-    set_times(task, work, basis.nodes, begin, length)
+    set_times(task, work, basis.nodes, begin, h)
     run(program, work.registers, program.first_timed, program.first_varying, POINTS, role)
-    for i in range(len(states)):
+    for i in range(len(components)):
         for j in range(0, POINTS, LANES):
-            store(work.registers[FIRST_STATE + i], j, states[i].value + load(work.increments[i], j))
-    target, most = max(0.1 * task.tol, 4 * EPSILON), 24 if is_implicit else 48
-    measured, due = -1, 0  # measuring costs as much as a pass, so far from the target it is skipped
+            value = components[i].value + load(work.increments[i], j)
+            store(work.registers[FIRST_STATE + i], j, value)
+    target = max(ITERATION_SHARE * task.tol, 4 * EPSILON)
+    most = MAX_NEWTON_ITERATIONS if is_implicit else MAX_ITERATIONS
+    last_measured, next_measured = -1, 0
     for k in range(most):
         if not evaluate_slopes(task, work, role):
             return NOT_FINITE, k
-        _one_pass(task, basis, work, states, length, is_implicit)
-        if k < due:
+        _iterate_once(task, basis, work, components, h, is_implicit)
+        if k < next_measured:
             continue
-        change, before, falling = _measure(task, work, states)
+        _update_scales(task, work, components)
+        change, before, falling = _record_changes(work, components)
         if change <= target and (falling or k >= most // 2):
             return CONVERGED, k + 1
-        # Explicit passes act like the terms of exp(z), which may rise before they fall.
-        allowed = 0.8 if is_implicit else max(12 / (k + 1), 0.9)
+        rate = MAX_NEWTON_RATE if is_implicit else max(MAX_RISE / (k + 1), MAX_RATE)
         if not change < np.inf or (
-            k >= 3 and change > max(allowed ** (k - measured) * before, target)
+            k >= FIRST_JUDGED and change > max(rate ** (k - last_measured) * before, target)
         ):
-            stuck_on_rounding = change < max(task.tol, 1e-13)
-            return (CONVERGED if stuck_on_rounding else NOT_CONVERGED), k + 1
-        far = not (is_implicit or program.calls) and change > 300 * target
-        measured, due = k, k + (3 if far else 1)
+            is_rounding = change < max(task.tol, ROUNDING_CHANGE)
+            return (CONVERGED if is_rounding else NOT_CONVERGED), k + 1
+        can_skip = not (is_implicit or program.calls) and change > FAR_FROM_TARGET * target
+        last_measured, next_measured = k, k + (UNMEASURED_STRIDE if can_skip else 1)
     return NOT_CONVERGED, most
 
 
 @helper
-def local_error(
-    task: Task, basis: ShortBasis, work: Work, states: np.ndarray, length: float, is_implicit: bool
-) -> float:
-    """Find the heads, and return the window's error as a multiple of `task.tol`.
+def set_heads(basis: ShortBasis, work: Work, components: np.ndarray) -> None:
+    """The weights of the features, for the converged iterate."""
+    for i in range(len(components)):
+        row_times(work.increments[i], basis.fit, work.heads[i])
+        work.heads[i, 0] = components[i].value
 
-    The error shows in the residual at the window's start and in the last two heads. The divisors
-    are how much larger than the error each of these is for exp(zu).
+
+@helper
+def error_norm(task: Task, basis: ShortBasis, work: Work, h: float, is_implicit: bool) -> float:
+    """The local error, as a multiple of `task.tol`.
+
+    It shows in the residual at the step's start, which is no collocation point, and in the last
+    two heads.
     """
-    residuals = work.factors.modes
+    residuals = work.factors.modes  # scratch, and where `implicit.substitute` acts
     for i, node in enumerate(task.program.outputs):
         increments = work.increments[i]
-        row_times(increments, basis.fit, work.heads[i])
-        work.heads[i, 0] = states[i].value
         slope = load(increments, 0) * load(basis.start_slope, 0)
         slope = slope + load(increments, LANES) * load(basis.start_slope, LANES)
         fill(residuals[i], 0, POINTS, 0.0)
-        residuals[i, 0] = length * work.registers[node, 0] - total(slope)
-    if is_implicit:  # a stiff state's residual overstates its error
+        residuals[i, 0] = h * work.registers[node, 0] - total(slope)
+    if is_implicit:  # a stiff component's residual overstates its error, so it is filtered
         implicit.substitute(work.factors)
     worst = 0.0
-    for i in range(len(states)):
-        last, previous = abs(work.heads[i, -1]), abs(work.heads[i, -2])
-        worst = max(
-            worst, max(abs(residuals[i, 0]) / 150, last / 6, previous / 100) / work.scale[i]
+    for i in range(len(work.scale)):
+        error = max(
+            abs(residuals[i, 0]) / RESIDUAL_OVER_ERROR,
+            abs(work.heads[i, -1]) / HEAD_OVER_ERROR,
+            abs(work.heads[i, -2]) / PREVIOUS_HEAD_OVER_ERROR,
         )
+        worst = max(worst, error / work.scale[i])
     return worst / task.tol
 
 
 @helper
-def hides_growth(work: Work, states: np.ndarray, length: float) -> bool:
-    """Whether an implicit window is so long that it would damp a mode that should grow.
+def damps_growth(work: Work, components: np.ndarray, h: float) -> bool:
+    """Whether an implicit step is so long that it would damp a mode that should grow.
 
-    A growing mode that is large shows in the error. This looks at states too small for that,
+    A growing mode that is large shows in the error. This looks at components too small for that,
     one and two at a time, and at the determinant for any real mode.
     """
     jacobian = work.jacobian
-    for i in range(len(states)):
-        if work.size[i] < 1e-3 * states[i].peak and jacobian[i, i] > 0:
-            for j in range(len(states)):
+    for i in range(len(components)):
+        if work.size[i] < FAR_BELOW * components[i].peak and jacobian[i, i] > 0:
+            for j in range(len(components)):
                 coupled = j == i or jacobian[i, j] * jacobian[j, i] < 0
-                small = work.size[j] < 1e-3 * states[j].peak
-                fast = length * (jacobian[i, i] + jacobian[j, j]) > 16
+                small = work.size[j] < FAR_BELOW * components[j].peak
+                fast = h * (jacobian[i, i] + jacobian[j, j]) > MAX_GROWTH
                 if coupled and small and fast and (j != i or _stands_alone(jacobian, i)):
                     return True
     return implicit.has_fast_growth(work.factors)
@@ -346,7 +299,7 @@ def hides_growth(work: Work, states: np.ndarray, length: float) -> bool:
 
 @helper
 def _stands_alone(jacobian: np.ndarray, i: int) -> bool:
-    """Whether no other state feeds back on state i to hold it down."""
+    """Whether no other component feeds back on component i to hold it down."""
     for j in range(len(jacobian)):  # noqa: SIM110
         if jacobian[i, j] * jacobian[j, i] < 0:
             return False

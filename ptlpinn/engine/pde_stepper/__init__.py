@@ -1,0 +1,21 @@
+"""Adaptive steps in time, and adaptive modes in space, for u_t = A u + F + g(u).
+
+Space is spectral: Fourier modes on a periodic axis, and spectral elements on a bounded one. In
+those modes the linear part A is diagonal, so a step solves z' = λz + f for each mode by collocation
+on the network's features, and iterates on f = F + g(u). A is thus implicit and g explicit, as in an
+exponential integrator. The modes are refined until the last ones are negligible. As for an ODE, the
+gap between two runs estimates the global error.
+
+See Trefethen, Spectral Methods in MATLAB (2000), chapters 3 and 10, for the modes; Hochbruck and
+Ostermann, Exponential integrators, Acta Numerica 19 (2010), for the splitting; and Hairer and
+Wanner, Solving Ordinary Differential Equations II, section IV.8, for the collocation.
+
+| file | what it holds |
+|---|---|
+| `integrate.py` | the runs, each tighter than the last |
+| `run.py` | one run, with its step size control |
+| `step.py`, `linear.py` | one step's iteration, and its linear solve |
+| `refinement.py`, `resolution.py` | when the modes change, and what they change to |
+| `stiffness.py` | the part of g that must be implicit too |
+| `dense_output.py` | the solution between the steps |
+"""

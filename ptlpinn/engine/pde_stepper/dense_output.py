@@ -1,4 +1,4 @@
-"""A PDE's solved windows, and reading the solution from them."""
+"""A PDE's accepted steps, and reading the solution from them."""
 
 from __future__ import annotations
 
@@ -19,56 +19,53 @@ from ..tracing.field_equation import FieldModel
 from .linear import Motion
 
 
-class Piece(NamedTuple):
-    """One solved window."""
+class Step(NamedTuple):
+    """One solved step."""
 
     begin: float
-    length: float
+    h: float
     modes: Modes
     motion: Motion
     ends: np.ndarray | None  # the boundary data at its points
 
     def coefficients(self, basis: ShortBasis, elapsed: np.ndarray) -> np.ndarray:
         """At times inside it."""
-        u, ends = (elapsed - self.begin) / self.length, self.ends
+        u, ends = (elapsed - self.begin) / self.h, self.ends
         if ends is not None:
             weights = (basis.fit @ basis.table @ polynomials(2 * u - 1, TERMS)).T
             ends = ends[0] + np.tensordot(weights, ends - ends[0], 1)
         return self.modes.space.coefficients(self.modes.out_of(self.motion.at(basis, u)), ends)
 
 
-class Pieces(Trajectory):
-    """One member's windows, in order. It is true once it has any."""
+class DenseOutput(Trajectory):
+    """One member's steps, in order."""
 
     def __init__(self, model: FieldModel, profile: Profile, basis: ShortBasis, span: float) -> None:
         self.model, self.profile, self.basis, self.span = model, profile, basis, span
-        self.solved: list[Piece] = []
+        self.steps: list[Step] = []
 
-    def __len__(self) -> int:
-        return len(self.solved)
-
-    def around(self, elapsed: float) -> Piece:
-        """The window that holds this time, or else the nearest."""
-        after = bisect.bisect(self.solved, elapsed, key=lambda piece: piece.begin)
-        return self.solved[max(after - 1, 0)]
+    def around(self, elapsed: float) -> Step:
+        """The step that holds this time, or else the nearest."""
+        after = bisect.bisect(self.steps, elapsed, key=lambda step: step.begin)
+        return self.steps[max(after - 1, 0)]
 
     @property
     def finest(self) -> Space | None:
         """The space with the most points."""
-        spaces = (piece.modes.space for piece in self.solved)
+        spaces = (step.modes.space for step in self.steps)
         return max(spaces, key=lambda space: space.size, default=None)
 
     def _read(self, elapsed: np.ndarray) -> list[tuple[Space, slice, np.ndarray]]:
         """For each space in turn, which of these sorted times it covers, and their coefficients."""
         parts: list[tuple[Space, int, int, np.ndarray]] = []
-        for piece in self.solved:
-            end = piece.begin + piece.length * (1 + 1e-12) + 1e-15 * self.span
-            # Data may jump where two windows meet, and that time belongs to the earlier one.
-            first, last = elapsed.searchsorted([piece.begin * (1 + 1e-13), end], "right")
+        for step in self.steps:
+            end = step.begin + step.h * (1 + 1e-12) + 1e-15 * self.span  # give or take rounding
+            # Data may jump where two steps meet, and that time belongs to the earlier one.
+            first, last = elapsed.searchsorted([step.begin * (1 + 1e-13), end], "right")
             first = parts[-1][2] if parts else first
             if last > first:
-                found = piece.coefficients(self.basis, elapsed[first:last])
-                parts.append((piece.modes.space, first, last, found))
+                found = step.coefficients(self.basis, elapsed[first:last])
+                parts.append((step.modes.space, first, last, found))
         joined = []
         for space, group in itertools.groupby(parts, lambda part: part[0]):
             _, firsts, lasts, each = zip(*group, strict=True)
@@ -81,7 +78,7 @@ class Pieces(Trajectory):
         return np.concatenate(parts) if parts else np.zeros(0)
 
     def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
-        """At sorted times, with NaN where the chain did not reach. At t[0] it is the profile."""
+        """At sorted times, with NaN where the run did not reach. At t[0] it is the profile."""
         shown, points = list(self.model.shown), grid_points(x)
         y = np.full((len(elapsed), len(shown), points.shape[1]), np.nan)
         for space, times, coefficients in self._read(elapsed):

@@ -1,9 +1,9 @@
-"""The one-shot solve of z' = λz + f on a short window, for every mode of a PDE at once.
+"""The one-shot solve of z' = λz + f on one step, for every mode of a PDE at once.
 
-Arrays are (16 points, fields, modes). As in `implicit.py`, the system is solved in the eigenvectors
-of the integration matrix, and for a correction, which hides their conditioning.
+Arrays are (16 points, fields, modes). As in `ode_stepper/implicit.py`, the system is solved in the
+eigenvectors of the integration matrix, and for a correction, which hides their conditioning.
 
-The features cannot follow a free motion exp(λt) that is much faster than the window. Its amplitude
+The features cannot follow a free motion exp(λt) that is much faster than the step. Its amplitude
 shows in the last head, so it is read off there, and advanced exactly instead.
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bases.basis import polynomials
-from ..bases.short import POINTS, TERMS, ShortBasis
+from ..bases.short import HEAD_OVER_ERROR, POINTS, RESIDUAL_OVER_ERROR, TERMS, ShortBasis
 from ..jit.helpers import helper
 from ..jit.kernels import Matrix, Vector, lean_kernel
 from ..jit.lanes import (
@@ -28,12 +28,15 @@ from ..jit.lanes import (
     store_two,
 )
 
-FAST = 5.0  # |λ| times a window's length, above which a mode's free motion is advanced exactly
+FAST = 5.0  # |λ|h above which the features miss a mode's free motion, so it is advanced exactly
+DEAD = 1e-14  # of the field. A free motion that has decayed below this is not worth its exponential
+PREVIOUS_HEAD_OVER_ERROR = 40  # as `HEAD_OVER_ERROR`, for the head before, in case the last is 0
+STIFF_RESIDUAL = 8  # times |λ|h, by which a stiff mode's residual overstates its error besides
 WIDTH = 80  # numbers in a strip. It stays in the cache, where a power of two would collide
 
 
 class Motion(NamedTuple):
-    """Scalar modes on a short window: z(u) = Σ head · feature(u) + amplitude · exp(exponent·u)."""
+    """Scalar modes on one step: z(u) = Σ head · feature(u) + amplitude · exp(exponent·u)."""
 
     heads: np.ndarray  # (16, fields, modes)
     amplitudes: np.ndarray
@@ -43,7 +46,7 @@ class Motion(NamedTuple):
         """At these sorted places in [0, 1], as (places, fields, modes)."""
         values = _times((basis.table @ polynomials(2 * u - 1, TERMS)).T, self.heads)
         sizes = np.abs(self.amplitudes) * np.exp(np.minimum(self.exponents.real, 0) * u[0])
-        alive = sizes > 1e-14 * np.abs(self.heads[0]).max(axis=1, keepdims=True)
+        alive = sizes > DEAD * np.abs(self.heads[0]).max(axis=1, keepdims=True)
         values[:, alive] += self.amplitudes[alive] * _exp(u, self.exponents[alive])
         return values
 
@@ -64,10 +67,10 @@ def _times(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
 
 
 class _Factors(NamedTuple):
-    """All that a solve needs of one length of window. Rows hold complex numbers as pairs."""
+    """All that a solve needs of one size of step. Rows hold complex numbers as pairs."""
 
-    length: float
-    exponents: Vector  # λ times the length
+    h: float
+    exponents: Vector  # λh
     # For an eigenvalue μ of the integration matrix and its conjugate, the solve divides by
     # 1 - μ · exponent. On the real and imaginary parts of the eigenvector that is a rotation.
     even: Matrix
@@ -114,7 +117,7 @@ def _improve(
                 at = min(first + k, end)
                 z = load(start, at) + load(old, j * size + at)
                 slope = complex_product(load(factors.exponents, at), z)
-                store(work, j * WIDTH + k, slope + factors.length * load(forcing, j * size + at))
+                store(work, j * WIDTH + k, slope + factors.h * load(forcing, j * size + at))
         _transform(basis.integrate, work, other, width)
         for j in range(POINTS):
             for k in range(0, width, LANES):
@@ -144,16 +147,16 @@ def _improve(
 
 
 class ShortSolve:
-    """Factorised for these rates λ, on windows of one length."""
+    """Factorised for these rates λ, on steps of one size."""
 
-    def __init__(self, basis: ShortBasis, rates: np.ndarray, length: float) -> None:
-        self.basis, self.length, self.exponents = basis, length, length * rates + 0j
+    def __init__(self, basis: ShortBasis, rates: np.ndarray, h: float) -> None:
+        self.basis, self.h, self.exponents = basis, h, h * rates + 0j
         z, (real, imaginary) = self.exponents.ravel(), basis.eigenvalues.reshape(2, -1, 1)
         along, across = 1 - real * z, imaginary * z
         inverse = 1 / (along * along + across * across)
         self._free = missed = np.zeros((POINTS, *rates.shape), complex)
         self._factors = _Factors(
-            length, z.view(float), _pairs(along * inverse), _pairs(across * inverse), _pairs(missed)
+            h, z.view(float), _pairs(along * inverse), _pairs(across * inverse), _pairs(missed)
         )
         self._weight = np.zeros(rates.shape, complex)
         self._room = aligned(np.zeros((2 * POINTS + 1, WIDTH)))
@@ -182,6 +185,10 @@ class ShortSolve:
         heads = _times(self.basis.fit.T, smooth)
         heads[0] = start - amplitudes
         slope = _times(self.basis.start_slope[None], smooth)[0]
-        residual = self.exponents * heads[0] + self.length * first - slope
-        errors = [heads[-1] / 6, heads[-2] / 40, residual / (150 + 8 * np.abs(self.exponents))]
+        residual = self.exponents * heads[0] + self.h * first - slope
+        errors = [
+            heads[-1] / HEAD_OVER_ERROR,
+            heads[-2] / PREVIOUS_HEAD_OVER_ERROR,
+            residual / (RESIDUAL_OVER_ERROR + STIFF_RESIDUAL * np.abs(self.exponents)),
+        ]
         return Motion(heads, amplitudes, self.exponents), np.array(errors)

@@ -12,19 +12,32 @@ from ..bases.space import Space, grid_points
 from ..grid import scattered
 from ..tracing.field_equation import Structure
 
-# The most points on an axis, in one dimension and in two.
+# The most points on an axis, in one dimension and in two. Past them a step takes seconds.
 MOST_PERIODIC, MOST_BOUNDED = (16384, 512), (1500, 400)
-GROWTH = 1.4  # of a periodic axis
+# A run starts with these many points on a periodic axis, and this degree on a bounded one. Each
+# later run adds the second number of the pair, so that no two have the same points.
+FIRST_POINTS, MORE_POINTS = 24, 6
+FIRST_DEGREE, MORE_DEGREE = 12, 4
+GROWTH, FAR_TOO_COARSE = 1.4, 100  # a periodic axis grows this much, or doubles past that excess
+NARROWEST = 1e-7  # element, as a share of the axis. Its second derivative is then all rounding
 GIBBS = 15  # the most that a space misses of a jump, over the jump's tail
+LOCAL = (
+    2.5  # a jump's tail peaks at more than this times its mean, and an aliased ripple's does not
+)
+OFF_GRID_POINTS = 12  # enough for their median to be typical
+# Nodes see all that the user's points show, once this many lie between two of those. Those of an
+# element are sparser in its middle, so it needs more.
+PERIODIC_DENSITY, BOUNDED_DENSITY = 2, 3
+REFINE = 2.0  # an excess that asks for one refinement
 
 
 def coarsest(structure: Structure, level: int) -> Space:
-    """Where run number `level` starts. No two runs have the same points."""
+    """Where run number `level` starts."""
     periodic = [k for k, interval in enumerate(structure.domain) if interval.neumann is None]
     axes: list[Axis] = [
-        Periodic(interval, 24 + 6 * level, k == periodic[-1])
+        Periodic(interval, FIRST_POINTS + MORE_POINTS * level, k == periodic[-1])
         if interval.neumann is None
-        else bounded(interval, interval[:2], 12 + 4 * level)
+        else bounded(interval, interval[:2], FIRST_DEGREE + MORE_DEGREE * level)
         for k, interval in enumerate(structure.domain)
     ]
     return Space(structure, axes)
@@ -43,14 +56,14 @@ def refined(space: Space, excess: list[np.ndarray]) -> Space | None:
             most = MOST_PERIODIC[len(excess) - 1]
             if axis.count >= most:
                 return None
-            count = math.ceil(axis.count * (GROWTH if over[0] < 100 else 2))
+            count = math.ceil(axis.count * (GROWTH if over[0] < FAR_TOO_COARSE else 2))
             axes.append(Periodic(axis.interval, min(count, most), axis.half))
         else:
             widths = np.diff(axis.edges)
             too_many = (
                 len(axis.nodes) + axis.degree * (over > 1).sum() > MOST_BOUNDED[len(excess) - 1]
             )
-            if too_many or widths[over > 1].min() < 1e-7 * widths.sum():
+            if too_many or widths[over > 1].min() < NARROWEST * widths.sum():
                 return None
             axes.append(axis.halved(over > 1))
     return Space(space.structure, axes)
@@ -72,15 +85,15 @@ def with_counts(space: Space, counts: list[float]) -> Space:
 def off_grid(axis: Axis) -> np.ndarray:
     """Points that no ripple can fit between, as it can between evenly spaced ones."""
     low, high, _ = axis.interval
-    return low + (high - low) * scattered(12)[0, 1:]
+    return low + (high - low) * scattered(OFF_GRID_POINTS)[0, 1:]
 
 
 def _ripple(space: Space, coefficients: np.ndarray, missed: np.ndarray) -> np.ndarray:
     """On a periodic space, what is typically missed off the grid, and no jump or kink explains."""
     bands = np.abs([space.band(coefficients, k) for k in range(-len(space.axes), 0)])
     means = bands.mean(axis=2)
-    is_local = bands.max(axis=2) > 2.5 * means  # as a jump's is, and an aliased ripple's is not
-    return np.median(missed, axis=1) - GIBBS * (means * is_local).sum(axis=0)
+    is_local = bands.max(axis=2) > LOCAL * means
+    return np.median(missed, axis=1) - GIBBS * np.where(is_local, means, 0).sum(axis=0)
 
 
 def left_out(space: Space, coefficients: np.ndarray, profile: Profile, x: np.ndarray) -> np.ndarray:
@@ -93,7 +106,7 @@ def left_out(space: Space, coefficients: np.ndarray, profile: Profile, x: np.nda
     sets = x, off_grid(axis)
     found, x = np.hstack([space.at(coefficients, [points]) for points in sets]), np.hstack(sets)
     wanted = profile.initial(x[None])
-    missed = np.abs(found[: len(wanted)] - wanted) * ((x > low) & (x < high))
+    missed = np.where((x > low) & (x < high), np.abs(found[: len(wanted)] - wanted), 0)
     tails = GIBBS * space.tails(coefficients)[0][: len(wanted)]
     if isinstance(axis, Periodic):
         ripple = _ripple(space, coefficients[: len(wanted)], missed[:, len(sets[0]) :])
@@ -123,9 +136,10 @@ def overlooked(
         where = np.moveaxis(missed, k, 0).reshape(len(points), -1).any(axis=1)
         spacing = np.median(np.diff(points))
         if isinstance(axis, Periodic):
-            is_coarse = where.any() and axis.length / axis.count > spacing / 2
-            excess.append(np.array([2.0 * (is_coarse or has_ripple)]))
+            is_coarse = where.any() and axis.length / axis.count > spacing / PERIODIC_DENSITY
+            excess.append(np.array([REFINE if is_coarse or has_ripple else 0.0]))
         else:
             hit = np.histogram(points[where], axis.edges)[0] > 0
-            excess.append(2.0 * (hit & (np.diff(axis.edges) / axis.degree > spacing / 3)))
+            is_wide = np.diff(axis.edges) / axis.degree > spacing / BOUNDED_DENSITY
+            excess.append(np.where(hit & is_wide, REFINE, 0.0))
     return excess

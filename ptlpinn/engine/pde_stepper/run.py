@@ -1,172 +1,213 @@
-"""One chain of a PDE's windows, from its initial profile to the end of the span."""
+"""One run of a PDE, from its initial profile to the end of the span, with step size control."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..bases.short import PROBE_OVER_ERROR
 from ..bases.space import Space
 from ..grid import Grid
 from ..jit.threads import check_cancelled
-from ..ode_stepper.integrate import switch_times
-from ..outcome import EXHAUSTED, SINGULAR, TOO_FINE, UNDEFINED, Options
+from ..ode_stepper.run import switch_times
+from ..outcome import EXHAUSTED, SINGULAR, TINY, TOO_FINE, UNDEFINED, Options
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
 from . import resolution
-from .dense_output import Piece, Pieces
-from .refinement import Ended, Refinement, worst
+from .dense_output import DenseOutput, Step
+from .refinement import TIGHTENING, Ended, Refinement, worst
 from .step import Solved
 
-TIGHTEST = 1e-13
-MOST_WINDOWS = 20_000
-BEST_PASSES = 17  # a longer window takes more, and a shorter one hardly fewer
+FIRST_TOL = 0.3  # the first run's local tolerance, over tol. A field's errors mostly decay
+MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
+TAIL_TOL = 5  # times the local tolerance, for the last modes, which overstate the error in space
+MAX_EXCESS = 3  # a step whose last modes are this far over that is solved again on more modes
+MAX_STEPS = 20_000  # each keeps all its modes, so this bounds the memory
+
+FIRST_STEP = 1 / 16  # of the span
+# The next step is h · safety · error^(-1/order), between two factors. After a rejection each is
+# more cautious. They mean what they do in `ode_stepper/control.py`.
+SAFETY, ORDER, MIN_FACTOR, MAX_FACTOR = 0.9, 12, 0.7, 3
+REJECTED_SAFETY, REJECTED_ORDER, REJECTED_MIN_FACTOR, REJECTED_MAX_FACTOR = 0.8, 10, 0.25, 0.7
+DIVERGED_FACTOR = 0.4  # after an iteration that failed, which leaves no error to go by
+BEST_ITERATIONS, ITERATION_EXPONENT = 17, 1.5  # a longer step takes more, a shorter hardly fewer
+MISSED_ERROR = 1e3  # stands for the error of a step that missed a feature between its points
+STRETCH = 1.1  # a step may grow this much to reach a stop
+# Sizes are quantised to powers of √2, so that few factorisations serve. They round up within the
+# first share of such a power, and each run shifts them by the second, so no two share their steps.
+ROUND_UP, LEVEL_SHIFT = 0.2, 0.37
+MAX_OVER_PREDICTOR = 1.2  # a good predictor hides that a step is too long, so it stays near theirs
+
+SAME_TIME = 8e-16  # two stops that are closer, relative to the time, differ only by rounding
+# A run ends when its step is this share of the time so far, or of `EARLIEST` times the span. That
+# comes sooner if the field blows up: it has grown this much, and half of all steps lie in the last
+# tenth of the time.
+MIN_STEP, MIN_STEP_IN_A_BLOW_UP, EARLIEST = 1e-14, 1e-7, 1e-6
+BLOW_UP_GROWTH, CROWDED = 1e4, 0.9
+CHEAP_MODES = 1000  # after a run that ran out of modes, the next goes only as far as this many do
 
 
-class FieldRun:
-    """Run number `level` for one member, into `pieces`. It iterates from the `coarser` run."""
+class Run:
+    """One run for one member, into `output`. The `coarser` run is its predictor."""
 
     def __init__(
         self,
         equation: FieldEquation,
         grid: Grid,
         options: Options,
-        pieces: Pieces,
+        output: DenseOutput,
         level: int,
-        coarser: FieldRun | None,
+        coarser: Run | None,
     ) -> None:
         self.equation, self.model, self.grid = equation, equation.model, grid
-        self.options, self.pieces, self.level, self.coarser = options, pieces, level, coarser
-        self.tol = max(0.3 * options.tol * 0.1**level, TIGHTEST)
+        self.options, self.output, self.level, self.coarser = options, output, level, coarser
+        self.tol = max(FIRST_TOL * options.tol * TIGHTENING**level, MIN_LOCAL_TOL)
         self.elapsed = 0.0
+        earlier = coarser.refinement if coarser else None
         self.refinement: Refinement = Refinement(
-            equation, grid, pieces, 5 * self.tol, level, coarser.refinement if coarser else None
+            equation, grid, output, TAIL_TOL * self.tol, level, earlier
         )
         try:
-            self._march()
+            self._step_to_the_end()
         except Ended as ended:
             self.refinement.status = ended.args[0]
-        self.coarser = self.refinement.coarser = None  # which frees its windows
+        self.coarser = self.refinement.coarser = None  # which frees its steps
 
     @property
     def status(self) -> int:
         """How it ended."""
         return self.refinement.status
 
-    def _stops(self) -> np.ndarray:
-        grid, flips = self.grid, np.zeros(0)
-        if switches := self.model.switches_in_time():
-            graph, parameters = self.model.graph, self.equation.parameters
-            flips = grid.t0 + switch_times(graph, switches, parameters, grid, self.pieces.basis)
-        return grid.stops(self.options.breakpoints, flips)
-
-    def _march(self) -> None:
+    def _step_to_the_end(self) -> None:
         grid, refinement, stops = self.grid, self.refinement, self._stops()
-        refinement.see_data()
-        modes, rejected = refinement.start(), False
-        wanted = grid.span / 16
-        outgrown: Piece | None = None  # the same window, as solved on too coarse a space
+        refinement.resolve_data()
+        modes, wanted, was_rejected = refinement.start(), FIRST_STEP * grid.span, False
+        under_resolved: Step | None = None  # the same step, as solved on too few modes
         while self.elapsed < grid.span:
             check_cancelled()
-            self._check_hope()
+            self._abort_if_too_fine()
             stop = stops[stops.searchsorted(self.elapsed, "right")]
-            length, end = self._window(wanted, stop)
-            if end == stop and length < 8e-16 * abs(grid.t0 + end):  # two stops differ by rounding
+            h, end = self._quantised(wanted, stop)
+            if end == stop and h < SAME_TIME * abs(grid.t0 + end):
                 self.elapsed = end
                 continue
-            solved, error = self._attempt(modes, length, outgrown)
-            outgrown = None
-            if solved is None or error > 1:
-                factor = 0.4 if solved is None else np.clip(0.8 * error ** (-1 / 10), 0.25, 0.7)
-                wanted, rejected = length * factor, True
-                self._check_progress(wanted, solved is None and not np.isfinite(error))
+            solved, error = self._attempt(modes, h, under_resolved)
+            under_resolved = None
+
+            if solved is None or error > 1:  # rejected in time
+                factor = DIVERGED_FACTOR if solved is None else _factor_if_rejected(error)
+                wanted, was_rejected = h * factor, True
+                self._abort_if_stuck(wanted, undefined=solved is None and not np.isfinite(error))
                 continue
-            piece = Piece(
-                self.elapsed, length, refinement.stepper.modes, solved.motion, solved.ends
-            )
+            step = Step(self.elapsed, h, refinement.stepper.modes, solved.motion, solved.ends)
             excess = refinement.excess(solved.modes, end, solved.sizes)
-            if worst(excess) > 3:
-                modes = self._moved(modes, resolution.refined(refinement.space, excess))
-                wanted, outgrown = length, piece
+            if worst(excess) > MAX_EXCESS:  # rejected in space
+                modes = self._change_space(modes, resolution.refined(refinement.space, excess))
+                wanted, under_resolved = h, step
                 continue
 
-            self.pieces.solved.append(piece)
+            self.output.steps.append(step)
             self.elapsed = end
             refinement.peaks = np.maximum(refinement.peaks, solved.sizes)
             if end >= grid.span:
                 break
-            growth = min(0.9 * max(error, 1e-30) ** (-1 / 12), (BEST_PASSES / solved.passes) ** 1.5)
-            growth = np.clip(growth, 0.7, 1 if rejected else 3)
-            wanted, rejected = max(length * growth, wanted * (end == stop)), False
-            if end == stop and self.model.ends_program is not None:
-                refinement.settle(end)  # the boundary data may jump here
-                wanted = min(wanted, refinement.settled - end)  # so the tails are seen by then
-            self._check_progress(wanted, False)
-            modes = self._moved(solved.modes, refinement.next_space(solved, excess, end, wanted))
+            planned = wanted
+            wanted, was_rejected = h * _factor(error, solved.iterations, was_rejected), False
+            if end == stop:
+                wanted = max(wanted, planned)  # since the stop cut this step short
+                if self.model.ends_program is not None:  # the boundary data may jump here
+                    refinement.mark_rough(end)
+                    wanted = min(wanted, refinement.settled - end)  # so the tails are seen by then
+            self._abort_if_stuck(wanted, undefined=False)
+            space = refinement.next_space(solved, excess, end, wanted)
+            modes = self._change_space(solved.modes, space)
             refinement.linearise(modes, self.elapsed)
 
-    def _window(self, wanted: float, stop: float) -> tuple[float, float]:
-        """A length, and the end. Lengths are from a ladder, so that few factorisations serve."""
-        span, longest, offset = self.grid.span, self.options.max_step, 0.37 * self.level
-        if self.coarser and self.elapsed < self.coarser.elapsed:
-            # A good guess converges in a few passes even on a window that is too long for others.
-            around = (self.coarser.pieces.around(self.elapsed + k * wanted) for k in (0, 0.5))
-            wanted = min(wanted, 1.2 * max(piece.length for piece in around))
-        rung = np.floor(2 * np.log2(wanted / span) + offset + 0.2) - offset
-        length, left = min(span * 2 ** (rung / 2), longest), stop - self.elapsed
-        return (
-            (left, stop) if left < min(1.1 * length, longest) else (length, self.elapsed + length)
-        )
+    def _stops(self) -> np.ndarray:
+        grid, flips = self.grid, np.zeros(0)
+        if switches := self.model.switches_in_time():
+            graph, parameters = self.model.graph, self.equation.parameters
+            flips = grid.t0 + switch_times(graph, switches, parameters, grid, self.output.basis)
+        return grid.stops(self.options.breakpoints, flips)
 
-    def _guess(self, modes: np.ndarray, length: float, outgrown: Piece | None) -> np.ndarray | None:
-        """The modes at a window's points, from any earlier solve that covers it."""
-        basis, space = self.pieces.basis, self.refinement.space
-        later = self.elapsed + length * basis.nodes[1:]
+    def _quantised(self, wanted: float, stop: float) -> tuple[float, float]:
+        """The size of the next step, and its end."""
+        span, max_step, shift = self.grid.span, self.options.max_step, LEVEL_SHIFT * self.level
+        if self.coarser and self.elapsed < self.coarser.elapsed:
+            around = (self.coarser.output.around(self.elapsed + k * wanted) for k in (0, 0.5))
+            wanted = min(wanted, MAX_OVER_PREDICTOR * max(step.h for step in around))
+        power = np.floor(2 * np.log2(wanted / span) + shift + ROUND_UP) - shift
+        h, left = min(span * 2 ** (power / 2), max_step), stop - self.elapsed
+        return (left, stop) if left < min(STRETCH * h, max_step) else (h, self.elapsed + h)
+
+    def _predicted(
+        self, modes: np.ndarray, h: float, under_resolved: Step | None
+    ) -> np.ndarray | None:
+        """The modes at a step's points, from any earlier solve that covers it."""
+        basis, space = self.output.basis, self.refinement.space
+        later = self.elapsed + h * basis.nodes[1:]
         if self.coarser and later[-1] <= self.coarser.elapsed * (1 + 1e-13):
-            found = self.coarser.pieces.modes_on(space, np.minimum(later, self.coarser.elapsed))
-        elif outgrown and (outgrown.begin, outgrown.length) == (self.elapsed, length):
-            found = outgrown.modes.space.carried(outgrown.coefficients(basis, later), space)
+            found = self.coarser.output.modes_on(space, np.minimum(later, self.coarser.elapsed))
+        elif under_resolved and (under_resolved.begin, under_resolved.h) == (self.elapsed, h):
+            coefficients = under_resolved.coefficients(basis, later)
+            found = under_resolved.modes.space.carried(coefficients, space)
         else:
             return None
         return np.concatenate([[modes], found]) if len(found) == len(later) else None
 
     def _attempt(
-        self, modes: np.ndarray, length: float, outgrown: Piece | None
+        self, modes: np.ndarray, h: float, under_resolved: Step | None
     ) -> tuple[Solved | None, float]:
-        """The next window, and its error over what is allowed."""
+        """The next step, and its error over the tolerance. None if its iteration failed."""
         grid, refinement, t0 = self.grid, self.refinement, self.grid.t0 + self.elapsed
-        stepper, guess = refinement.stepper, self._guess(modes, length, outgrown)
-        scale = refinement.scale(refinement.peaks)
-        solved = stepper.attempt(modes, guess, t0, length, scale, self.tol)
+        stepper, predicted = refinement.stepper, self._predicted(modes, h, under_resolved)
+        solved = stepper.solve(
+            modes, predicted, t0, h, refinement.scale(refinement.peaks), self.tol
+        )
         if solved is None:
             return None, 0.0
         scale = refinement.scale(solved.sizes)
         error = (solved.errors / scale).max() / self.tol
         if error <= 1 and self.level and TIME in self.model.hiding() | self.model.hiding(ends=True):
             probes = grid.probes if len(grid.x) == 1 else grid.elapsed
-            inside = probes[(probes > self.elapsed) & (probes < self.elapsed + length)]
+            inside = probes[(probes > self.elapsed) & (probes < self.elapsed + h)]
             if len(inside):
-                missed = stepper.missed(solved.coefficients, t0, length, grid.t0 + inside)
-                error = error if (missed <= 500 * self.tol * scale).all() else 1e3
+                missed = stepper.missed(solved.coefficients, t0, h, grid.t0 + inside)
+                if not (missed <= PROBE_OVER_ERROR * self.tol * scale).all():
+                    error = MISSED_ERROR
         return (solved, error) if error < np.inf else (None, np.inf)
 
-    def _moved(self, modes: np.ndarray, space: Space | None) -> np.ndarray:
-        """The modes on another space, or else the initial ones on it, from the start again."""
+    def _change_space(self, modes: np.ndarray, space: Space | None) -> np.ndarray:
+        """The modes on another space, or else the initial ones on it, to start again from."""
         if (moved := self.refinement.move(modes, space, self.elapsed)) is not None:
             return moved
         self.elapsed = 0.0
         return self.refinement.start()
 
-    def _check_hope(self) -> None:
-        """After a run that ran out of points, this one only vouches for what is cheap."""
-        is_hopeless = self.coarser is not None and self.coarser.status == TOO_FINE
-        if is_hopeless and self.refinement.space.size > 1000 and self.pieces:
+    def _abort_if_too_fine(self) -> None:
+        ran_out = self.coarser is not None and self.coarser.status == TOO_FINE
+        if ran_out and self.refinement.space.size > CHEAP_MODES and self.output.steps:
             raise Ended(TOO_FINE)
 
-    def _check_progress(self, length: float, undefined: bool) -> None:
-        """End the run if its windows have shrunk to nothing, or sooner if the field also soars."""
-        solved, peak = self.pieces.solved, self.refinement.peaks.max()
-        is_crowded = bool(solved) and solved[len(solved) // 2].begin > 0.9 * self.elapsed
-        soars = is_crowded and peak > 1e4 * max(self.refinement.first_peaks.max(), 1e-300)
-        if length < (1e-7 if soars else 1e-14) * max(self.elapsed, 1e-6 * self.grid.span):
+    def _abort_if_stuck(self, h: float, undefined: bool) -> None:
+        steps, refinement = self.output.steps, self.refinement
+        is_crowded = bool(steps) and steps[len(steps) // 2].begin > CROWDED * self.elapsed
+        first_peak = max(refinement.first_peaks.max(), TINY)
+        blows_up = is_crowded and refinement.peaks.max() > BLOW_UP_GROWTH * first_peak
+        least = MIN_STEP_IN_A_BLOW_UP if blows_up else MIN_STEP
+        if h < least * max(self.elapsed, EARLIEST * self.grid.span):
             raise Ended(UNDEFINED if undefined else SINGULAR)
-        if len(solved) >= min(self.options.max_windows, MOST_WINDOWS):
+        if len(steps) >= min(self.options.max_windows, MAX_STEPS):
             raise Ended(EXHAUSTED)
+
+
+def _factor(error: float, iterations: int, was_rejected: bool) -> float:
+    """By which the step after an accepted one is longer."""
+    factor = (BEST_ITERATIONS / iterations) ** ITERATION_EXPONENT
+    if error > 0:
+        factor = min(SAFETY * error ** (-1 / ORDER), factor)
+    return np.clip(factor, MIN_FACTOR, 1 if was_rejected else MAX_FACTOR)
+
+
+def _factor_if_rejected(error: float) -> float:
+    factor = REJECTED_SAFETY * error ** (-1 / REJECTED_ORDER)
+    return np.clip(factor, REJECTED_MIN_FACTOR, REJECTED_MAX_FACTOR)

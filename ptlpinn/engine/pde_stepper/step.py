@@ -1,4 +1,4 @@
-"""One short window of a PDE: iterate u ← G(F + g(u)), where G is each mode's one-shot solve."""
+"""One step of a PDE: iterate u ← G(F + g(u)), where G is each mode's one-shot solve."""
 
 from __future__ import annotations
 
@@ -8,22 +8,33 @@ import numpy as np
 
 from ..bases.basis import polynomials
 from ..bases.modes import Modes
-from ..bases.short import TERMS, ShortBasis
-from ..bases.space import Space
-from ..ode_stepper.step import EPSILON
-from ..single_window.field import ends_at, space_time
+from ..bases.short import HEAD_OVER_ERROR, TERMS, ShortBasis
+from ..bases.space import Space, space_time
+from ..outcome import EPSILON, TINY
 from ..tracing.evaluate import tabulate
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
-from ..tracing.program import Program, assemble
+from ..tracing.program import Program
 from .linear import Motion, ShortSolve
 from .stiffness import stiffness
 
-PASSES = 40
+MAX_ITERATIONS = 40  # past which a shorter step is cheaper
+CACHED_SIZES = 4  # of step, whose factorisations are kept. A run mostly moves among so many
+MEASURED_POINTS = np.s_[7::8]  # midway and at the end, since each costs a transform
+# The iteration stops when what is still to come is this share of its first change, so that a run
+# keeps little of its predictor's error. That target stays between the two shares of tol.
+LEFT_OF_PREDICTOR, MIN_TARGET, MAX_TARGET = 0.03, 1e-3, 0.2
+# What is to come is a geometric series. Its ratio is taken as at most the first of these, and its
+# sum as at least the second times the last change.
+MAX_RATIO, MIN_REMAINDER = 0.9, 0.5
+# As in `ode_stepper/step.py`: from this iteration on, the changes must shrink at this rate, unless
+# they are still rising as the terms of exp(z) do.
+FIRST_JUDGED, MAX_RATE, MAX_RISE = 3, 0.95, 8
+ROUNDING_CHANGE = 20 * EPSILON  # that of a transform to the nodes and back
 
 
 class Solved(NamedTuple):
-    """A window on which the iteration converged."""
+    """A step on which the iteration converged."""
 
     motion: Motion
     ends: np.ndarray | None  # the boundary data at its points
@@ -31,15 +42,28 @@ class Solved(NamedTuple):
     coefficients: np.ndarray  # the same, with the boundary data joined on
     sizes: np.ndarray  # of each field there
     errors: np.ndarray  # of each field
-    passes: int
+    iterations: int
 
 
 def _norms(modes: np.ndarray) -> np.ndarray:
     return np.sqrt(np.vecdot(modes, modes).real)
 
 
+def _has_converged(changes: list[float], tol: float) -> bool | None:
+    """True if it has, False if it will not, and None if the iteration should go on."""
+    change, before, count = changes[-1], max(changes[-3:-1], default=TINY), len(changes)
+    ratio = min(change / before, MAX_RATIO) if change else 0
+    to_come = change * max(ratio / (1 - ratio), MIN_REMAINDER)
+    target = min(max(LEFT_OF_PREDICTOR * changes[0], MIN_TARGET * tol), MAX_TARGET * tol)
+    if count > 1 and (to_come <= target or change < ROUNDING_CHANGE):
+        return True
+    if count > FIRST_JUDGED and change > max(MAX_RISE / count, MAX_RATE) * before:
+        return change <= tol  # it has stalled, perhaps only on its own rounding
+    return None if change < np.inf and count < MAX_ITERATIONS else False
+
+
 class Stepper:
-    """Solves windows of one member on one space.
+    """Solves steps of one member on one space.
 
     A `shift` is moved from g into the operator, for each term of the model's stiffness.
     """
@@ -59,7 +83,7 @@ class Stepper:
 
     def ends(self, t: np.ndarray) -> np.ndarray | None:
         """The boundary data at these times."""
-        ends = ends_at(self.model, self.parameters, t)
+        ends = self.model.ends_at(self.parameters, t)
         return None if ends is None else ends[0]
 
     def coefficients(self, modes: np.ndarray, t: float) -> np.ndarray:
@@ -69,7 +93,7 @@ class Stepper:
 
     def drifted(self, modes: np.ndarray, t: float, wait: float) -> np.ndarray:
         """The modes so long after t under the operator alone, with none allowed to grow."""
-        decay = np.minimum(self.rates.real, -1e-300) + 1j * self.rates.imag
+        decay = np.minimum(self.rates.real, -TINY) + 1j * self.rates.imag
         amplitudes = self.modes.into(modes) * np.exp(decay * wait)
         if (ends := self.ends(np.array([t]))) is not None:
             forcing = self.modes.into(self.modes.from_ends(ends[0]))
@@ -120,37 +144,35 @@ class Stepper:
             forcing[..., self.modes.defective] += self.modes.rest(modes)
         return forcing
 
-    @np.errstate(all="ignore")  # a window that overflows is made shorter
-    def attempt(
+    @np.errstate(all="ignore")  # a step that overflows is made shorter
+    def solve(
         self,
         modes: np.ndarray,
-        guess: np.ndarray | None,
+        predicted: np.ndarray | None,
         t0: float,
-        length: float,
+        h: float,
         scale: np.ndarray,
         tol: float,
     ) -> Solved | None:
-        """Iterate from these modes at t0, and any guess at them on the window's points.
+        """Iterate from these modes at t0, and any prediction of them at the step's points.
 
-        Errors are relative to `scale`, or to a field's size.
+        Changes are relative to `scale`, or to a field's size. None if they do not converge.
         """
         space, operator, forcing_program = self.space, self.modes, self.model.forcing_program
-        margin = 2 * EPSILON * max(abs(t0), abs(t0 + length))  # a jump belongs to one side only
-        t = np.clip(t0 + length * self.basis.nodes, t0 + margin, t0 + length - margin)
+        margin = 2 * EPSILON * max(abs(t0), abs(t0 + h))  # a jump belongs to one side only
+        t = np.clip(t0 + h * self.basis.nodes, t0 + margin, t0 + h - margin)
         points, ends = space_time(t, space.points, time_first=True), self.ends(t)
         given = None if ends is None else operator.from_ends(ends)
         if forcing_program is not None:
             source = space.analyse(self.evaluate(forcing_program, modes[None], points))
             given = source if given is None else given + source
-        if length not in self._solves:
-            self._solves = dict(
-                [*self._solves.items(), (length, ShortSolve(self.basis, self.rates, length))][-4:]
-            )
-        solve, start = self._solves[length], operator.into(modes)
+        solve, start = self._linear_solve(h), operator.into(modes)
         increments = np.zeros((len(t), *modes.shape), complex)
-        values, changes = modes[None] if guess is None else guess, []
-        for k in range(PASSES):
-            if len(values) == 1:  # the first pass holds g at its first value
+        values = modes[None] if predicted is None else predicted
+        changes: list[float] = []
+        converged = None
+        while converged is None:
+            if len(values) == 1:  # the first iteration holds g at its first value
                 some = None if ends is None else ends[:1]
                 forcing = self._nonlinear(values, some, points[:, : space.points.shape[1]])
                 forcing, values = (np.broadcast_to(a, increments.shape) for a in (forcing, values))
@@ -159,21 +181,11 @@ class Stepper:
             forcing = operator.into(forcing if given is None else forcing + given)
             increments, amplitudes = solve.improved(increments, start, forcing)
             values, before = operator.out_of(amplitudes), values
-            size = np.maximum(scale, _norms(values[-1]))
-            moved = self._largest(values[7::8] - before[7::8]).max(axis=0)  # midway, and at the end
-            changes.append(change := float((moved / np.maximum(size, 1e-300)).max()))
-            rate = min(change / max(changes[-3:-1], default=1e-300), 0.9) if change else 0
-            still_to_come = change * max(rate / (1 - rate), 0.5)
-            # What is left of a guess must be small, or this run would share its source's errors.
-            target = min(max(0.03 * changes[0], 1e-3 * tol), 0.2 * tol)
-            if k and (still_to_come <= target or change < 20 * EPSILON):
-                break
-            has_stalled = k >= 3 and change > max(8 / (k + 1), 0.95) * max(changes[-3:-1])
-            if has_stalled and change <= tol:  # on its own rounding
-                break
-            if has_stalled or not change < np.inf:
-                return None
-        else:
+            size = np.maximum(np.maximum(scale, _norms(values[-1])), TINY)
+            moved = self._largest(values[MEASURED_POINTS] - before[MEASURED_POINTS]).max(axis=0)
+            changes.append(float((moved / size).max()))
+            converged = _has_converged(changes, tol)
+        if not converged:
             return None
         motion, errors = solve.motion(increments, start, forcing[0])
         shaped = space.coefficients(operator.out_of(errors), None)
@@ -181,38 +193,39 @@ class Stepper:
         sizes = np.abs(space.values(coefficients)).max(axis=1)
         errors = np.abs(space.values(shaped)).max(axis=(0, 2))
         if ends is not None:
-            errors = np.maximum(
-                errors,
-                np.abs(np.tensordot(self.basis.fit[:, -1], ends - ends[0], 1)).max(axis=(1, 2)) / 6,
-            )
-        return Solved(motion, ends, values[-1], coefficients, sizes, errors, k + 1)
+            last_heads = np.abs(np.tensordot(self.basis.fit[:, -1], ends - ends[0], 1))
+            errors = np.maximum(errors, last_heads.max(axis=(1, 2)) / HEAD_OVER_ERROR)
+        return Solved(motion, ends, values[-1], coefficients, sizes, errors, len(changes))
+
+    def _linear_solve(self, h: float) -> ShortSolve:
+        if h not in self._solves:
+            solve = ShortSolve(self.basis, self.rates, h)
+            self._solves = dict([*self._solves.items(), (h, solve)][-CACHED_SIZES:])
+        return self._solves[h]
 
     @np.errstate(all="ignore")
     def missed(
-        self, coefficients: np.ndarray, t0: float, length: float, probes: np.ndarray
+        self, coefficients: np.ndarray, t0: float, h: float, probes: np.ndarray
     ) -> np.ndarray:
-        """For each field, the most that the window's points miss of the equation's dependence on t.
+        """For each field, the most that the step's points miss of the equation's dependence on t.
 
         The fields are held as they are, and the equation at the probes is compared with its
-        interpolant. Boundary data count in full, and the rest as what it adds over the window.
+        interpolant. Boundary data count in full, and the rest as what it adds over the step.
         """
-        u = np.append(np.clip(self.basis.nodes, 1e-13, 1 - 1e-13), (probes - t0) / length)
+        u = np.append(np.clip(self.basis.nodes, 1e-13, 1 - 1e-13), (probes - t0) / h)
         count, model = len(self.basis.nodes), self.model
         slopes = self.basis.slope_table[1:] @ polynomials(2 * u - 1, TERMS)
         between = np.linalg.solve(slopes[:, 1:count], slopes[:, count:]).T
 
         def gap(values: np.ndarray) -> np.ndarray:
             values = values.reshape(*values.shape[:2], -1)
-            return np.abs(np.tensordot(between, values[1:count], 1) - values[count:]).max(
-                axis=(0, 2)
-            )
+            interpolated = np.tensordot(between, values[1:count], 1)
+            return np.abs(interpolated - values[count:]).max(axis=(0, 2))
 
-        found, t = np.zeros(len(coefficients)), t0 + length * u
+        found, t = np.zeros(len(coefficients)), t0 + h * u
         if TIME in model.hiding(ends=True):
             found += gap(self.ends(t))  # type: ignore[arg-type]
         if TIME in model.hiding():
-            program = model.kept("slope", lambda: assemble(model.graph, model.slope))
-            found += length * gap(
-                self.evaluate(program, coefficients[None], space_time(t, self.space.points, True))
-            )
+            points = space_time(t, self.space.points, time_first=True)
+            found += h * gap(self.evaluate(model.slope_program, coefficients[None], points))
         return found

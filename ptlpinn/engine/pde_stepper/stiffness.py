@@ -12,6 +12,14 @@ from ..tracing.fields import Derivative
 from ..tracing.graph import ZERO
 from ..tracing.program import Program, assemble
 
+# The constant that joins the operator lies this share of its range above the middle, so that what
+# stays explicit is smaller than what is implicit, and the iteration contracts.
+OVERSHIFT = 0.1
+RIPPLE = 0.01  # of its range, by which a coarse grid can take a coefficient of diffusion below zero
+# A problem is ill-posed if growth is this much faster at the second wavenumber than at the first,
+# is more than the rounding of the fastest rate, and comes to this many e-folds over the span.
+WAVENUMBERS, FASTER, ROUNDING_RATE, E_FOLDS = np.array([1e5, 1e6]), 5, 1e-7, 10
+
 
 class Stiffness(NamedTuple):
     """The part of g that acts on the fastest modes. The program has one output for each term."""
@@ -26,17 +34,17 @@ class Stiffness(NamedTuple):
         values = np.nan_to_num(values)
         low, high = values.min(axis=1), values.max(axis=1)
         orders = np.array([sum(term.derivative.orders) for term in self.terms])
-        middle = (low + high) / 2 + 0.1 * (high - low) * np.sign(low + high)
+        middle = (low + high) / 2 + OVERSHIFT * (high - low) * np.sign(low + high)
         middle = np.where(orders, middle, values.mean(axis=1))
         # Diffusion must not be negative anywhere, beyond the ripples of a coarse grid.
         diffuses = (orders == 2) & [term.equation == term.derivative.field for term in self.terms]
-        return middle, np.where(diffuses, low + 0.01 * (high - low), middle)
+        return middle, np.where(diffuses, low + RIPPLE * (high - low), middle)
 
 
 def stiffness(equation: FieldEquation) -> Stiffness | None:
     """A term of g with a high derivative, as in (1 + u²) u_xx, is as stiff as the operator itself.
 
-    A term like i|u|²u turns the phase of modes that are too fast for a window's points to follow.
+    A term like i|u|²u turns the phase of modes that are too fast for a step's points to follow.
     """
     model = equation.model
 
@@ -58,7 +66,7 @@ def stiffness(equation: FieldEquation) -> Stiffness | None:
                     for k, node in enumerate(slopes(derivative))
                     if node != ZERO
                 }
-        for k in range(0, model.structure.fields * equation.is_complex, 2):
+        for k in range(0, model.structure.fields, 2) if equation.is_complex else ():
             real, imaginary = (
                 model.fields.derivatives[node] for node in model.fields.plain[k : k + 2]
             )
@@ -69,7 +77,7 @@ def stiffness(equation: FieldEquation) -> Stiffness | None:
             Stiffness(list(found), assemble(model.graph, list(found.values()))) if found else None
         )
 
-    return model.kept("stiffness", build)
+    return model.cached("stiffness", build)
 
 
 def is_ill_posed(
@@ -78,7 +86,7 @@ def is_ill_posed(
     """Whether ever finer modes grow ever faster, as in the backward heat equation."""
     domain, count = model.structure.domain, model.structure.fields
     directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
-    k = np.array([1e5, 1e6])[:, None, None] * directions / [axis.high - axis.low for axis in domain]
+    k = WAVENUMBERS[:, None, None] * directions / [axis.high - axis.low for axis in domain]
     matrices = np.zeros((*k.shape[:2], count, count), complex)
     for (equation, derivative), coefficient in zip(terms, coefficients, strict=True):
         symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (
@@ -87,4 +95,5 @@ def is_ill_posed(
         matrices[:, :, equation, derivative.field] += coefficient * symbol
     rates = np.linalg.eigvals(matrices)
     (fine, finer), size = rates.real.max(axis=2), np.abs(rates[1]).max(axis=1)
-    return bool(((finer > 5 * fine) & (finer > 1e-7 * size) & (finer * span > 10)).any())
+    grows = (finer > ROUNDING_RATE * size) & (finer * span > E_FOLDS)
+    return bool((grows & (finer > FASTER * fine)).any())

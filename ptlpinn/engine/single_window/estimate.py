@@ -2,7 +2,7 @@
 
 The answer gets one more pass from the window's independent check. The error is how far that pass
 moves it, times the amplification that was seen in the terms. Where a window has no check that can
-be believed, the error is instead the gap to a solve on a chain of windows.
+be believed, the error is instead the gap to a stepper's solution.
 """
 
 from __future__ import annotations
@@ -14,12 +14,16 @@ import numpy as np
 from ..jit.helpers import Record, helper
 from ..jit.kernels import Matrix, Vector, kernel
 from ..jit.lanes import add_multiple, largest
-from ..outcome import DIVERGED, SOLVED, TRUNCATED, UNRESOLVED, Options, Outcome, Reports
+from ..outcome import DIVERGED, SOLVED, TINY, TRUNCATED, UNRESOLVED, Options, Outcome, Reports
 from ..tracing.evaluate import Term, evaluate, prepare
 from .maps import LinearMap, apply
 from .window import ROUNDING, Check, Linear, Window
 
 MARGIN = 0.6  # of tol, since the check sees neither the largest gap nor the peak exactly
+# A wider basis may help if the last heads are above both of these shares: of tol, and of the error.
+TAIL_OF_TOL, TAIL_OF_ERROR = 0.1, 0.01
+LEAST_DEFECT = 0.01 * ROUNDING  # that rounding leaves in any pass, and the gain amplifies
+EXPLAINED = 10  # times a series' last term. A larger error than that is the basis's
 
 
 class Bounds(NamedTuple):
@@ -32,27 +36,24 @@ class Bounds(NamedTuple):
 
 
 @helper
-def _verdict(entry: Record, tail: float, tol: float, limit: float) -> None:
+def _set_status(entry: Record, tail: float, tol: float, limit: float) -> None:
     """Set the status from the error. `tail` is how much of that a wider basis may remove."""
     error = entry.error
-    narrow = error > MARGIN * tol and tail > max(0.1 * tol, 0.01 * min(error, 1.0))
+    narrow = error > MARGIN * tol and tail > max(TAIL_OF_TOL * tol, TAIL_OF_ERROR * min(error, 1.0))
     if error <= MARGIN * tol or (tol < limit and error <= limit and not entry.diverged):
         entry.status = SOLVED
-        entry.widen = narrow and tail > tol
+        entry.refine = narrow and tail > tol
+        return
+    if entry.diverged or not error < np.inf:
+        entry.status = DIVERGED
     else:
-        entry.status = (
-            DIVERGED
-            if entry.diverged or not error < np.inf
-            else UNRESOLVED
-            if narrow
-            else TRUNCATED
-        )
-        # Forcing that a narrow basis aliases can look like divergence, with no large tail.
-        entry.widen = narrow or not error < 1
+        entry.status = UNRESOLVED if narrow else TRUNCATED
+    # Forcing that a narrow basis aliases can look like divergence, with no large tail.
+    entry.refine = narrow or not error < 1
 
 
 @helper
-def _judge(
+def _set_error(
     entry: Record,
     check: Check,
     bounds: Bounds,
@@ -61,10 +62,11 @@ def _judge(
     moved: Vector,
     peaks: Vector,
 ) -> None:
+    """From one member's `own` values, and how far the check `moved` them. `peaks` is scratch."""
     states = len(peaks)
     points, width = len(own) // states, len(heads) // states
     for i in range(states):
-        peaks[i] = max(largest(own, i * points, points, bounds.origin), 1e-300)
+        peaks[i] = max(largest(own, i * points, points, bounds.origin), TINY)
     error = tail = 0.0
     for i in range(states):
         noise = 0.0
@@ -77,9 +79,9 @@ def _judge(
         for j in check.tail:
             tail = max(tail, (abs(heads[i * width + j]) - noise) / peaks[i])
     error *= max(bounds.periods, 1.0)  # the error in phase grows with each period
-    error = entry.gain * max(error, 0.01 * ROUNDING)  # rounding is amplified too
+    error = entry.gain * max(error, LEAST_DEFECT)
     entry.error = max(error, min(ROUNDING, bounds.tol)) if error < np.inf else np.inf
-    _verdict(entry, tail, bounds.tol, bounds.limit)
+    _set_status(entry, tail, bounds.tol, bounds.limit)
 
 
 @kernel
@@ -101,10 +103,8 @@ def _finish(
     add_multiple(heads, 1.0, linear)  # eq:combination_outputs
     apply(output, heads, y)
 
-    states, forcing = (
-        np.empty((members, check.values.size)),
-        np.empty((members, len(program.outputs) * points)),
-    )
+    states = np.empty((members, check.values.size))
+    forcing = np.empty((members, len(program.outputs) * points))
     registers = np.empty((program.nodes, members * points))
     apply(check.values, heads, states)
     prepare(term, registers)
@@ -114,11 +114,11 @@ def _finish(
     apply(check.response, forcing, moved)
     add_multiple(moved, 1.0, compared)
     add_multiple(moved, -1.0, own)
-    peaks, flawless = np.empty(len(check.rounding)), True
+    peaks, all_solved = np.empty(len(check.rounding)), True
     for k, entry in enumerate(report):
-        _judge(entry, check, bounds, heads[k], own[k], moved[k], peaks)
-        flawless &= entry.status == SOLVED and not entry.widen
-    return flawless
+        _set_error(entry, check, bounds, heads[k], own[k], moved[k], peaks)
+        all_solved &= entry.status == SOLVED and not entry.refine
+    return all_solved
 
 
 def finish(
@@ -131,13 +131,13 @@ def finish(
     y: np.ndarray,
     report: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
-    """Fill y by the map `output`, and judge it. `term` is g at the check's nodes.
+    """Fill y by the map `output`, and estimate its error. `term` is g at the check's nodes.
 
     Returns the heads, and whether every member is solved and wants no wider basis.
     """
     assert window.check is not None
     heads = np.empty(linear.heads.shape)
-    flawless = _finish(
+    all_solved = _finish(
         window.heads,
         output,
         window.check,
@@ -150,33 +150,34 @@ def finish(
         y,
         report,
     )
-    if linear.doubt is not None and np.count_nonzero(doubted := linear.doubt > bounds.tol):
-        report["doubt"] = doubted
-        report["widen"] |= doubted
+    if linear.missed is not None and np.count_nonzero(is_rough := linear.missed > bounds.tol):
+        report["under_resolved"] = is_rough
+        report["refine"] |= is_rough
         return heads, False
-    return heads, flawless
+    return heads, all_solved
 
 
-class Truth(NamedTuple):
+class Reference(NamedTuple):
     """A solve to the tolerance, against which another is measured."""
 
     outcome: Outcome
     group: int  # how many rows of y share one size
 
-    def take(self, index: np.ndarray) -> Truth:
+    def take(self, index: np.ndarray) -> Reference:
         """The same for some of the members."""
         whole = self.outcome
-        return Truth(Outcome(whole.y[index], whole.report[index], [], False), self.group)
+        return Reference(Outcome(whole.y[index], whole.report[index], [], False), self.group)
 
     @np.errstate(all="ignore")
     def measure(self, y: np.ndarray, report: np.ndarray, options: Options) -> None:
-        """Judge y. On entry, the report's error is the size of the last term or pass."""
-        truth, shape = self.outcome.y, (len(y), -1, self.group * y.shape[2])
-        peaks = np.maximum(np.abs(truth).reshape(shape).max(axis=2), 1e-300)
-        gaps = np.abs(y - truth).reshape(shape).max(axis=2)
+        """Set y's error and status. On entry, the report's error is the size of the last term."""
+        exact, shape = self.outcome.y, (len(y), -1, self.group * y.shape[2])
+        peaks = np.maximum(np.abs(exact).reshape(shape).max(axis=2), TINY)
+        gaps = np.abs(y - exact).reshape(shape).max(axis=2)
         error = (gaps / peaks).max(axis=1) + self.outcome.report["error"]
         error = np.where(np.isnan(error), np.inf, error)
-        explained = 10 * report["error"]
-        report["error"], report["doubt"] = error, False
+        explained = EXPLAINED * report["error"]
+        report["error"], report["under_resolved"] = error, False
         for entry, known in zip(report.view(np.recarray), explained, strict=True):
-            _verdict(entry, entry.error * (entry.error > known), options.tol, options.limit)
+            tail = entry.error if entry.error > known else 0.0
+            _set_status(entry, tail, options.tol, options.limit)

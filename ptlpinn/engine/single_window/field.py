@@ -9,28 +9,15 @@ import numpy as np
 from ..bases.axes import Bounded
 from ..bases.basis import Basis
 from ..bases.modes import Modes
+from ..bases.space import space_time
 from ..jit.kernels import Matrix, Tensor, Vector, kernel
+from ..outcome import TINY
 from ..tracing.equation import Perturbation
 from ..tracing.evaluate import tabulate
 from ..tracing.field_equation import FieldEquation, FieldModel
 from .maps import SKIP, LinearMap, in_python, separable
 from .system import Schur, SystemSolve
 from .window import ROUNDING, TAIL, Check, Linear, OneShot, Window, checker, node_times
-
-
-def space_time(t: np.ndarray, points: np.ndarray, time_first: bool = False) -> np.ndarray:
-    """Every time with every point in space, as rows for t, x and y."""
-    both = np.empty((1 + len(points), len(t), points.shape[1]))
-    both[0], both[1:] = t[:, None], points[:, None]
-    return np.ascontiguousarray(both if time_first else both.swapaxes(1, 2)).reshape(len(both), -1)
-
-
-def ends_at(model: FieldModel, parameters: np.ndarray, t: np.ndarray) -> np.ndarray | None:
-    """The boundary data as (members or 1, times, fields, axes, 2), or None if all are zero."""
-    if model.ends_program is None:
-        return None
-    values = tabulate(model.ends_program, parameters, t[None]).swapaxes(1, 2)
-    return values.reshape(len(values), len(t), -1, len(model.structure.domain), 2)
 
 
 class FieldSolve:
@@ -80,7 +67,7 @@ class FieldSolve:
     def linear(self, equation: FieldEquation, start: np.ndarray, driven: bool) -> np.ndarray:
         """The coefficients of each feature, for the solution without g."""
         model, forcing = equation.model, None
-        ends = ends_at(model, equation.parameters, self.t) if driven else None
+        ends = model.ends_at(equation.parameters, self.t) if driven else None
         if ends is not None:
             forcing = self.modes.from_ends(ends)
             ends = np.einsum("btfas,tw->bwfas", ends, self.basis.fit)
@@ -126,7 +113,9 @@ class FieldWindow(Window):
             return nodal.swapaxes(2, 3) @ self.basis.values
 
         size = len(derivatives) * self.points.shape[1]
-        self.heads = in_python(heads, int(np.prod(self._shape)) * (1 + (space.dtype is complex)))
+        self.heads = in_python(
+            heads, int(np.prod(self._shape)) * (2 if space.dtype is complex else 1)
+        )
         self.one_shot = OneShot(in_python(read, size), in_python(lambda v: read(heads(v)), size))
 
     def _shaped(self, flat: np.ndarray) -> np.ndarray:
@@ -190,7 +179,7 @@ class FoldedFieldWindow(Window):
             separable(before, forced @ values, axis.synthesis[0]),
         )
         tail = np.zeros((axis.modes + 2, len(self.basis)), bool)
-        tail[:, -TAIL:] = tail[: axis.modes // 4] = True  # the fastest modes come first
+        tail[:, -TAIL:] = tail[: axis.modes // 4] = True  # and the fastest quarter of the modes
         self.check = Check(
             separable(SKIP, at_check, axis.at(finer.nodes)),
             separable(SKIP, self.basis.at(late), axis.at(x)),
@@ -230,9 +219,9 @@ class FoldedFieldWindow(Window):
         else:
             flat = sampled.reshape(len(sampled), -1)
             heads, compared = self._free[0](flat), self._free[1](flat)
-        doubt = np.empty(len(sampled))
-        _roughness(sampled, self._missed @ sampled, ends, doubt)
-        return Linear(heads, compared, doubt)
+        misses = np.empty(len(sampled))
+        _roughness(sampled, self._missed @ sampled, ends, misses)
+        return Linear(heads, compared, misses)
 
     def output(self, u: np.ndarray, x: tuple[np.ndarray, ...]) -> LinearMap:
         """The map from heads to values at u and x."""
@@ -269,21 +258,21 @@ def _sampling(
 
 
 @kernel
-def _roughness(sampled: Tensor, missed: Tensor, ends: Matrix, doubt: Vector) -> None:
+def _roughness(sampled: Tensor, missed: Tensor, ends: Matrix, misses: Vector) -> None:
     """For each member, the largest relative miss in a profile or its boundary values."""
     for member in range(len(sampled)):
-        doubt[member] = 0.0
+        misses[member] = 0.0
         for k in range(sampled.shape[2]):
-            worst, size = 0.0, 1e-300
+            worst, size = 0.0, TINY
             for j in range(sampled.shape[1]):
                 size = max(size, abs(sampled[member, j, k]))
             for j in range(missed.shape[1]):
                 worst = max(worst, abs(missed[member, j, k]))
-            for side in range(2 * (k == 0)):
-                worst = max(
-                    worst, abs(sampled[member, side, 0] - ends[min(member, len(ends) - 1), side])
-                )
-            doubt[member] = max(doubt[member], worst / size)
+            if k == 0:  # only the first field has boundary values
+                given = ends[min(member, len(ends) - 1)]
+                for side in range(2):
+                    worst = max(worst, abs(sampled[member, side, 0] - given[side]))
+            misses[member] = max(misses[member], worst / size)
 
 
 def _folded(solve: FieldSolve, g: Perturbation) -> tuple[Bounded, np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """Fixed-point iteration on one window over the whole span: u ← linear + G g(u).
 
 G is the one-shot solve. It is factorised once, so a pass is one product for a block of members.
+A member's *gain* is the sum of its changes over the first: how much a defect would be amplified.
 """
 
 from __future__ import annotations
@@ -12,12 +13,73 @@ import numpy as np
 from ..jit.helpers import Record, helper
 from ..jit.kernels import Matrix, kernel
 from ..jit.lanes import LANES, copy, load, spread, store, total
-from ..outcome import ITERATION, Reports
+from ..outcome import ITERATION, TINY, Reports
 from ..tracing.evaluate import Term, evaluate, prepare
 from .maps import apply
 from .window import OneShot
 
-PASSES = 48
+MAX_PASSES = 48  # past which a stepper is cheaper
+LEAST_VARIATION = 1e-5  # of a state's size. One that varies less would be judged on its rounding
+# A change below the first of these may be rounding, so it says nothing of the rate. One that stalls
+# below the second has not diverged, and no target is below the third.
+NOISE, STALLED_NOISE, MIN_TARGET = 1e-10, 1e-9, 1e-14
+FALLING = 0.7  # at this ratio or better, what is to come is at most twice the last change or so
+# From this pass on, changes must halve every so many passes, or the rest would not be enough.
+FIRST_JUDGED, HALVING_PASSES = 16, 4
+BLOWN_UP = 1e3  # a change, relative to the state's variation, from which no iteration returns
+# A change cannot outgrow the solution, so a gain above this counts passes, in each of which a small
+# defect would have grown. Each so many more count as a factor e, up to a power that cannot
+# overflow.
+SATURATED_GAIN, MAX_POWER = 3.0, 50.0
+
+
+@kernel
+def iterate(
+    one_shot: OneShot, term: Term, linear: Matrix, target: float, last_g: Matrix, report: Reports
+) -> None:
+    """Iterate from the linear solution, and keep each member's last g."""
+    members, program = len(linear), term.program
+    shape = members, one_shot.values.size
+    free, u, response = np.empty(shape), np.empty(shape), np.empty(shape)
+    g, changes = np.empty(last_g.shape), np.empty((members, MAX_PASSES))
+    registers = np.empty((program.nodes, members * term.points.shape[1]))
+    prepare(term, registers)
+    apply(one_shot.values, linear, free)
+    copy(u, 0, free, 0, u.size)
+    for k in range(MAX_PASSES):
+        evaluate(program, registers, u, g)
+        apply(one_shot.response, g, response)
+        if not _advance(
+            u, response, free, len(program.inputs), g, last_g, changes, k, target, report
+        ):
+            break
+
+
+@helper
+def _advance(
+    u: np.ndarray,
+    response: np.ndarray,
+    free: np.ndarray,
+    states: int,
+    g: np.ndarray,
+    last_g: np.ndarray,
+    changes: np.ndarray,
+    k: int,
+    target: float,
+    report: np.ndarray,
+) -> int:
+    """Take pass k for the members that are still going. Returns how many go on."""
+    going = 0
+    for member, entry in enumerate(report):
+        if entry.steps:
+            continue
+        changes[member, k] = _take_pass(u[member], response[member], free[member], states)
+        _record_pass(entry, changes[member], k, target)
+        if entry.steps:
+            copy(last_g[member], 0, g[member], 0, g.shape[1])
+        else:
+            going += 1
+    return going
 
 
 @helper
@@ -34,69 +96,24 @@ def _take_pass(u: np.ndarray, response: np.ndarray, free: np.ndarray, states: in
             new = load(response, j) + load(free, j)
             moved, varied = moved + abs(new - load(u, j)), varied + abs(new - start)
             store(u, j, new)
-        share = total(moved) / max(total(varied), 1e-5 * points * abs(start), 1e-300)
+        share = total(moved) / max(total(varied), LEAST_VARIATION * points * abs(start), TINY)
         change = max(change, share) if share < np.inf else np.inf
     return change
 
 
 @helper
-def _has_ended(entry: Record, changes: np.ndarray, k: int, target: float) -> bool:
-    """Whether a member has converged or stalled at pass k. Also sums its gain."""
+def _record_pass(entry: Record, changes: np.ndarray, k: int, target: float) -> None:
+    """Add pass k to a member's gain. If it has converged or stalled, fill in its report."""
     change = changes[k]
-    entry.gain += change / changes[0] if k and changes[0] > 1e-10 else k == 0
-    falling = k > 0 and change <= max(0.7 * changes[k - 1], 1e-10)
-    # A change cannot outgrow the solution, so a large sum counts passes, in each of which a small
-    # defect would have grown.
-    gain = entry.gain * math.exp(min(max(entry.gain - 3.0, 0.0) / 3, 50.0))
-    converged = falling and change * gain <= max(target, 1e-14)
-    stalled = k >= 16 and change > 0.5 * changes[k - 4]
-    if converged or stalled or not change < 1e3 or k == len(changes) - 1:
+    if k == 0:
+        entry.gain = 1.0
+    elif changes[0] > NOISE:
+        entry.gain += change / changes[0]
+    excess = max(entry.gain - SATURATED_GAIN, 0.0) / SATURATED_GAIN
+    gain = entry.gain * math.exp(min(excess, MAX_POWER))
+    falling = k > 0 and change <= max(FALLING * changes[k - 1], NOISE)
+    converged = falling and change * gain <= max(target, MIN_TARGET)
+    stalled = k >= FIRST_JUDGED and change > changes[k - HALVING_PASSES] / 2
+    if converged or stalled or not change < BLOWN_UP or k == len(changes) - 1:
         entry.method, entry.steps, entry.gain = ITERATION, k + 1, gain
-        entry.diverged = not converged and not change <= 1e-9
-    return entry.steps > 0
-
-
-@kernel
-def iterate(
-    one_shot: OneShot, term: Term, linear: Matrix, target: float, kept: Matrix, report: Reports
-) -> None:
-    """Iterate from the linear solution, and keep each member's last g."""
-    members, program = len(linear), term.program
-    shape = members, one_shot.values.size
-    free, u, response = np.empty(shape), np.empty(shape), np.empty(shape)
-    g, changes = np.empty(kept.shape), np.empty((members, PASSES))
-    registers = np.empty((program.nodes, members * term.points.shape[1]))
-    prepare(term, registers)
-    apply(one_shot.values, linear, free)
-    copy(u, 0, free, 0, u.size)
-    for k in range(PASSES):
-        evaluate(program, registers, u, g)
-        apply(one_shot.response, g, response)
-        if _advance(u, response, free, len(program.inputs), g, kept, changes, k, target, report):
-            break
-
-
-@helper
-def _advance(
-    u: np.ndarray,
-    response: np.ndarray,
-    free: np.ndarray,
-    states: int,
-    g: np.ndarray,
-    kept: np.ndarray,
-    changes: np.ndarray,
-    k: int,
-    target: float,
-    report: np.ndarray,
-) -> bool:
-    """Take pass k for the members that are still going. True when none is."""
-    finished = True
-    for member, entry in enumerate(report):
-        if entry.steps:
-            continue
-        changes[member, k] = _take_pass(u[member], response[member], free[member], states)
-        if _has_ended(entry, changes[member], k, target):
-            copy(kept[member], 0, g[member], 0, g.shape[1])
-        else:
-            finished = False
-    return finished
+        entry.diverged = not converged and not change <= STALLED_NOISE

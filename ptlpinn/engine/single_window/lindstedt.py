@@ -6,6 +6,9 @@ import functools
 
 import numpy as np
 
+from ... import process
+from ...paper.driver import WILDEST_FREQUENCY
+from ...paper.lindstedt import PERIOD
 from ..grid import Places
 from ..outcome import DIVERGED, EVERY, REPORT, Outcome, Part
 from ..tracing.equation import Equation
@@ -22,24 +25,18 @@ from .methods import (
     empty_terms,
     extent,
     forcing_of_resummed,
-    reused,
 )
 from .operators import Size, SystemOperator
 from .pade import resum
 from .series import Phase
 from .window import Linear, SystemWindow
 
-PERIOD = 2 * np.pi
-COUPLINGS = (0, 1), (1, 0)
+COUPLINGS = (0, 1), (1, 0)  # the entries of B that are not zero
 UNFORCED = np.zeros((0, 0))
-
-
-def is_undamped(operator: np.ndarray) -> bool:
-    """Whether this B is that of two states that oscillate, with no damping."""
-    if operator.shape != (2, 2):
-        return False
-    (a, b), (c, d) = operator.tolist()
-    return a == d == 0 and b * c < 0
+# A forced window in τ must reach ω times the span, and ω moves a little with the window. So one
+# that falls short is made this much longer than needed, and that settles in a few tries.
+LENGTH_MARGIN, MAX_TRIES = 1.02, 4
+SPLINE_DEGREE = 9  # of the integral over the first period, whose error is then below the basis's
 
 
 class InPhase(OnWindow):
@@ -76,25 +73,33 @@ class InPhase(OnWindow):
 def lindstedt(job: Job, size: Size) -> Outcome:
     """The series with a corrected frequency. Forced problems come one at a time."""
     if job.equation.model.forcing_program is None:
-        return _one_pass(job, size, PERIOD, None)
+        setup = job.setups.get(size)
+        if not isinstance(setup, _Setup):
+            setup = job.setups[size] = _Setup(job, size, PERIOD, is_free=True)
+        return _one_pass(job, setup, None)
     # The forcing's phase needs ω, so each pass takes it from the one before.
     omega0, span = job.operator.frequency, job.operator.grid.span
-    length = max(PERIOD * (1 + 1e-9), omega0 * span)
-    for _ in range(4):
-        omega = omega0
+    length = max(PERIOD * (1 + 1e-9), omega0 * span)  # only a window of exactly one period repeats
+    for _ in range(MAX_TRIES):
+        setup, omega = _Setup(job, size, length, is_free=False), omega0
         for _ in range(job.options.passes):
-            outcome = _one_pass(job, size, length, omega)
+            outcome = _one_pass(job, setup, omega)
             omega = outcome.report["frequency"][0]
-            if not 0.2 < omega / omega0 < 5:
+            if not _is_plausible(omega / omega0):
                 return outcome
         if omega * span <= length:
             return outcome
-        length = 1.02 * omega * span
-    outcome.report["error"], outcome.report["status"], outcome.flawless = np.inf, DIVERGED, False
+        length = LENGTH_MARGIN * omega * span
+    outcome.report["error"], outcome.report["status"], outcome.all_solved = np.inf, DIVERGED, False
     return outcome
 
 
-class _Setting:
+def _is_plausible(ratio: float) -> bool:
+    """Whether ω/ω0 may come from a series that converges."""
+    return 1 / WILDEST_FREQUENCY < ratio < WILDEST_FREQUENCY
+
+
+class _Setup:
     """All of a job on one window in τ but its start."""
 
     def __init__(self, job: Job, size: Size, length: float, is_free: bool) -> None:
@@ -121,20 +126,12 @@ class _Setting:
         return parameters
 
 
-def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outcome:
-    """One pass on 0 <= τ <= length, with a guess at ω for the phase of any forcing."""
-    setting, equation, grid = (
-        reused(job, size, _Setting, length, guess is None),
-        job.equation,
-        job.operator.grid,
-    )
+def _one_pass(job: Job, setup: _Setup, guess: float | None) -> Outcome:
+    """One pass over the window in τ, with a guess at ω for the phase of any forcing."""
+    equation, grid = job.equation, job.operator.grid
     assert isinstance(equation, Equation)
-    window, term, omega0, members = (
-        setting.window,
-        setting.term,
-        setting.omega0,
-        len(equation.start),
-    )
+    window, term, omega0 = setup.window, setup.term, setup.omega0
+    length, members = window.length, len(equation.start)
     start = equation.start - equation.origin if equation.origin else equation.start
 
     def forcing(omega: float) -> np.ndarray:
@@ -149,58 +146,54 @@ def _one_pass(job: Job, size: Size, length: float, guess: float | None) -> Outco
         linear, (weights, ends) = window.linear(start, f), _first_period(window)
         free = window.linear(start if start.any() else np.array([[1.0, 0.0]]), None).heads
         forced = np.array([f[0, :, : len(weights)].ravel(), window.one_shot.values(free)[0], ends])
-    phase = Phase(setting.rotation, weights, forced, np.empty((setting.order + 1, members)))
-    terms, report = empty_terms(term, setting.order, members), np.zeros(members, REPORT)
+    phase = Phase(setup.rotation, weights, forced, np.empty((setup.order + 1, members)))
+    terms, report = empty_terms(term, setup.order, members), np.zeros(members, REPORT)
     series.hierarchy(
-        window.one_shot, term, linear.heads, NOTHING_ADDED, phase, setting.target, terms, report
+        window.one_shot, term, linear.heads, NOTHING_ADDED, phase, setup.target, terms, report
     )
 
     def answer(
         g: np.ndarray, ratio: np.ndarray, report: np.ndarray, y: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         compared = linear
-        if guess is not None and 0.2 < ratio[0] < 5:  # the check has the forcing's true phase
+        if guess is not None and _is_plausible(ratio[0]):  # the check has the forcing's true phase
             omega = omega0 * ratio[0]
             compared = Linear(linear.heads, window.linear(start, forcing(omega) / omega).compared)
-        at_check = Term(term.program, setting.parameters(ratio), window.check_points)
-        last_term = report["error"].copy() if job.truth else None
-        chebyshev, y = (
-            np.empty((members, setting.to_series.size)),
-            np.empty((members, 2, len(grid.t))) if y is None else y,
-        )
-        heads, flawless = estimate.finish(
-            window, setting.to_series, at_check, setting.bounds, compared, g, chebyshev, report
+        at_check = Term(term.program, setup.parameters(ratio), window.check_points)
+        last_term = report["error"].copy() if job.reference else None
+        chebyshev = np.empty((members, setup.to_series.size))
+        y = np.empty((members, 2, len(grid.t))) if y is None else y
+        heads, all_solved = estimate.finish(
+            window, setup.to_series, at_check, setup.bounds, compared, g, chebyshev, report
         )
         series.in_time(chebyshev, ratio, omega0, grid.elapsed, length, equation.origin, report, y)
-        if job.truth is not None:
-            report["error"], flawless = last_term, False
-            job.truth.measure(y, report, job.options)
-        return heads, y, flawless
+        if job.reference is not None:
+            report["error"], all_solved = last_term, False
+            job.reference.measure(y, report, job.options)
+        return heads, y, all_solved
 
     if job.options.method == "pade":
 
         def attempt(order: int, report: np.ndarray) -> Answer:
             ratio = resum(phase.rates[: order + 1])
             g = forcing_of_resummed(
-                term._replace(parameters=setting.parameters(ratio)), terms.values[: order + 1]
+                term._replace(parameters=setup.parameters(ratio)), terms.values[: order + 1]
             )
             return Answer(report, *answer(g, ratio, report, None)[:2])
 
-        (report, heads, y), flawless = best_resummation(job.options, report, attempt), False
+        (report, heads, y), all_solved = best_resummation(job.options, report, attempt), False
     else:
-        heads, y, flawless = answer(terms.summed, report["frequency"].copy(), report, job.out)
+        heads, y, all_solved = answer(terms.summed, report["frequency"].copy(), report, job.out)
     trajectory = InPhase(
         window, heads, equation.origin, Series(linear.heads, terms.forcings, report)
     )
     trajectory.omega0, trajectory.rates = omega0, phase.rates
-    return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
+    return Outcome(y, report, [Part(EVERY, trajectory)], all_solved)
 
 
 @functools.lru_cache(8)
 def _first_period(window: SystemWindow) -> tuple[np.ndarray, np.ndarray]:
     """Weights at the nodes for the integral over [0, 2π], and for the change between its ends."""
-    from scipy.interpolate import make_interp_spline
-
-    tau = window.points[0]
-    spline = make_interp_spline(tau, np.eye(len(tau)), 9)
+    tau, interpolate = window.points[0], process.imported("scipy.interpolate")
+    spline = interpolate.make_interp_spline(tau, np.eye(len(tau)), SPLINE_DEGREE)
     return np.ascontiguousarray(spline.integrate(0, PERIOD)), np.tile(spline(PERIOD) - spline(0), 2)

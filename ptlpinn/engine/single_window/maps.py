@@ -13,6 +13,7 @@ from ..jit.kernels import Matrix, Tensor, array_at, call_python, kernel
 from ..jit.lanes import aligned, row_times
 
 SKIP = np.zeros((0, 0))
+FEW_ROWS = 2  # for no more, BLAS takes longer to start than our own loop does to end
 
 
 class LinearMap(NamedTuple):
@@ -63,7 +64,7 @@ def in_python(function: Callable[[np.ndarray], np.ndarray], size: int) -> Linear
 
 @allocating
 def _multiply(left: np.ndarray, right: np.ndarray, result: np.ndarray) -> None:
-    if len(left) > 2:
+    if len(left) > FEW_ROWS:
         np.dot(left, right, result)
     else:
         for i in range(len(left)):

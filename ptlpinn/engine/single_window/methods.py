@@ -3,43 +3,52 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from ...paper.series import uniform_divisor
 from ..grid import Places
 from ..outcome import EVERY, REPORT, SOLVED, Options, Outcome, Part, Trajectory
-from ..tracing.equation import Equation
 from ..tracing.evaluate import Term, tabulate
-from ..tracing.field_equation import FieldEquation
+from ..tracing.field_equation import AnyEquation
 from . import estimate, iteration, series
-from .estimate import Bounds, Truth
+from .estimate import Bounds, Reference
 from .operators import FieldOperator, Size, SystemOperator
 from .pade import resum
 from .series import Phase, Terms
 from .window import Linear, Window
 
-OPEN_ORDER = 60  # the most that an open order takes
-PADE_ORDERS = (4, 8, 12, 16, 20, 24, 28, 32)  # those that it tries for Padé
+OPEN_ORDER = 60  # the most that an open order takes. A series that needs more is near divergence
+PADE_ORDERS = (4, 8, 12, 16, 20, 24, 28, 32)  # for an open order. Rounding spoils higher ones
+PADE_GAIN = 3.0  # the terms of a resummed series say nothing of the gain, so it is allowed this one
+# The last term of a series and the last pass of an iteration are held to these shares of tol,
+# which leaves the rest for the basis and for the terms or passes that would follow.
+TERM_SHARE, PASS_SHARE = 0.1, 0.25
 NOTHING_ADDED = np.zeros((0, 0, 0))
 NO_PHASE = Phase(np.zeros((0, 0)), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0)))
 
-Kept = TypeVar("Kept")
+Setups = dict[Size, object]  # all that one method needs of a job but its start, for each size
 
 
 class Job(NamedTuple):
     """A block of members that share an operator, to be solved on one window."""
 
     operator: SystemOperator | FieldOperator
-    equation: Equation | FieldEquation
+    equation: AnyEquation
     options: Options
-    truth: Truth | None = None  # what to measure against, if not by the window's own check
+    setups: Setups
+    reference: Reference | None = None  # what to measure against, if not the window's own check
     out: np.ndarray | None = None  # where a batch wants this block's y, which saves a copy
 
     def take(self, index: np.ndarray) -> Job:
         """The same for some of the members."""
-        truth = self.truth and self.truth.take(index)
-        return Job(self.operator, self.equation.take(index), self.options, truth)
+        reference = self.reference and self.reference.take(index)
+        setups = self.setups if len(self.equation.parameters) == 1 else {}
+        return Job(self.operator, self.equation.take(index), self.options, setups, reference)
+
+
+Method = Callable[[Job, Size], Outcome]
 
 
 class Series(NamedTuple):
@@ -92,76 +101,63 @@ class Answer(NamedTuple):
     y: np.ndarray
 
 
-class _Setting:
-    """All of a job but its start, on the window of one size. A Solver reuses it between calls."""
+class _Setup:
+    """All of a job but its start, on the window of one size."""
 
     def __init__(self, job: Job, size: Size, expandable: bool) -> None:
         equation, options = job.equation, job.options
         g = equation.model.perturbation(expandable)
         self.window, self.output = job.operator.factorised(size, equation, g)  # type: ignore[arg-type]
         self.term = Term(g.program, equation.parameters, self.window.points)
-        if job.truth is None:
+        if job.reference is None:
             self.at_check = Term(g.program, equation.parameters, self.window.check_points)
             self.bounds = Bounds(options.tol, options.limit, equation.origin, 0.0)
         times = len(job.operator.grid.t)
-        self.shape, self.forcing_size = (
-            (self.output.size // times, times),
-            len(g.outputs) * self.window.points.shape[1],
-        )
+        self.shape = self.output.size // times, times
+        self.forcing_size = len(g.outputs) * self.window.points.shape[1]
 
     def answer(
         self, job: Job, linear: Linear, g: np.ndarray, report: np.ndarray, y: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The heads and values of the solution that is forced by g, and whether it is flawless."""
+        """The heads and values of the solution that is forced by g, and whether all are solved."""
         window, origin = self.window, job.equation.origin
         y = np.empty((len(g), *self.shape)) if y is None else y
         flat = y.reshape(len(g), -1)
-        if job.truth is None:
-            heads, flawless = estimate.finish(
+        if job.reference is None:
+            heads, all_solved = estimate.finish(
                 window, self.output, self.at_check, self.bounds, linear, g, flat, report
             )
         else:
             with np.errstate(all="ignore"):
-                heads, flawless = linear.heads + window.heads(g), False
+                heads, all_solved = linear.heads + window.heads(g), False
             flat[:] = self.output(heads)
         if origin:
             y += origin
-        if job.truth is not None:
-            job.truth.measure(y, report, job.options)
-        return heads, y, flawless
+        if job.reference is not None:
+            job.reference.measure(y, report, job.options)
+        return heads, y, all_solved
 
 
-def reused(job: Job, size: Size, make: Callable[..., Kept], *more: object) -> Kept:
-    """make(job, size, *more), or the last one that this operator saw if nothing in it differs."""
-    equation, last = job.equation, job.operator.last
-    if (
-        last
-        and last[0] is equation.parameters
-        and last[1] is equation.model
-        and last[2] == (size, make, more, job.truth is None)
-    ):
-        return last[3]  # type: ignore[return-value]
-    made = make(job, size, *more)
-    job.operator.last = (
-        equation.parameters,
-        equation.model,
-        (size, make, more, job.truth is None),
-        made,
-    )
-    return made
+def _setup(job: Job, size: Size, expandable: bool) -> _Setup:
+    setup = job.setups.get(size)
+    if not isinstance(setup, _Setup):
+        setup = job.setups[size] = _Setup(job, size, expandable)
+    return setup
 
 
 def iterate(job: Job, size: Size) -> Outcome:
     """Iterate to the tolerance."""
-    setting = reused(job, size, _Setting, False)
-    window, members = setting.window, len(job.equation.start)
+    setup = _setup(job, size, False)
+    window, members = setup.window, len(job.equation.start)
     linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
-    g, report = np.empty((members, setting.forcing_size)), np.zeros(members, REPORT)
+    g, report = np.empty((members, setup.forcing_size)), np.zeros(members, REPORT)
     iteration.iterate(
-        window.one_shot, setting.term, linear.heads, 0.25 * job.options.tol, g, report
+        window.one_shot, setup.term, linear.heads, PASS_SHARE * job.options.tol, g, report
     )
-    heads, y, flawless = setting.answer(job, linear, g, report, job.out)
-    return Outcome(y, report, [Part(EVERY, OnWindow(window, heads, job.equation.origin))], flawless)
+    heads, y, all_solved = setup.answer(job, linear, g, report, job.out)
+    return Outcome(
+        y, report, [Part(EVERY, OnWindow(window, heads, job.equation.origin))], all_solved
+    )
 
 
 def extent(options: Options, periods: float = 1) -> tuple[int, float]:
@@ -170,7 +166,7 @@ def extent(options: Options, periods: float = 1) -> tuple[int, float]:
         return options.order, 0.0
     if options.method == "pade":
         return PADE_ORDERS[-1], 0.0
-    return OPEN_ORDER, 0.1 * options.tol / periods
+    return OPEN_ORDER, TERM_SHARE * options.tol / periods
 
 
 def empty_terms(term: Term, order: int, members: int) -> Terms:
@@ -191,8 +187,7 @@ def best_resummation(
     best = None
     for order in PADE_ORDERS if options.order is None else (options.order,):
         fresh = report.copy()
-        # The terms of a resummed series say nothing of the gain, so allow a fixed one.
-        fresh["steps"], fresh["gain"], fresh["diverged"], fresh["error"] = order, 3.0, False, 0.0
+        fresh[["steps", "gain", "diverged", "error"]] = order, PADE_GAIN, False, 0.0
         new = attempt(order, fresh)
         best = best or new
         better = (new.report["error"] < best.report["error"]) & (best.report["status"] != SOLVED)
@@ -212,43 +207,36 @@ def forcing_of_resummed(term: Term, values: np.ndarray) -> np.ndarray:
 
 def standard(job: Job, size: Size) -> Outcome:
     """Standard perturbation, summed or resummed."""
-    setting, options = reused(job, size, _Setting, True), job.options
-    window, members, (order, target) = setting.window, len(job.equation.start), extent(options)
+    setup, options = _setup(job, size, True), job.options
+    window, members, (order, target) = setup.window, len(job.equation.start), extent(options)
     linear = job.operator.linear(window, job.equation)  # type: ignore[arg-type]
     added = _uniform(job, window, order) if options.uniform else None
     shares = (
         NOTHING_ADDED if added is None else np.array([window.one_shot.values(a) for a in added])
     )
-    terms, report = empty_terms(setting.term, order, members), np.zeros(members, REPORT)
+    terms, report = empty_terms(setup.term, order, members), np.zeros(members, REPORT)
     series.hierarchy(
-        window.one_shot, setting.term, linear.heads, shares, NO_PHASE, target, terms, report
+        window.one_shot, setup.term, linear.heads, shares, NO_PHASE, target, terms, report
     )
     if options.method == "pade":
 
         def attempt(order: int, report: np.ndarray) -> Answer:
-            g = forcing_of_resummed(setting.term, terms.values[: order + 1])
-            return Answer(report, *setting.answer(job, linear, g, report, None)[:2])
+            g = forcing_of_resummed(setup.term, terms.values[: order + 1])
+            return Answer(report, *setup.answer(job, linear, g, report, None)[:2])
 
-        (report, heads, y), flawless = best_resummation(options, report, attempt), False
+        (report, heads, y), all_solved = best_resummation(options, report, attempt), False
     else:
-        heads, y, flawless = setting.answer(job, linear, terms.summed, report, job.out)
+        heads, y, all_solved = setup.answer(job, linear, terms.summed, report, job.out)
     trajectory = OnWindow(
         window, heads, job.equation.origin, Series(linear.heads, terms.forcings, report, added)
     )
-    return Outcome(y, report, [Part(EVERY, trajectory)], flawless)
-
-
-def uniform_shares(epsilon: float | np.ndarray, order: int) -> np.ndarray:
-    """The share of the initial state in each term, εⁿ / Σ εᵏ, as (orders, members or 1)."""
-    shares = np.power.outer(np.atleast_1d(epsilon), np.arange(order + 1)).T
-    if not np.abs(shares.sum(axis=0)).all():
-        raise ValueError("uniform initial conditions divide by 1 + ε + ... + ε^order, which is 0")
-    return shares / shares.sum(axis=0)
+    return Outcome(y, report, [Part(EVERY, trajectory)], all_solved)
 
 
 def _uniform(job: Job, window: Window, order: int) -> np.ndarray:
     """Heads that give every order its share of the initial state, taken from order 0."""
-    shares = uniform_shares(job.equation.epsilon, order)
+    epsilon = np.atleast_1d(job.equation.epsilon)
+    shares = np.power.outer(epsilon, np.arange(order + 1)).T / uniform_divisor(epsilon, order)
     shares[0] -= 1
     free = job.operator.linear(window, job.equation, driven=False).heads  # type: ignore[arg-type]
     return np.ascontiguousarray(shares[:, :, None] * free)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
 
+from ... import process
 from ..bases.axes import bounded
 from ..bases.basis import Basis
 from ..bases.features import Features
@@ -26,7 +26,10 @@ from .system import Schur
 from .window import FOLD_LIMIT, Linear, SystemWindow, Window, checker
 
 STIFF = 60  # decay rate times the span, above which the features for an initial layer are used
-KEPT = 48  # windows
+CACHED = 48  # windows. A forced oscillation has one for each length in τ, so they need a limit
+ALIASING = 100  # times what the check's nodes miss of a forcing, since resonance can amplify that
+SLOWEST_MODES = 4  # of a wave, whose frequencies a basis must resolve. Refinement finds any others
+CHECK_DEGREES = 8  # by which the check's polynomials in x are higher
 
 
 class Size(NamedTuple):
@@ -36,6 +39,7 @@ class Size(NamedTuple):
     space: int = 0
 
 
+# Each is some 20 to 50% wider than the last, in multiples of the vector unit's eight lanes.
 SYSTEM_SIZES = tuple(Size(n) for n in (24, 32, 40, 48, 64, 96))
 FIELD_SIZES = tuple(
     Size(*n)
@@ -56,22 +60,21 @@ class Operator:
     sizes: tuple[Size, ...]
     frequency: float  # of its fastest oscillation that matters
     decay: float
-    last: tuple[object, object, object, object] | None = None  # for `whole.reused`
 
     def __init__(self, grid: Grid, features: Features) -> None:
         self.grid, self.features = grid, features
-        self._kept: dict[Hashable, Factorised] = {}
+        self._cache: dict[Hashable, Factorised] = {}
 
     def _basis(self, size: Size) -> Basis:
         # The widest basis is there for fast forcing, so it never has an initial layer.
         graded = self.decay * self.grid.span > STIFF and size != SYSTEM_SIZES[-1]
         return (self.features.graded if graded else self.features).basis(size.time)
 
-    def _keep(self, key: Hashable, build: Callable[[], Factorised]) -> Factorised:
+    def _cached(self, key: Hashable, build: Callable[[], Factorised]) -> Factorised:
         """Two threads may both build a missing entry; they get equal results."""
-        if len(self._kept) >= KEPT:
-            self._kept = {}
-        found = self._kept[key] = build()
+        if len(self._cache) >= CACHED:
+            self._cache = {}
+        found = self._cache[key] = build()
         return found
 
     def _whole(self, window: Window) -> Factorised:
@@ -92,12 +95,12 @@ class SystemOperator(Operator):
     def factorised(self, size: Size, equation: Equation, g: Perturbation) -> Factorised:
         """One window over the whole span."""
         key, grid = (size, g.inputs, g.outputs), self.grid
-        return self._kept.get(key) or self._keep(
+        return self._cache.get(key) or self._cached(
             key,
             lambda: self._whole(SystemWindow(self.schur, grid.t0, grid.span, self._basis(size), g)),
         )
 
-    @functools.cached_property
+    @process.cached_property
     def rotation(self) -> np.ndarray:
         """B / ω0, the operator of an undamped problem in the time τ."""
         return self.matrix / self.frequency
@@ -110,7 +113,7 @@ class SystemOperator(Operator):
             window = SystemWindow(self.schur.divided(self.frequency), 0.0, length, basis, g)
             return Factorised(window, window.series())
 
-        return self._kept.get((size, length)) or self._keep((size, length), build)
+        return self._cache.get((size, length)) or self._cached((size, length), build)
 
     def linear(self, window: SystemWindow, equation: Equation, driven: bool = True) -> Linear:
         """The solution without g. Unless `driven`, without F either."""
@@ -123,7 +126,7 @@ class SystemOperator(Operator):
         linear = window.linear(start, tabulate(program, parameters, window.forcing_times))
         if program.hides and window.check is not None:
             missed = window.misses(program, equation, self.grid.t0, self.grid.probes)
-            return linear._replace(doubt=np.full(len(start), 100 * missed))
+            return linear._replace(missed=np.full(len(start), ALIASING * missed))
         return linear
 
 
@@ -144,7 +147,7 @@ class FieldOperator(Operator):
         self._modes: dict[int, Modes] = {}
         rates = self.modes(FIELD_SIZES[0].space).rates
         self.decay = float(-rates.real.min())
-        self.frequency = float(np.sort(np.abs(rates.imag).max(axis=0))[:4].max())
+        self.frequency = float(np.sort(np.abs(rates.imag).max(axis=0))[:SLOWEST_MODES].max())
         if space is None and not rates.imag.any():
             self.decay = np.inf  # any diffusion has an initial layer in its higher modes
 
@@ -160,8 +163,8 @@ class FieldOperator(Operator):
     def factorised(self, size: Size, equation: FieldEquation, g: Perturbation) -> Factorised:
         """One window over the whole span."""
         key, grid = (size, tuple(equation.model.derivatives_of(g.program)), g.outputs), self.grid
-        if key in self._kept:
-            return self._kept[key]
+        if key in self._cache:
+            return self._cache[key]
 
         @one_blas_thread()
         def build() -> Factorised:
@@ -169,11 +172,12 @@ class FieldOperator(Operator):
             solve = FieldSolve(self.modes(size.space), grid.t0, grid.span, basis)
             if self.space is not None:
                 return self._whole(FieldWindow(solve, grid.span, equation.model, g))
-            other = FieldSolve(self.modes(size.space + 8), grid.t0, grid.span, checker(basis)[0])
-            (x,) = compared_places(equation.model, grid)
+            finer = self.modes(size.space + CHECK_DEGREES)
+            other = FieldSolve(finer, grid.t0, grid.span, checker(basis)[0])
+            (x,) = equation.model.compared_places(grid)
             return self._whole(FoldedFieldWindow(solve, other, grid.span, g, x, grid.elapsed[1]))
 
-        return self._keep(key, build)
+        return self._cached(key, build)
 
     def linear(
         self, window: FieldWindow | FoldedFieldWindow, equation: FieldEquation, driven: bool = True
@@ -211,12 +215,4 @@ def can_check(model: Model) -> bool:
             return can_fold(model, g) and not hidden
         return is_small(model) and not g.program.hides and not (forcing and forcing.switches)
 
-    return model.kept("can check", decide)
-
-
-def compared_places(model: FieldModel, grid: Grid) -> tuple[np.ndarray, ...]:
-    """Where in space two solves are compared: the output points, and more if those are few."""
-    return tuple(
-        x if len(x) > 16 else np.union1d(x, np.linspace(interval.low, interval.high, 18))
-        for x, interval in zip(grid.x, model.structure.domain, strict=True)
-    )
+    return model.cached("can check", decide)

@@ -4,6 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..outcome import TINY
+
+CUT_OFF = 1e-13  # of the denominator's pseudo-inverse: about the rounding in a term
+# The terms are levelled for a growth between these. Levelling a faster decay would magnify
+# rounding.
+MIN_GROWTH, MAX_GROWTH = 0.1, 1e3
+
 
 def resum(terms: np.ndarray) -> np.ndarray:
     """The sum of `terms` over their first axis, by Padé approximants at ε's own value.
@@ -30,13 +37,13 @@ def _approximant(series: np.ndarray, top: int, bottom: int) -> np.ndarray:
     if bottom == 0:
         return partial[:, top]
     # Level the terms first, so that the cut-off below means the same for all of them.
-    size, last = np.abs(series) + 1e-300, top + bottom
+    size, last = np.abs(series) + TINY, top + bottom
     growth = (size[:, last - 1 : last + 1].max(1) / size[:, :2].max(1)) ** (1 / max(last - 1, 1))
-    powers = np.clip(growth, 0.1, 1e3)[:, None] ** -np.arange(last + 1)
+    powers = np.clip(growth, MIN_GROWTH, MAX_GROWTH)[:, None] ** -np.arange(last + 1)
     level = np.pad(series[:, : last + 1] * powers, [(0, 0), (bottom, 0)])
     k = np.arange(1, bottom + 1)
     matrix, target = level[:, bottom + top + k[:, None] - k], level[:, bottom + top + k]
-    q = -(np.linalg.pinv(matrix, 1e-13) @ target[:, :, None])[:, :, 0] / powers[:, k]
+    q = -(np.linalg.pinv(matrix, CUT_OFF) @ target[:, :, None])[:, :, 0] / powers[:, k]
     partial = np.pad(partial, [(0, 0), (bottom, 0)])
     value = (partial[:, bottom + top] + (q * partial[:, bottom + top - k]).sum(1)) / (1 + q.sum(1))
     return np.where(np.isfinite(value), value, partial[:, bottom + top])

@@ -12,11 +12,14 @@ import numpy as np
 from ..jit.helpers import helper
 from ..jit.kernels import Matrix, Tensor, Vector, kernel
 from ..jit.lanes import LANES, add_multiple, fill, load, spread, store, total
-from ..outcome import LINDSTEDT, STANDARD, Reports
+from ..outcome import LINDSTEDT, STANDARD, TINY, Reports
 from ..tracing.evaluate import Term, prepare
 from ..tracing.expand import expand
 from .maps import apply
 from .window import OneShot
+
+LOST = 1e6  # a term this many times the first three ends a series, which will not come back
+NEGLIGIBLE_RATE = 1e-10  # a term of ω/ω0 that is smaller may be rounding, so its growth is no sign
 
 
 class Terms(NamedTuple):
@@ -40,22 +43,30 @@ class Phase(NamedTuple):
 
 
 @helper
-def _measure(values: np.ndarray, n: int, sizes: np.ndarray, target: float) -> bool:
-    """Record the size of term n in each state. True when every member can stop."""
-    finished, points = n >= 2 and target > 0, values.shape[1] // sizes.shape[2]
+def _record_sizes(values: np.ndarray, sizes: np.ndarray) -> None:
+    """The size of one term, in each state of each member."""
+    points = values.shape[1] // sizes.shape[1]
     for member in range(len(values)):
-        small, lost = True, False
-        for i in range(sizes.shape[2]):
+        for i in range(sizes.shape[1]):
             summed = spread(0.0)
             for j in range(i * points, (i + 1) * points, LANES):
                 summed = summed + abs(load(values[member], j))
-            size = sizes[n, member, i] = total(summed)
-            if n >= 2:
-                first = max(sizes[0, member, i], sizes[1, member, i], sizes[2, member, i])
-                small &= max(size, sizes[n - 1, member, i]) <= target * first
-                lost |= not size < np.inf or size > 1e6 * first > 0
-        finished &= small or lost
-    return finished
+            sizes[member, i] = total(summed)
+
+
+@helper
+def _can_stop(sizes: np.ndarray, n: int, target: float) -> bool:
+    """Whether, in every member, terms n and n - 1 are below the target or the series is lost."""
+    for member in range(sizes.shape[1]):
+        small, lost = True, False
+        for i in range(sizes.shape[2]):
+            size = sizes[n, member, i]
+            first = max(sizes[0, member, i], sizes[1, member, i], sizes[2, member, i])
+            small &= max(size, sizes[n - 1, member, i]) <= target * first
+            lost |= not size < np.inf or size > LOST * first > 0
+        if not (small or lost):
+            return False
+    return True
 
 
 @helper
@@ -64,9 +75,9 @@ def _relative_sizes(sizes: np.ndarray, member: int, size: np.ndarray) -> None:
     for n in range(len(size)):
         size[n] = 0.0
     for i in range(sizes.shape[2]):
-        scale = 1e-300
+        scale = TINY
         for n in range(len(size)):
-            if n <= 2 or scale == 1e-300:
+            if n <= 2 or scale == TINY:
                 scale = max(scale, sizes[n, member, i])
         for n in range(len(size)):
             share = sizes[n, member, i] / scale
@@ -82,7 +93,7 @@ def _sum(
     target: float,
     report: np.ndarray,
 ) -> None:
-    """Sum the forcings and judge the series. With a target, stop where it is best.
+    """Sum the forcings and report on the series. With a target, stop where it is best.
 
     The paper's rule stops Lindstedt–Poincaré at the first frequency term that grows.
     """
@@ -97,7 +108,7 @@ def _sum(
                 abs(rates[n - 2, member]),
                 abs(rates[max(n - 3, 1), member]),
             )
-            if abs(rates[n, member]) > max(before, 1e-10):
+            if abs(rates[n, member]) > max(before, NEGLIGIBLE_RATE):
                 entry.diverged, stop = True, n - 1 if target else last
                 break
         if target:
@@ -199,10 +210,8 @@ def hierarchy(
     program, (orders, members, width) = term.program, terms.values.shape
     series = np.empty((orders, program.nodes, members * term.points.shape[1]))
     sizes, in_phase = np.empty((orders, members, len(program.inputs))), len(phase.rates) > 0
-    slopes, adjoint = (
-        np.empty((orders * in_phase, members, width)),
-        np.empty((members * in_phase, width)),
-    )
+    slopes = np.empty((orders if in_phase else 0, members, width))
+    adjoint = np.empty((members if in_phase else 0, width))
     prepare(term, series[0])
     fill(terms.forcings[0], 0, terms.summed.size, 0.0)
     n = 0
@@ -217,7 +226,8 @@ def hierarchy(
             add_multiple(u, 1.0, added[n])
         if in_phase:
             _note_slopes(phase, terms, n, slopes, adjoint)
-        if _measure(u, n, sizes, target):
+        _record_sizes(u, sizes[n])
+        if n >= 2 and target > 0 and _can_stop(sizes, n, target):
             break
     _sum(terms, sizes, np.empty(n + 1), phase.rates, target, report)
 

@@ -10,6 +10,8 @@ from scipy.linalg import lapack
 
 from ..bases.basis import Basis
 
+MAX_INVERSE = 20  # entry of the eigenvectors' inverse. Larger ones magnify the basis's own error
+
 
 class Schur:
     """B = Q T Q⁻¹ with T triangular, so that a system of any size is a chain of scalar ones.
@@ -28,7 +30,7 @@ class Schur:
             q[:, k + 1] = q[:, k].conj()
         factors, pivots, singular = lapack.zgetrf(q)
         inverse = lapack.zgetri(factors, pivots)[0]
-        self.diagonal = not (failed or singular) and np.abs(inverse).max() < 20
+        self.diagonal = not (failed or singular) and np.abs(inverse).max() < MAX_INVERSE
         if not self.diagonal:
             form, q = linalg.schur(balanced)
             if np.diagonal(form, -1).any():
@@ -53,6 +55,7 @@ class Schur:
 
 def _scalar(basis: Basis, rate: complex) -> np.ndarray:
     """The factorised z' + rate·z = f. Conjugate rates share one, and so do all periods in τ."""
+    # Rates that differ only by rounding must find the same entry of the cache.
     rounded = complex(float(f"{rate.real:.13e}"), float(f"{abs(rate.imag):.13e}"))
     if abs(rate.real) < 1e-14 * abs(rate.imag):
         rounded = complex(0, rounded.imag)

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bases.basis import Basis, collocation, coordinate, polynomials, tabulation
+from ... import process
+from ..bases.basis import LONG_GRID, Basis, collocation, coordinate, polynomials, tabulation
 from ..jit.kernels import Integers, Matrix
+from ..outcome import TINY
 from ..tracing.equation import Equation, Perturbation
 from ..tracing.evaluate import tabulate
 from ..tracing.program import Program
@@ -20,7 +22,11 @@ from .maps import LinearMap, dense, in_python
 from .system import Schur, SystemSolve
 
 TAIL = 4  # the last heads, whose size shows whether a wider basis would help
-ROUNDING = 1e-12
+ROUNDING = 1e-12  # relative, that a linear solve on the features leaves
+# The check has this many more points than the window, up to a number past which it would cost more
+# than the solve that it checks.
+MORE_CHECK_POINTS, MAX_CHECK_POINTS = 8, 136
+INSIDE = 1e-13  # of the span. Nodes stay this far in, so that no function is asked past its ends
 FOLD_LIMIT = 8  # states, above which a stored matrix is slower than the solve
 
 
@@ -46,7 +52,7 @@ class Linear(NamedTuple):
 
     heads: np.ndarray
     compared: np.ndarray  # by the check
-    doubt: np.ndarray | None = None  # how badly the check's nodes miss each member's data
+    missed: np.ndarray | None = None  # how badly the check's nodes miss each member's data
 
 
 class Window:
@@ -72,13 +78,13 @@ class Window:
 @functools.lru_cache(maxsize=128)
 def checker(basis: Basis) -> tuple[Basis, np.ndarray]:
     """The basis of the check, and `basis` at its nodes."""
-    check = collocation(min(len(basis.nodes) + 8, 136), basis.layer)
+    check = collocation(min(len(basis.nodes) + MORE_CHECK_POINTS, MAX_CHECK_POINTS), basis.layer)
     return check, basis.at(check.nodes)
 
 
 def node_times(basis: Basis, t0: float, length: float) -> np.ndarray:
-    """The times of the nodes. They stay just inside, so that no function is asked past the span."""
-    return t0 + length * (1e-13 + (1 - 2e-13) * basis.nodes)
+    """The times of the nodes."""
+    return t0 + length * (INSIDE + (1 - 2 * INSIDE) * basis.nodes)
 
 
 @functools.lru_cache(maxsize=16)
@@ -170,7 +176,7 @@ class SystemWindow(Window):
         check = self._check_solve.heads(start, forcing[:, :, count:])
         return Linear(heads.reshape(len(start), -1), _times(check, self._check_solve.basis.values))
 
-    @functools.cached_property
+    @process.cached_property
     def forcing_times(self) -> np.ndarray:
         """Where `linear` wants F."""
         return self.points if self.check is None else np.hstack([self.points, self.check_points])
@@ -178,15 +184,15 @@ class SystemWindow(Window):
     def misses(self, program: Program, equation: Equation, t0: float, probes: np.ndarray) -> float:
         """How far the forcing is, at the probes, from its interpolant through the check's nodes."""
         known = self.check_points.shape[1]
-        times = np.append(self.check_points, t0 + np.minimum(probes, self.length * (1 - 1e-13)))
+        times = np.append(self.check_points, t0 + np.minimum(probes, self.length * (1 - INSIDE)))
         f = tabulate(program, equation.parameters[:1], times[None])[0]
         between = polynomials(coordinate(probes / self.length, self.basis.layer), known)
         gap = np.abs(f[:, :known] @ tabulation(known) @ between - f[:, known:]).max(axis=1)
-        return float(np.max(gap / np.maximum(np.abs(f).max(axis=1), 1e-300)))
+        return float(np.max(gap / np.maximum(np.abs(f).max(axis=1), TINY)))
 
     def output(self, u: np.ndarray, x: tuple[np.ndarray, ...]) -> LinearMap:
         """The map from heads to values at u."""
-        at = _on_grid(self.basis, u.tobytes()) if len(u) <= 4096 else self.basis.at(u)
+        at = _on_grid(self.basis, u.tobytes()) if len(u) <= LONG_GRID else self.basis.at(u)
         return dense(at, self._states)
 
     def series(self) -> LinearMap:

@@ -13,13 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..api.dispatch import AnyEquation
 from ..bases.basis import polynomials
 from ..grid import Grid, scattered
 from ..tracing.equation import Equation
+from ..tracing.field_equation import AnyEquation
 
-ROUNDING = 1e-12
-MOST_COORDINATES = 24
+ROUNDING = 1e-12  # of a row's size. Members that differ by less are taken as alike
+INDEPENDENT = ROUNDING / 30  # a row that adds less, in the mean, stays within that in every member
+MOST_COORDINATES = 24  # with more, no polynomial can be fitted from the members that we solve
+# A profile is described at this many points at least, of which so many lie off the user's grid.
+PROFILE_POINTS, OFF_GRID_POINTS = 48, 8
+# The bulk of a sweep leaves out one member in so many at each end. An outlier lies further from it
+# than this share of its width.
+TRIMMED, OUTLIER_MARGIN = 50, 1 / 4
 
 
 def profile_points(equation: AnyEquation, grid: Grid) -> np.ndarray:
@@ -27,7 +33,9 @@ def profile_points(equation: AnyEquation, grid: Grid) -> np.ndarray:
     if isinstance(equation, Equation):
         return np.zeros(1)
     low, high, _ = equation.model.structure.domain[0]
-    others = low + (high - low) * scattered(max(8, 48 - len(grid.x[0])))[0]
+    others = (
+        low + (high - low) * scattered(max(OFF_GRID_POINTS, PROFILE_POINTS - len(grid.x[0])))[0]
+    )
     return np.concatenate([np.clip(grid.x[0], low, high), [low, high], others])
 
 
@@ -41,9 +49,9 @@ def describe(equation: AnyEquation, points: np.ndarray) -> np.ndarray:
 
 def without_outliers(described: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The members that are not far from the bulk in any row."""
-    ordered, trimmed = np.sort(described, axis=1), described.shape[1] // 50
+    ordered, trimmed = np.sort(described, axis=1), described.shape[1] // TRIMMED
     low, high = ordered[:, trimmed, None], ordered[:, -1 - trimmed, None]
-    margin = (high - low) / 4 + ROUNDING * units
+    margin = OUTLIER_MARGIN * (high - low) + ROUNDING * units
     return np.flatnonzero(((described >= low - margin) & (described <= high + margin)).all(axis=0))
 
 
@@ -51,7 +59,7 @@ def independent_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows from which the others follow linearly, and how much each adds to those before it."""
     triangle, order = qr(matrix.T, mode="r", pivoting=True, check_finite=False)
     added = np.abs(triangle.diagonal()) / np.sqrt(matrix.shape[1])
-    rank = np.count_nonzero(added > ROUNDING / 30)
+    rank = np.count_nonzero(added > INDEPENDENT)
     return order[:rank], added[:rank]
 
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..api.dispatch import AnyEquation
 from ..grid import Places
 from ..outcome import (
     EVERY,
@@ -23,13 +22,17 @@ from ..outcome import (
     Trajectory,
 )
 from ..tracing.equation import Equation
+from ..tracing.field_equation import AnyEquation
 from .coordinates import Range, describe, products
 from .residual import Residual
 
-PASSES = 10
+MAX_PASSES = 10  # past which a solve in full is cheaper
+PROGRESS = 0.7  # a member whose error falls by less in a pass is left to be solved in full
+# A block holds about this many numbers, to stay in the cache, and so many members.
+BLOCK_NUMBERS, MIN_BLOCK, MAX_BLOCK = 2**16, 256, 2048
 # How far from the polynomial a solution may lie, relative to the family's peak. Near an unstable
 # orbit a small residual says little, but there solutions are no smooth function of the coordinates.
-SMOOTH = 0.03
+MAX_DEPARTURE = 0.03
 
 
 class Fitted(NamedTuple):
@@ -80,15 +83,18 @@ class Family(NamedTuple):
     @property
     def block(self) -> int:
         """How many members to solve together, so that their arrays stay in the cache."""
-        return int(np.clip(2**16 // max(len(self.gains), len(self.range.centre)), 256, 2048))
+        rows = max(len(self.gains), len(self.range.centre))
+        return int(np.clip(BLOCK_NUMBERS // rows, MIN_BLOCK, MAX_BLOCK))
 
     @np.errstate(all="ignore")  # a member that does not belong may overflow
-    def heads(self, described: np.ndarray, passes: int = PASSES) -> tuple[np.ndarray, np.ndarray]:
+    def heads(
+        self, described: np.ndarray, passes: int = MAX_PASSES
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each member's heads, and its error, which is infinite if it does not belong."""
         places = self.range.coordinates(described)
         inside = self.range.holds(described, places, self.reach)
         guessed = self.guess @ products(np.where(inside, places, 0), self.degrees)
-        rows, errors = self._judged(guessed, described)
+        rows, errors = self._residual_and_error(guessed, described)
         errors[~inside] = np.inf
         index = np.flatnonzero((errors > self.tol) & (errors < np.inf))
         if not len(index):
@@ -98,18 +104,20 @@ class Family(NamedTuple):
         for _ in range(passes):
             some, their, rows = going
             some -= self.step @ rows
-            rows, new = self._judged(some, their)
-            goes_on = (new > self.tol) & (new < 0.7 * errors[index])
+            rows, new = self._residual_and_error(some, their)
+            goes_on = (new > self.tol) & (new < PROGRESS * errors[index])
             heads[:, index], errors[index], going = some, new, (some, their, rows)
             if not goes_on.all():
                 index, going = index[goes_on], tuple(a.compress(goes_on, axis=1) for a in going)
             if not len(index):
                 break
         guessed -= heads
-        is_near = np.einsum("ij,ij->j", guessed, guessed) <= SMOOTH**2
+        is_near = np.einsum("ij,ij->j", guessed, guessed) <= MAX_DEPARTURE**2
         return heads, np.where(is_near & (errors < np.inf), errors, np.inf)
 
-    def _judged(self, heads: np.ndarray, described: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _residual_and_error(
+        self, heads: np.ndarray, described: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The residual, and the error relative to each member's own peaks."""
         rows, at_peaks = self.residual(heads, described), self.fitted.at_peaks
         values = np.abs(at_peaks.reshape(-1, len(heads)) @ heads)
@@ -122,11 +130,11 @@ class Family(NamedTuple):
         is_solved, report = errors <= self.tol, np.zeros(len(errors), REPORT)
         report["status"] = np.where(is_solved, SOLVED, UNRESOLVED)
         report["method"], report["error"] = SWEEP, errors
-        if not (flawless := bool(is_solved.all())):
+        if not (all_solved := bool(is_solved.all())):
             heads[:, ~is_solved] = 0
         y = np.empty((len(errors), *self.fitted.solved.y.shape[1:])) if out is None else out
         if is_solved.any():
             _combine(heads.T.copy(), self.fitted.output, y.reshape(len(y), -1))
             if isinstance(equation, Equation):
                 y[:, :, 0] = equation.start
-        return Outcome(y, report, [Part(EVERY, Combination(self.fitted, heads))], flawless)
+        return Outcome(y, report, [Part(EVERY, Combination(self.fitted, heads))], all_solved)

@@ -15,19 +15,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..api.dispatch import AnyEquation
 from ..grid import Grid, scattered
 from ..outcome import Outcome
 from ..tracing import operations as op
 from ..tracing.equation import Model
 from ..tracing.evaluate import across_members
-from ..tracing.field_equation import FieldModel
+from ..tracing.field_equation import AnyEquation, FieldModel
 from ..tracing.fields import split
 from ..tracing.graph import ON_TIME, ZERO
 from ..tracing.program import Program, assemble
 
 STENCIL = np.arange(-3, 4)  # of a difference in x
-SPACING = 2e-3  # of its points, as a share of the domain
+SPACING = (
+    2e-3  # of its points, as a share of the domain. Closer ones would magnify the members' error
+)
 
 
 class Terms(NamedTuple):
@@ -50,7 +51,10 @@ def terms_of(model: Model, is_varied: np.ndarray) -> Terms:
         parts = [
             graph.add(op.MULTIPLY, c, state) for state, c in coefficients.items() if is_swept(c)
         ]
-        parts += [forcing] * is_swept(forcing) + [rest] * (rest != ZERO)
+        if is_swept(forcing):
+            parts.append(forcing)
+        if rest != ZERO:
+            parts.append(rest)
         return parts[0] if len(parts) == 1 else graph.dot(parts, [1.0] * len(parts))
 
     def build() -> Terms:
@@ -60,7 +64,7 @@ def terms_of(model: Model, is_varied: np.ndarray) -> Terms:
         nodes, owners = zip(*([pair for pair in found if pair[0]] or [(ZERO, 0)]), strict=True)
         return Terms(assemble(graph, nodes), np.array(owners))
 
-    return model.kept(("terms", is_varied.tobytes()), build)
+    return model.cached(("terms", is_varied.tobytes()), build)
 
 
 class Samples(NamedTuple):

@@ -6,15 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..api.dispatch import AnyEquation
 from ..grid import Grid, scattered
+from ..outcome import MIN_TOL, TINY
+from ..tracing.field_equation import AnyEquation
 from . import coordinates
 from .coordinates import Range, products
 
-CANDIDATES = 512  # members whose description is looked at
+CANDIDATES = 512  # members whose description is looked at: twice the most that are learned from
 TESTED = 8  # members on which a family is tried, apart from those that it is learned from
 SIZES = (32, 64, 128, 256)  # how many it may be learned from
-TIGHTER = 1e-3  # the tolerance of those, over the user's
+TIGHTER = (
+    1e-3  # the tolerance of those, over the user's, since combining them magnifies their error
+)
+RIDGE = 1e-7  # leaves out of a polynomial what the members do not decide, as along a curve
+THINNED, THINNED_A_STATE = (
+    256,
+    16,
+)  # values of a member, which show its directions as well as all do
+SMALLEST_UNIT = 1e-290  # so that its rounding does not underflow
 
 
 class Regression(NamedTuple):
@@ -49,7 +58,7 @@ class Sweep(NamedTuple):
         def sizes(described: np.ndarray) -> np.ndarray:
             units = np.abs(described).max(axis=1)  # all values of a profile share theirs
             units[:starts] = units[:starts].reshape(-1, len(points)).max(axis=1).repeat(len(points))
-            return np.maximum(units, 1e-290)[:, None]
+            return np.maximum(units, SMALLEST_UNIT)[:, None]
 
         kept = coordinates.without_outliers(described, sizes(described))
         described = described.take(kept, axis=1)
@@ -67,7 +76,7 @@ class Sweep(NamedTuple):
     @property
     def tighter(self) -> float:
         """The tolerance of the members that are learned from."""
-        return max(TIGHTER * self.tol, 1e-11)
+        return max(TIGHTER * self.tol, MIN_TOL)
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -77,14 +86,13 @@ class Sweep(NamedTuple):
     def by_state(self, y: np.ndarray) -> np.ndarray:
         """Solutions as (members, states or fields, values). A complex one counts once."""
         count = len(getattr(self.equation.model, "shown", self.equation.model.slope))
-        return y.reshape(len(y), count // (1 + self.equation.is_complex), -1)
+        return y.reshape(len(y), count // (2 if self.equation.is_complex else 1), -1)
 
     def regression(self, members: np.ndarray, values: np.ndarray) -> Regression:
         """A polynomial through these members' values, which have a row for each."""
         degrees = coordinates.lowest_degrees(self.range.costs, 3 * len(members) // 4)
         design = products(self.range.coordinates(self.described[:, members]), degrees).T
-        # The ridge leaves out what the members do not decide, as when they lie along a curve.
-        ridge = np.vstack([design, 1e-7 * np.eye(design.shape[1])])
+        ridge = np.vstack([design, RIDGE * np.eye(design.shape[1])])
         q, r = np.linalg.qr(ridge)
         found = np.linalg.solve(r, q[: len(design)].T @ values)
         return Regression(degrees, found, float(np.abs(values - design @ found).max()))
@@ -92,8 +100,8 @@ class Sweep(NamedTuple):
     def thinned(self, y: np.ndarray) -> np.ndarray:
         """A few hundred of each member's values, over the family's peaks and less its mean."""
         y = self.by_state(y)
-        scales = np.maximum(np.abs(y).max(axis=(0, 2), keepdims=True), 1e-300)
-        if y.shape[2] > (most := max(256 // y.shape[1], 16)):
+        scales = np.maximum(np.abs(y).max(axis=(0, 2), keepdims=True), TINY)
+        if y.shape[2] > (most := max(THINNED // y.shape[1], THINNED_A_STATE)):
             y = y[:, :, (y.shape[2] * scattered(most)[0]).astype(int)]
         values = (y / scales).reshape(len(y), -1)
         return values - values.mean(axis=0)

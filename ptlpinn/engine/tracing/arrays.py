@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from . import elementary
 from .graph import Graph, Untraceable
 from .symbols import Complex, Symbol, where
 
-# The arguments here come from the user's function, by way of NumPy, and can be anything.
+Scalar: TypeAlias = Symbol | Complex | complex  # one entry of such an array
+Operand: TypeAlias = Scalar | np.ndarray | Sequence[object]  # what NumPy may hand over
 
 
-def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], Any]:
-    def method(self: Any, other: Any) -> Any:
+def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[np.ndarray, Any], Any]:
+    def method(self: np.ndarray, other: Operand) -> Operand:
         left, right = np.asarray(self), np.asarray(other)
         return wrap(ufunc(right, left) if reflected else ufunc(left, right))
 
@@ -26,7 +28,9 @@ def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[Any, Any], 
 class SymbolArray(np.ndarray):
     """An array whose entries are symbols or plain numbers."""
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *values: Operand, **options: Any
+    ) -> object:
         out = options.pop("out", None)
         if method == "__call__" and not (options or out):
             for value in values:
@@ -48,7 +52,14 @@ class SymbolArray(np.ndarray):
         out[0][...] = result
         return out[0]
 
-    def __array_function__(self, function: Any, _: Any, values: Any, options: Any) -> Any:
+    def __array_function__(
+        self,
+        function: Callable[..., object],
+        _: object,
+        values: Iterable[object],
+        options: Mapping[str, object],
+    ) -> object:
+        values = list(values)
         if function.__name__.removeprefix("nan") in _ACROSS_ENTRIES:
             _note_if_single(function.__name__, values)
         if function in _FUNCTIONS:
@@ -72,21 +83,21 @@ class SymbolArray(np.ndarray):
             index, value = ..., np.where(index, value, self)
         np.ndarray.__setitem__(self, index, value)
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+    def astype(self, dtype: DTypeLike, *_: object, **__: object) -> np.ndarray:  # type: ignore[override]
         """Symbols already stand for floats."""
         return self + 0.0 if is_inexact(dtype) else np.asarray(self).astype(dtype)
 
-    def dot(self, other: Any) -> Any:  # type: ignore[override]
+    def dot(self, other: ArrayLike) -> Operand:  # type: ignore[override]
         """As np.dot."""
         return np.dot(self, other)
 
     @property  # type: ignore[misc]
-    def real(self) -> Any:  # type: ignore[override]
+    def real(self) -> np.ndarray:  # type: ignore[override]
         """The real parts."""
         return _each(lambda value: value.real, self)
 
     @property  # type: ignore[misc]
-    def imag(self) -> Any:  # type: ignore[override]
+    def imag(self) -> np.ndarray:  # type: ignore[override]
         """The imaginary parts."""
         return _each(lambda value: value.imag, self)
 
@@ -100,43 +111,46 @@ _ACROSS_ENTRIES = {
 }  # fmt: skip
 
 
-def _note_if_single(name: str, values: Sequence[Any]) -> None:
+def _note_if_single(name: str, values: Sequence[object]) -> None:
     """Such a function changes nothing in one number, though its caller may mean a whole field."""
     if values and isinstance(values[0], Symbol | Complex):
         single = values[0].real
         single.graph.reduced[single.node] = name
 
 
-def as_float(value: Any = 0.0) -> Any:
+def as_float(value: Symbol | float = 0.0) -> Symbol | float:
     """What `float` means while tracing."""
     return value if isinstance(value, Symbol) else float(value)
 
 
-def is_inexact(dtype: Any) -> bool:
+def is_inexact(dtype: DTypeLike | None) -> bool:
     """Whether an array of this type holds what symbols stand for."""
     return dtype is None or dtype is as_float or np.dtype(dtype) in (float, complex, object)
 
 
 def symbols(graph: Graph, nodes: Sequence[int], is_complex: bool = False) -> SymbolArray:
     """An array of these nodes. Complex entries take two nodes each."""
-    found: list[Any] = [Symbol(graph, node) for node in nodes]
+    found: Sequence[Scalar]
+    found = parts = [Symbol(graph, node) for node in nodes]
     if is_complex:
-        found = list(map(Complex, found[::2], found[1::2]))
+        found = list(map(Complex, parts[::2], parts[1::2]))
     return np.fromiter(found, object, len(found)).view(SymbolArray)
 
 
-def wrap(value: Any, keep_axes: bool = False) -> Any:
+def wrap(value: object, keep_axes: bool = False) -> Any:
     """A result of NumPy's, with its arrays of objects as SymbolArrays."""
     if isinstance(value, np.ndarray) and value.dtype == object:
         return value.view(SymbolArray) if value.ndim or keep_axes else value.item()
-    return type(value)(map(wrap, value)) if type(value) in (list, tuple) else value
+    if type(value) is list or type(value) is tuple:
+        return type(value)(map(wrap, value))
+    return value
 
 
 _plain = np.asarray  # an array that NumPy will not hand back to us
 
 
-def _plain_inside(value: Any) -> Any:
-    if type(value) in (list, tuple):
+def _plain_inside(value: object) -> object:
+    if type(value) is list or type(value) is tuple:
         return type(value)(map(_plain_inside, value))
     return _plain(value) if isinstance(value, SymbolArray | Symbol | Complex) else value
 
@@ -147,11 +161,11 @@ def _elementwise(ufunc: np.ufunc) -> np.ufunc:
     return np.frompyfunc(rule, ufunc.nin, ufunc.nout, identity=None)
 
 
-def _each(rule: Callable[..., object], *values: Any) -> Any:
+def _each(rule: Callable[..., object], *values: Operand) -> np.ndarray:
     return wrap(np.frompyfunc(rule, len(values), 1)(*map(_plain, values)))
 
 
-def _product(left: Any, right: Any) -> Any:
+def _product(left: Operand, right: Operand) -> Operand:
     """left @ right. A constant matrix times real symbols is one node a row."""
     left, right = _plain(left), _plain(right)
     matrix, vector = (left, right) if right.ndim == 1 else (right.T, left)
@@ -163,7 +177,7 @@ def _product(left: Any, right: Any) -> Any:
     return wrap(np.matmul(left, right))
 
 
-def _dot(left: Any, right: Any) -> Any:
+def _dot(left: np.ndarray, right: np.ndarray) -> Operand:
     return _product(left, right) if {np.ndim(left), np.ndim(right)} <= {1, 2} else left * right
 
 
@@ -172,22 +186,30 @@ _squared_modulus = np.frompyfunc(
 )
 
 
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    x = wrap(_plain(x), True)
-    if ord is not None and (x.ndim > 1 and not isinstance(axis, int) or ord <= 0):
+def _norm(
+    x: Operand, ord: float | None = None, axis: int | None = None, keepdims: bool = False
+) -> Operand:
+    array = wrap(_plain(x), True)
+    if ord is not None and (array.ndim > 1 and not isinstance(axis, int) or ord <= 0):
         raise Untraceable("it takes a matrix norm")
     if ord == np.inf:
-        return abs(x).max(axis, keepdims=keepdims)
+        return abs(array).max(axis, keepdims=keepdims)
     if ord in (None, 2):
-        squares = _squared_modulus(_plain(x))
+        squares = _squared_modulus(_plain(array))
         return wrap(np.add.reduce(squares, axis, keepdims=keepdims)) ** 0.5  # type: ignore[call-overload]
-    return (abs(x) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
+    return (abs(array) ** ord).sum(axis, keepdims=keepdims) ** (1 / ord)
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def _interp(
+    x: Operand,
+    xp: np.ndarray,
+    fp: np.ndarray,
+    left: float | None = None,
+    right: float | None = None,
+) -> Operand:
     xp, fp = np.array(xp, float), np.array(fp, float)
 
-    def rule(point: Any) -> object:
+    def rule(point: Symbol | float) -> object:
         if not isinstance(point, Symbol):
             return np.interp(point, xp, fp, left, right)
         value: object = elementary.interpolate(point, xp, fp)
@@ -197,12 +219,12 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     return _each(rule, x)
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+def _clip(a: np.ndarray, a_min: ArrayLike | None = None, a_max: ArrayLike | None = None) -> Operand:
     a = a if a_min is None else np.maximum(a, a_min)
     return a if a_max is None else np.minimum(a, a_max)
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+_FUNCTIONS: dict[object, Callable[..., object]] = {
     np.where: functools.partial(_each, where),
     np.dot: _dot,
     np.linalg.norm: _norm,

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+FEW_POINTS = 3  # for no more, one call on them all and two to confirm it save nothing
+ROUNDING = 1e-12  # by which that call may differ from those two
+
 
 class Argument(NamedTuple):
     """Where one argument of a function lies among the real numbers that stand for them all."""
@@ -49,7 +52,7 @@ class UserFunction:
     @property
     def results(self) -> int:
         """How many real numbers it returns."""
-        return self.size * (1 + self.is_complex)
+        return self.size * (2 if self.is_complex else 1)
 
     @np.errstate(all="ignore")
     def __call__(self, points: np.ndarray, forgiving: bool | None = None) -> np.ndarray:
@@ -59,9 +62,9 @@ class UserFunction:
         window. Any other exception, and any at a point that is no guess, is the user's to see.
         """
         forgiving = self.trial if forgiving is None else forgiving
-        values = np.empty((len(points), self.size), complex if self.is_complex else float)
-        if not (self.vectorized and len(points) > 3 and self._together(points, values)):
-            self._one_by_one(points, values, forgiving)
+        values = self._together(points) if self.vectorized and len(points) > FEW_POINTS else None
+        if values is None:
+            values = self._one_by_one(points, forgiving)
         if not forgiving and not np.isfinite(values).all():
             k = int(np.isfinite(values).all(axis=1).argmin())
             place = ", ".join(map(reprlib.repr, points[k].tolist()[:8]))
@@ -75,8 +78,9 @@ class UserFunction:
         ]
         return zip(*columns, strict=True)
 
-    def _one_by_one(self, points: np.ndarray, values: np.ndarray, forgiving: bool) -> None:
+    def _one_by_one(self, points: np.ndarray, forgiving: bool) -> np.ndarray:
         function, shape = self.function, (self.size,)
+        values = np.empty((len(points), self.size), complex if self.is_complex else float)
         for k, arguments in enumerate(self._each(points)):
             try:
                 result = function(*arguments)
@@ -92,6 +96,7 @@ class UserFunction:
             if array.dtype != values.dtype or array.shape != shape:
                 array = self._checked(array, result, forgiving)
             values[k] = array
+        return values
 
     def _checked(self, array: np.ndarray, result: object, forgiving: bool) -> np.ndarray:
         if array.dtype.kind == "c" and not self.is_complex and array.size == self.size:
@@ -107,10 +112,10 @@ class UserFunction:
             raise ValueError(f"{self.name} must return {wanted}; got {reprlib.repr(result)}")
         return array.ravel()
 
-    def _together(self, points: np.ndarray, values: np.ndarray) -> bool:
-        """One call with a column for each point, believed if single calls give its two ends."""
-        ends = np.empty_like(values[:2])
-        self._one_by_one(points[[0, -1]], ends, True)
+    def _together(self, points: np.ndarray) -> np.ndarray | None:
+        """One call with a column for each point. None unless single calls give its two ends."""
+        ends = self._one_by_one(points[[0, -1]], True)
+        values = np.empty((len(points), self.size), ends.dtype)
         try:
             result = self.function(
                 *(a.value if isinstance(a, Fixed) else _columns(a, points) for a in self.arguments)
@@ -119,8 +124,9 @@ class UserFunction:
             for column, row in zip(values.T, rows, strict=True):  # type: ignore[call-overload]
                 np.copyto(column, row)
         except Exception:  # the single calls will raise whatever is a real fault
-            return False
-        return bool((np.abs(values[[0, -1]] - ends) <= 1e-12 * np.abs(values).max(axis=0)).all())
+            return None
+        agrees = np.abs(values[[0, -1]] - ends) <= ROUNDING * np.abs(values).max(axis=0)
+        return values if agrees.all() else None
 
 
 def _columns(argument: Argument, points: np.ndarray) -> np.ndarray:

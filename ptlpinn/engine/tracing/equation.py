@@ -9,13 +9,13 @@ B is a matrix, and f, F and g are nodes of one graph. Time always runs forwards 
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from ... import process
 from ..grid import Grid
 from . import operations as op
 from .calling import Fixed
@@ -26,7 +26,6 @@ from .trace import Trace, Unknown, trace
 
 Value = TypeVar("Value")
 NO_KNOTS = np.zeros(0)
-_building = threading.RLock()  # threads share a model, and reading it can add nodes to its graph
 
 
 class Event(NamedTuple):
@@ -76,15 +75,15 @@ class Model:
     events: Events = Events()
     columns: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the parameters of a field
     starts: Mapping[str, Sequence[int]] = field(default_factory=dict)  # the states that one sets
-    _kept: dict[Hashable, object] = field(default_factory=dict, init=False)
+    _cache: dict[Hashable, object] = field(default_factory=dict, init=False)
 
-    def kept(self, key: Hashable, build: Callable[[], Value]) -> Value:
+    def cached(self, key: Hashable, build: Callable[[], Value]) -> Value:
         """Something derived from the model, built when it is first asked for."""
-        if key not in self._kept:
-            with _building:
-                if key not in self._kept:
-                    self._kept[key] = build()
-        return self._kept[key]  # type: ignore[return-value]
+        if key not in self._cache:
+            with process.lock:  # threads share a model, and building can add nodes to its graph
+                if key not in self._cache:
+                    self._cache[key] = build()
+        return self._cache[key]  # type: ignore[return-value]
 
     @property
     def program(self) -> Program:
@@ -98,12 +97,12 @@ class Model:
                 watched += [node for found in self.traces for node in found.inputs + found.outputs]
             return assemble(self.graph, self.slope, self.graph.states, watched)
 
-        return self.kept("f", build)
+        return self.cached("f", build)
 
     @property
     def forcing_program(self) -> Program | None:
         """F, or None if it is zero."""
-        return self.kept(
+        return self.cached(
             "F", lambda: assemble(self.graph, self.forcing) if any(self.forcing) else None
         )
 
@@ -118,7 +117,7 @@ class Model:
             program = assemble(graph, nodes, [graph.states[k] for k in inputs], (), expandable)
             return Perturbation(program, tuple(inputs), tuple(outputs))
 
-        return self.kept(("g", expandable, whole), build)
+        return self.cached(("g", expandable, whole), build)
 
     def shifted(self, entries: tuple[tuple[int, int], ...], first: int) -> Model:
         """The model with p₀·g + Σ pₖ uⱼ in place of g, with one term for each entry (i, j).
@@ -135,7 +134,7 @@ class Model:
                 nonlinear[i] = graph.add(op.ADD, nonlinear[i], term) if nonlinear[i] else term
             return replace(self, nonlinear=nonlinear)
 
-        return self.kept(("shifted", entries, first), build)
+        return self.cached(("shifted", entries, first), build)
 
 
 @dataclass(slots=True)
@@ -146,9 +145,7 @@ class Equation:
     start: np.ndarray  # y at t[0]; always one row a member
     parameters: np.ndarray
     operator: np.ndarray | None  # B; None unless the split was asked for
-    epsilon: float | np.ndarray = (
-        1.0  # g holds it already; uniform initial conditions need it alone
-    )
+    epsilon: float | np.ndarray = 1.0  # g holds it, but uniform initial conditions need it alone
     origin: float = 0.0
     oscillates: bool = False  # whether an order alone chooses Lindstedt–Poincaré, as in the paper
     is_complex: bool = False  # whether states are real and imaginary parts, in turn
@@ -267,7 +264,7 @@ class Builder:
         if not events:
             return Events()
         state = Unknown(
-            states, (len(states) // (1 + is_complex),), complex if is_complex else float
+            states, (len(states) // (2 if is_complex else 1),), complex if is_complex else float
         )
         arguments = [Unknown([self.time.node]), state, *extra]
         values = [

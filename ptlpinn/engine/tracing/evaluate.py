@@ -28,6 +28,9 @@ from . import operations as op
 from .graph import TIME
 from .program import SWITCH, Program
 
+# How many points, or members, are run at once. The registers then stay in the processor's cache.
+POINTS_AT_ONCE, MEMBERS_AT_ONCE = 64, 128
+
 
 @helper
 def at_one_point(program: Program, k: int, a: float, b: float, c: float) -> float:
@@ -253,7 +256,7 @@ def tabulate(
         np.ascontiguousarray(states),
         nodes,
         values,
-        np.empty((program.nodes, 64)),
+        np.empty((program.nodes, POINTS_AT_ONCE)),
     )
     return values
 
@@ -294,5 +297,6 @@ def across_members(
     """
     values = np.empty((len(program.outputs), *states.shape[1:]))
     parameters, states = np.ascontiguousarray(parameters), np.ascontiguousarray(states)
-    _across_members(program, parameters, points, states, values, empty_rows(program.nodes, 128))
+    registers = empty_rows(program.nodes, MEMBERS_AT_ONCE)
+    _across_members(program, parameters, points, states, values, registers)
     return values.reshape(-1, values.shape[2])

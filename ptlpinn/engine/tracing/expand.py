@@ -38,7 +38,7 @@ def expand(
     fill(now, 0, FIRST_STATE * width, 0.0)
     for k in range(program.first_varying):
         instruction = program.instructions[k]
-        rows = 1 + instruction.count * (instruction.operation == op.CALL)
+        rows = 1 + instruction.count if instruction.operation == op.CALL else 1
         fill(now, instruction.target * width, rows * width, 0.0)
     for k in range(program.first_varying, len(program.instructions)):
         instruction = program.instructions[k]

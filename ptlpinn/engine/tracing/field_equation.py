@@ -13,9 +13,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...problems.pde import Interval
 from ..grid import Grid
 from . import operations as op
-from .equation import NO_KNOTS, Builder, Model, Request, rows_of
+from .equation import NO_KNOTS, Builder, Equation, Model, Request, rows_of
 from .evaluate import tabulate
 from .fields import Derivative, Fields, split
 from .graph import TIME, ZERO, X, Y
@@ -23,13 +24,7 @@ from .program import Program, assemble
 from .starts import Starts
 from .symbols import Symbol
 
-
-class Interval(NamedTuple):
-    """One axis of the domain."""
-
-    low: float
-    high: float
-    neumann: tuple[bool, bool] | None  # whether each end sets u_x rather than u; None if periodic
+FEW_PLACES = 16  # along an axis. At no more, a field could vanish at them all
 
 
 class LinearTerm(NamedTuple):
@@ -71,9 +66,21 @@ class FieldModel(Model):
     @property
     def ends_program(self) -> Program | None:
         """The boundary values, or None if all are zero."""
-        return self.kept(
+        return self.cached(
             "ends", lambda: assemble(self.graph, self.ends) if any(self.ends) else None
         )
+
+    def ends_at(self, parameters: np.ndarray, t: np.ndarray) -> np.ndarray | None:
+        """The boundary data as (members or 1, times, fields, axes, 2), or None if all are zero."""
+        if self.ends_program is None:
+            return None
+        values = tabulate(self.ends_program, parameters, t[None]).swapaxes(1, 2)
+        return values.reshape(len(values), len(t), -1, len(self.structure.domain), 2)
+
+    @property
+    def slope_program(self) -> Program:
+        """The right-hand sides, from only the derivatives that they read."""
+        return self.cached("slope", lambda: assemble(self.graph, self.slope))
 
     def hiding(self, ends: bool = False) -> set[int]:
         """The coordinates in which the equation or its boundary data may have a narrow feature."""
@@ -85,7 +92,7 @@ class FieldModel(Model):
                     found.update(graph.needed([node]))
             return found & {TIME, X, Y}
 
-        return self.kept(("hiding", ends), build)
+        return self.cached(("hiding", ends), build)
 
     def can_alias(self) -> bool:
         """Whether it has a sine or cosine of a periodic coordinate.
@@ -98,7 +105,7 @@ class FieldModel(Model):
             waves = [n for n in graph.needed(self.slope) if graph.nodes[n][0] in (op.SIN, op.COS)]
             return any(axis.neumann is None and x in graph.needed(waves) for x, axis in axes)
 
-        return self.kept("can alias", decide)
+        return self.cached("can alias", decide)
 
     def switches_in_time(self) -> list[int]:
         """The switches that depend on the time alone."""
@@ -109,13 +116,20 @@ class FieldModel(Model):
         ]
         return [n for n in nodes if graph.depends[n] and others.isdisjoint(graph.needed([n]))]
 
+    def compared_places(self, grid: Grid) -> tuple[np.ndarray, ...]:
+        """Where in space two solves are compared: the output points, and more if those are few."""
+        return tuple(
+            x if len(x) > FEW_PLACES else np.union1d(x, np.linspace(low, high, FEW_PLACES + 2))
+            for x, (low, high, _) in zip(grid.x, self.structure.domain, strict=True)
+        )
+
     def derivatives_of(self, program: Program) -> list[Derivative]:
         """What each input of a program is."""
         return [self.fields.derivatives[node] for node in program.inputs.tolist()]
 
     def operator(self, parameters: np.ndarray) -> np.ndarray:
         """The coefficients of A, one row for each row of parameters."""
-        program = self.kept("A", lambda: assemble(self.graph, self.coefficients))
+        program = self.cached("A", lambda: assemble(self.graph, self.coefficients))
         return tabulate(program, parameters, np.zeros((1, 1)))[:, :, 0].copy()
 
 
@@ -149,6 +163,9 @@ class FieldEquation:
             operator=rows_of(self.operator, index),
             epsilon=self.epsilon[index] if isinstance(self.epsilon, np.ndarray) else self.epsilon,
         )
+
+
+AnyEquation = Equation | FieldEquation
 
 
 class FieldBuilder(Builder):
@@ -198,10 +215,8 @@ class FieldBuilder(Builder):
                 continue
             if any(d.inverses for d in used):
                 raise ValueError("rhs uses inverse_laplacian, which needs boundary='periodic'")
-            for order in {max(d.orders[k] for d in used if d.field == f.field) for f in used} - {
-                0,
-                2,
-            }:
+            highest = {max(d.orders[k] for d in used if d.field == f.field) for f in used}
+            for order in highest - {0, 2}:
                 raise ValueError(
                     f"boundary gives two conditions in {'xy'[k]}, but rhs has a field whose "
                     f"highest derivative there is of order {order}, and so takes {order}. Ends "

@@ -60,7 +60,9 @@ class Fields:
             graph.spoil("it takes a derivative in y, and the domain has only x")
         seeds = {(X, Y)[axis]: graph.constant(1)}
         for n, derivative in used.items():
-            orders = tuple(order + (k == axis) for k, order in enumerate(derivative.orders))
+            orders = tuple(
+                order + 1 if k == axis else order for k, order in enumerate(derivative.orders)
+            )
             seeds[n] = self.node(derivative._replace(orders=orders))
         if not is_differentiable(graph, [node], list(seeds)):
             graph.spoil("it takes the derivative of something that jumps")

@@ -14,6 +14,7 @@ from .program import assemble
 from .trace import Trace, Unknown, trace
 
 AGREEMENT = 1e-9  # relative to the largest value; rounding alone stays far below it
+ROUNDING = 1e-13  # by which the same formula may differ, on an array and on one point
 DISAGREES = "its trace takes another path than real numbers do"
 NO_PARAMETERS, _EXACTLY = np.zeros((1, 0)), np.zeros(0)
 
@@ -85,7 +86,7 @@ class Sampler:
                     found,
                     points[:, some].T,
                     values[:, some].T,
-                    lambda: 1e-13 * np.abs(values).max(),
+                    lambda: ROUNDING * np.abs(values).max(),
                 ):
                     return values
                 self.trace = found._replace(obstacle=DISAGREES)
@@ -115,7 +116,7 @@ def sample_each(
         values = whole.astype(complex if is_complex else float, casting="safe", copy=False)
     except Exception:  # a Sampler will raise whatever is a real fault
         return None
-    if not (np.abs(values[:, :, -1] - alone) <= 1e-13 * np.abs(alone)).all():
+    if not (np.abs(values[:, :, -1] - alone) <= ROUNDING * np.abs(alone)).all():
         return None
     if is_complex:
         return np.stack([values.real, values.imag], axis=2).reshape(len(each), -1, len(x))

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from ...problems.base import Signal
 from .sampling import Sampler, sample_each
 
 
@@ -27,7 +28,7 @@ class Initial(NamedTuple):
 class Starts:
     """An Initial for each member. Its functions are traced only when it is asked for."""
 
-    given: dict[str, Any]  # by name: a function, a number or None, or an array with one a member
+    given: dict[str, Signal]  # by name: a function, a number or None, or an array with one a member
     members: int
     axes: int = 1
     size: int = 1  # how many fields each function gives
@@ -37,7 +38,7 @@ class Starts:
     def __len__(self) -> int:
         return self.members
 
-    def _sampler(self, name: str, value: Any) -> Sampler:
+    def _sampler(self, name: str, value: Signal) -> Sampler:
         if (key := (name, id(value))) not in self._made:
             given = 0.0 if value is None else value
             self._made[key] = Sampler(name, given, self.axes, self.size, self.is_complex)
@@ -58,7 +59,7 @@ class Starts:
 
     def sampled(self, x: np.ndarray) -> np.ndarray:
         """On an interval, a row for each member: its first field at x, then its next."""
-        rows = self.size * (1 + self.is_complex)
+        rows = self.size * (2 if self.is_complex else 1)
         found = np.empty((self.members, len(self.given), rows, len(x)))
         for k, (name, value) in enumerate(self.given.items()):
             if not isinstance(value, np.ndarray):

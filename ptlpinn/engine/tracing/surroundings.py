@@ -13,20 +13,27 @@ import dis
 import functools
 import math
 import types
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ... import process
 from . import elementary
 from .arrays import as_float, is_inexact, wrap
 from .symbols import Symbol
 
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
+
 # ruff: noqa: SIM905
-# The values here belong to the user's function, and can be anything.
+
 
 DATA = (float, int, complex, str, bytes, type(None), np.generic, range, slice)
-DEEPEST = 12
+# The walk goes this many calls or containers deep, and through this many objects. A function that
+# reaches further is not plain, which costs less than walking on.
+DEEPEST, MOST_OBJECTS = 12, 100
 
 PLAIN_BUILTINS = frozenset(
     """
@@ -46,20 +53,20 @@ PLAIN_NUMPY = frozenset(
 REVEALING = frozenset(["dtype", "__class__", "__dict__"])
 
 
-def _from_math(name: str) -> Callable[..., Any]:
+def _from_math(name: str) -> Callable[..., Symbol | float]:
     renamed = dict(atan2="arctan2", pow="power")
     inverse = name[0] == "a" and "arc" + name[1:] in elementary.FUNCTIONS
     known = "arc" + name[1:] if inverse else renamed.get(name, name)
-    return functools.partial(elementary.apply, known, getattr(math, name))
+    return functools.partial(elementary.apply, known, getattr(math, name))  # type: ignore[return-value]
 
 
-def _log(x: Any, base: Any = None) -> Any:
+def _log(x: Symbol | float, base: Symbol | float | None = None) -> Symbol | float:
     natural = _from_math("log")
     return natural(x) if base is None else natural(x) / natural(base)
 
 
-def _extreme(name: str, builtin: Callable[..., Any]) -> Callable[..., Any]:
-    def function(*values: Any, **options: Any) -> Any:
+def _extreme(name: str, builtin: Callable[..., object]) -> Callable[..., object]:
+    def function(*values: Any, **options: object) -> object:
         if options:
             return builtin(*values, **options)
         pair = functools.partial(elementary.apply, name, builtin)
@@ -68,15 +75,15 @@ def _extreme(name: str, builtin: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
-def _filled(function: Callable[..., Any]) -> Callable[..., Any]:
-    def create(shape: Any, dtype: Any = None) -> Any:
+def _filled(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    def create(shape: int | tuple[int, ...], dtype: DTypeLike | None = None) -> np.ndarray:
         return wrap(function(shape).astype(object)) if is_inexact(dtype) else function(shape, dtype)
 
     return create
 
 
-def _converted(function: Callable[..., Any]) -> Callable[..., Any]:
-    def convert(value: Any, dtype: Any = None, **options: Any) -> Any:
+def _converted(function: Callable[..., np.ndarray]) -> Callable[..., np.ndarray]:
+    def convert(value: object, dtype: DTypeLike | None = None, **options: object) -> np.ndarray:
         array = function(value, **options)
         if array.dtype == object and is_inexact(dtype):
             return wrap(array)
@@ -101,7 +108,7 @@ _IN_NUMPY = dict(
     asarray=_converted(np.asarray),
 )
 _MATH = types.SimpleNamespace(**vars(math) | _IN_MATH)
-_STAND_INS: dict[int, Any] = (
+_STAND_INS: dict[int, object] = (
     {id(getattr(math, name)): value for name, value in _IN_MATH.items()}
     | {id(getattr(np, name)): value for name, value in _IN_NUMPY.items()}
     | {id(max): _extreme("maximum", max), id(min): _extreme("minimum", min)}
@@ -114,7 +121,7 @@ _PLAIN = {id(getattr(builtins, name)) for name in PLAIN_BUILTINS} | {
 
 
 class _NumPy(types.SimpleNamespace):
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(np, name)
 
 
@@ -160,25 +167,28 @@ class Surroundings:
     def __init__(self) -> None:
         self.plain = True
         self._attributes: set[str] = set()
-        self._objects: list[Any] = []
+        self._objects: list[object] = []
 
-    def prepare(self, function: Any, extra: tuple[Any, ...]) -> tuple[Any, list[Any]]:
+    def prepare(
+        self, function: Callable[..., object], extra: tuple[object, ...]
+    ) -> tuple[Callable[..., object], list[object]]:
         """The function and its extra arguments, fit for symbols."""
         function = self._adapt(function, None, 0)
         prepared = function, [self._adapt(value, None, 0) for value in extra]
         for k, value in enumerate(self._objects):  # grows as attributes turn out to be objects
-            if k > 100 or not self.plain:
+            if k > MOST_OBJECTS or not self.plain:
                 self.plain = False
                 break
             for name in self._attributes:
                 self._inspect(getattr(value, name, None), 0)
         return prepared
 
-    def _inspect(self, value: Any, depth: int) -> None:
+    def _inspect(self, value: object, depth: int) -> None:
         """Note whether something that cannot be replaced is only data."""
         if isinstance(value, DATA) or type(value) is np.ndarray and value.dtype != object:
             return
-        if type(value) in (list, tuple, dict) and depth < DEEPEST:
+        is_container = type(value) in (list, tuple, dict)
+        if is_container and isinstance(value, Iterable) and depth < DEEPEST:
             for entry in value.values() if type(value) is dict else value:
                 self._inspect(entry, depth + 1)
         elif callable(value) or isinstance(value, types.ModuleType | np.ndarray):
@@ -188,7 +198,7 @@ class Surroundings:
         else:
             self._objects.append(value)
 
-    def _adapt(self, value: Any, reader: Code | None, depth: int) -> Any:
+    def _adapt(self, value: object, reader: Code | None, depth: int) -> Any:
         if value is np and reader:
             self.plain &= reader.plain_numpy
             return _NUMPY if reader.creates_arrays else np
@@ -214,7 +224,7 @@ class Surroundings:
         self.plain = False
         return value
 
-    def _copy(self, function: types.FunctionType, depth: int) -> Any:
+    def _copy(self, function: types.FunctionType, depth: int) -> types.FunctionType:
         """The function, reading stand-ins for its globals and its closure."""
         if (function.__module__ or "").partition(".")[0] in ("numpy", "scipy"):
             self.plain = False
@@ -244,16 +254,15 @@ class Surroundings:
         copy.__kwdefaults__ = function.__kwdefaults__
         return copy
 
-    def _interpolant(self, spline: Any) -> Any:
+    def _interpolant(self, spline: PPoly) -> Callable[..., object]:
         """SciPy's piecewise polynomials, such as CubicSpline, go into the graph as tables."""
-        from scipy.interpolate import PPoly
-
-        usual = isinstance(spline, PPoly) and spline.extrapolate is True and spline.c.ndim == 2
+        is_piecewise = isinstance(spline, process.imported("scipy.interpolate").PPoly)
+        usual = is_piecewise and spline.extrapolate is True and spline.c.ndim == 2
         if not usual or spline.c.dtype != float or spline.x[0] > spline.x[-1]:
             self.plain = False
             return spline
 
-        def evaluate(x: Any, nu: int = 0) -> Any:
+        def evaluate(x: object, nu: int = 0) -> object:
             if not isinstance(x, Symbol):
                 return spline(x, nu)
             return elementary.piecewise(x, spline.x, spline.derivative(nu).c)

@@ -13,14 +13,14 @@ from . import operations as op
 from .graph import ZERO, Graph
 
 MAX_POWER = 100  # whole powers up to this are products
-MAX_BRANCHES = 64
+MAX_BRANCHES = 64  # paths through a function. They double with each `if`, and all are computed
 REAL = (float, int, np.floating, np.integer, np.bool_)
 
 Operator = Callable[["Symbol", object], "Symbol"]
 
 
 def _binary(name: str, operation: int, reflected: bool = False) -> Operator:
-    name = f"__{'r' * reflected}{name}__"
+    name = f"__r{name}__" if reflected else f"__{name}__"
 
     def method(self: Symbol, other: object) -> Symbol:
         graph = self.graph

@@ -1,0 +1,57 @@
+"""From a problem to its equation. Each file serves its namesake in `ptlpinn/problems/`."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from ....problems.base import Problem
+from ....problems.heat_and_wave import FisherKPP, Wave
+from ....problems.oscillators import LotkaVolterra, Oscillator
+from ....problems.pde import PDE
+from ....problems.system import ODESystem
+from ..equation import Request
+from ..field_equation import AnyEquation
+from .heat_and_wave import heat_or_wave
+from .oscillators import lotka_volterra, oscillator
+from .pde import pde, sample_initial
+from .system import system
+
+
+@functools.singledispatch
+def equation_of(problem: Problem, request: Request) -> AnyEquation:
+    """The equation of a problem's members, which must all have the same functions."""
+    raise TypeError(f"problem must be one of ptlpinn's; got {problem!r}")
+
+
+equation_of.register(Oscillator, oscillator)
+equation_of.register(LotkaVolterra, lotka_volterra)
+equation_of.register(ODESystem, system)
+equation_of.register(FisherKPP, heat_or_wave)
+equation_of.register(Wave, heat_or_wave)
+equation_of.register(PDE, pde)
+
+
+def differentiable(problem: Problem) -> dict[str, tuple[int, ...]]:
+    """The names that `Solver.jacobian` takes, and the shape of each."""
+    if isinstance(problem, ODESystem):
+        size, rhs = problem.y0.shape[-1], problem.from_scipy
+        reals = 2 * size if problem.y0.dtype == complex else size
+        shapes = dict(y0=(size,), epsilon=(), linear=(reals, reals))
+        return shapes | ({"args": (len(rhs.args),)} if rhs else {})
+    if isinstance(problem, PDE):
+        extras = problem.__dict__["extras"]
+        return {"args": (len((extras[0] if isinstance(extras, np.ndarray) else extras).values),)}
+    numbers = {
+        Oscillator: ["x0", "v0", "epsilon", "zeta", "omega0"],
+        LotkaVolterra: ["alpha", "x0", "y0", "epsilon"],
+        FisherKPP: ["epsilon", "diffusion"],
+        Wave: ["epsilon", "speed"],
+    }
+    return {name: () for kind in numbers if isinstance(problem, kind) for name in numbers[kind]}
+
+
+def field_shape(problem: Problem) -> tuple[int, ...]:
+    """The axis that a PDE's `y` has for several fields, if it has one."""
+    return sample_initial(problem).shape[1:] if isinstance(problem, PDE) else ()

@@ -1,0 +1,67 @@
+"""The equations of the paper's two PDEs, whose series is in their own ε."""
+
+from __future__ import annotations
+
+import functools
+
+from ....problems.heat_and_wave import FisherKPP, Wave
+from ....problems.pde import Interval
+from ..equation import Request, side_by_side
+from ..field_equation import FieldBuilder, FieldEquation, FieldModel
+from ..fields import Derivative
+from ..graph import ZERO
+from ..starts import Starts
+from ..symbols import Symbol
+from .forms import Form, form_of, is_settled, minus_epsilon_n, signal_of
+
+
+def heat_or_wave(problem: FisherKPP | Wave, request: Request) -> FieldEquation:
+    """A wave has u_t as its second field."""
+    if isinstance(problem, Wave):
+        constant, profiles = problem.speed, dict(initial=problem.initial, velocity=problem.velocity)
+        operator = side_by_side([1.0, constant * constant])
+    else:
+        constant, profiles = problem.diffusion, dict(initial=problem.initial)
+        operator = side_by_side([constant])
+    numbers = [constant, problem.epsilon]
+    ends = [None if isinstance(end, float) and end == 0 else end for end in problem.boundary]
+    forms = tuple([form_of(v, numbers) for v in (problem.nonlinearity, problem.forcing, *ends)])
+    build = _cached_model if all(map(is_settled, forms)) else _model
+    return FieldEquation(
+        build(len(profiles), problem.intervals(), forms, request),
+        Starts(profiles, problem.members),
+        side_by_side(numbers),
+        -operator if request.backward else operator,
+        problem.epsilon,
+        time_order=len(profiles),
+    )
+
+
+def _model(
+    time_order: int,
+    domain: tuple[Interval, ...],
+    forms: tuple[Form, ...],
+    request: Request,
+) -> FieldModel:
+    builder = FieldBuilder(domain, time_order, request)
+    u, u_xx = (Symbol(builder.graph, builder.fields.node(Derivative(0, (k,)))) for k in (0, 2))
+    constant, epsilon = (
+        builder.parameter("diffusion" if time_order == 1 else "speed"),
+        builder.parameter("epsilon"),
+    )
+    g = minus_epsilon_n(builder, forms[0], epsilon, u)
+    last = constant**time_order * u_xx
+    if forms[1] is not None:
+        last += signal_of(builder, "forcing", forms[1], builder.position[0], builder.time)
+    ends = [
+        u.lift(signal_of(builder, f"boundary[{k}]", form, builder.time)).node
+        for k, form in enumerate(forms[2:])
+    ]
+    if time_order == 1:
+        return builder.model([last.node], ends, (0,), [g.node])
+    return builder.model(
+        [builder.fields.plain[1], last.node], [*ends, ZERO, ZERO], (0,), [ZERO, g.node]
+    )
+
+
+_cached_model = functools.lru_cache(64)(_model)

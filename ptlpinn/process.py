@@ -1,0 +1,46 @@
+"""What the threads of one process share: its cores, and work that is done only once.
+
+A forked process gets a copy of every lock, but not the thread that would release it. So all such
+work holds the one `lock`, and a fork waits for that.
+"""
+
+# These two take locks of their own before a fork. Python runs such handlers last in, first out,
+# and ours must run first, since the thread that it waits for may need theirs.
+import concurrent.futures.thread  # noqa: F401
+import contextlib
+import functools
+import importlib
+import logging  # noqa: F401
+import os
+import threading
+from collections.abc import Callable
+from types import ModuleType
+from typing import TypeVar
+
+Value = TypeVar("Value")
+
+lock = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+    )
+
+
+@functools.cache
+def imported(name: str) -> ModuleType:
+    """A module that takes too long to import at the start."""
+    with lock:
+        return importlib.import_module(name)
+
+
+class cached_property(functools.cached_property[Value]):
+    """That of `functools`, without the lock that it has in Python 3.11."""
+
+    def __init__(self, function: Callable[..., Value]) -> None:
+        super().__init__(function)
+        self.lock = contextlib.nullcontext()
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

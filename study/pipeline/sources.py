@@ -1,0 +1,31 @@
+"""Reading the pipeline's own sources: a YAML file, and the tagged cells of a notebook."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, YAMLError
+
+
+def mapping(name: str, value: Any) -> dict[str, Any]:
+    """A section of a YAML file. An empty one is None to YAML."""
+    if not isinstance(value, dict | None):
+        raise ValueError(f"{name} must map keys to values; got {value!r}")
+    return value or {}
+
+
+def read(path: Path) -> dict[str, Any]:
+    """A whole file, as YAML 1.2 like DVC, in which 1e-3 is a number."""
+    try:
+        return mapping(path.name, YAML(typ="safe", pure=True).load(path.read_bytes()))
+    except YAMLError as error:
+        raise ValueError(f"{path.name} is not valid YAML in UTF-8: {error}") from None
+
+
+def tagged(path: Path, tag: str) -> str:
+    """The code of the cells with this tag, in order."""
+    cells = json.loads(path.read_bytes())["cells"]
+    chosen = (cell for cell in cells if tag in cell["metadata"].get("tags", ()))
+    return "\n\n".join("".join(cell["source"]) for cell in chosen)
