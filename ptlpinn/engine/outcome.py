@@ -11,6 +11,7 @@ from .grid import Places
 
 MIN_TOL, MAX_TOL = 1e-11, 0.1  # below the first, rounding in the features decides the error
 EPSILON = 2.0**-52  # the rounding unit
+TIME_SLACK = 1e-13  # relative. It moves a time clear of its rounding, and changes no result
 TINY = 1e-300  # keeps the size of a state that is zero from dividing by zero
 
 # How a member's solve ended. The first three failures are those of one window.

@@ -18,6 +18,8 @@ from .settings import Settings
 if TYPE_CHECKING:
     import torch
 
+MAX_GRADIENT = 1.0  # in norm, so that one badly conditioned draw of heads cannot undo the training
+
 # From the backbone's weights to what Adam descends, and to the loss that is recorded.
 Loss = Callable[[list["torch.Tensor"]], tuple["torch.Tensor", float]]
 
@@ -34,7 +36,8 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
     rng = np.random.default_rng(s.seed)
     backbone = _initial(s, rng)
     weights = [torch.tensor(w, requires_grad=True) for w in backbone.weights]
-    step_loss, heads = (_projected_loss if s.recipe == "tuned" else _table_loss)(backbone, s, rng)
+    make_loss = _projected_loss if s.recipe == "tuned" else _table_loss
+    step_loss, heads = make_loss(backbone, s, rng)  # only the paper's recipe trains its heads
     optimiser = torch.optim.Adam(weights + heads, s.learning_rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max(s.steps, 1))
     history = np.zeros(s.steps)
@@ -45,7 +48,7 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
             if not np.isfinite(history[step]):
                 raise ValueError(f"the loss is not finite at step {step}; lower learning_rate")
             loss.backward()
-            torch.nn.utils.clip_grad_norm_(weights + heads, 1.0)
+            torch.nn.utils.clip_grad_norm_(weights + heads, MAX_GRADIENT)
             optimiser.step()
             schedule.step()
         trained = tuple(w.detach().numpy() for w in weights)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import os
 import warnings
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,11 @@ MAX_ORDER, MAX_PASSES = 200, 100
 MOST_POINTS = {"ODE": 1000, "PDE": 64}
 FEWEST_POINTS = {"ODE": 50, "PDE": 15}  # that the paper uses, in Figure 11 and in pretraining
 FREQUENCY_MARGIN = 1.25  # ω is not known beforehand, so τ runs this far past ω0 times the span
+SECOND_MARGIN = 1.05  # past ω times the span, if that was too short, since ω moves a little with it
 WILDEST_FREQUENCY = 5  # times ω0. A series that gives more has diverged
+KEPT_SOLVERS = 4  # a forced oscillation can take two, and a fit goes back and forth between a few
+
+Solver = TypeVar("Solver", ODESolver, PDESolver)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +107,7 @@ class Driver:
     def __init__(self, backbone: Backbone, t: np.ndarray, x: np.ndarray | None = None) -> None:
         self.backbone, self.t, self.x = backbone, t, x
         self.elapsed, self.span = t - t[0], float(t[-1] - t[0])
-        self._ode_solver = functools.lru_cache(4)(self.ode_solver)
-        self._pde_solver = functools.lru_cache(4)(self.pde_solver)
+        self._solvers: dict[Hashable, ODESolver | PDESolver] = {}
 
     def solve(
         self,
@@ -115,21 +119,26 @@ class Driver:
     ) -> Result:
         """The series to this order, at the output points."""
         uniform = initial_conditions == "uniform"
-        can_oscillate = isinstance(equation, ODE) and equation.is_undamped
-        if method == "lindstedt" and (uniform or not can_oscillate):
+        powers, frequency, frequency_terms = equation.epsilon ** np.arange(order + 1), None, None
+        if (
+            isinstance(equation, ODE)
+            and equation.is_undamped
+            and not uniform
+            and method != "standard"
+        ):
+            found = self.lindstedt(equation, order, passes)
+            frequency, frequency_terms = found.frequency, powers * found.omega
+            u = self.in_time(equation, found.tau, found.u, frequency, self.elapsed)
+        elif method != "lindstedt":
+            solver, (W, u, _) = self.standard(equation, order, uniform)
+            if not solver.is_fitted_at(self.elapsed, self.x):
+                u = solver.read(W, self.elapsed, self.x)
+        else:
             raise ValueError(
                 "method='lindstedt' needs a LotkaVolterra, or an Oscillator with zeta=0 and "
                 "omega0 > 0, and initial_conditions='leading'; use method='standard' or 'auto'"
             )
-        powers, frequency, frequency_terms = equation.epsilon ** np.arange(order + 1), None, None
-        if isinstance(equation, ODE) and can_oscillate and method != "standard" and not uniform:
-            found = self.lindstedt(equation, order, passes)
-            frequency, frequency_terms = found.frequency, powers * found.omega
-            u = self.in_time(equation, found.tau, found.u, frequency, self.elapsed)
-        else:
-            solver, standard = self.standard(equation, order, uniform)
-            u = solver.read(standard.W, self.elapsed, self.x)
-        terms = powers[:, None, None] * u
+        terms = powers[:, None, None] * u.reshape(order + 1, -1, len(self.t))
         if isinstance(equation, ODE):
             terms *= equation.scale
             terms[0] += equation.origin
@@ -145,10 +154,10 @@ class Driver:
     def collocate(self, equation: ODE | PDE) -> Linear:
         """The equation at equispaced points over the span."""
         if isinstance(equation, PDE):
-            field = self._pde_solver(equation.c, equation.order_in_time, equation.length)
+            field = self.pde_solver(equation.c, equation.order_in_time, equation.length)
             x, t = field.x, self.times(field.t)
             return Linear(field, equation.N(x, t), equation.F(x, t), equation.IC(x), equation.BC(t))
-        solver = self._ode_solver(tuple(equation.B.flat), self.span)
+        solver = self.ode_solver(equation.B, self.span)
         t = self.times(solver.t)
         F = equation.F(t) if equation.F else np.zeros((2, len(t)))
         return Linear(solver, equation.N(t), F, equation.IC, None)
@@ -160,13 +169,14 @@ class Driver:
         """
         run = functools.partial(self._oscillation, equation, order, passes, stop)
         trained, phase = self.backbone.domain[0], equation.omega0 * self.span
+        # As much of the margin as the network covers, and a whole period for the integral of ωₙ.
         length = max(min(FREQUENCY_MARGIN * phase, trained), phase, PERIOD)
         if equation.F is None:
             return run(PERIOD if length > trained else length)
         found = run(length)
         needed = found.frequency * self.span
-        if length < needed < WILDEST_FREQUENCY * phase:  # ω moves a little on the longer span
-            return run(max(min(1.05 * needed, trained), needed))
+        if length < needed < WILDEST_FREQUENCY * phase:
+            return run(max(min(SECOND_MARGIN * needed, trained), needed))
         return found
 
     def _oscillation(
@@ -175,10 +185,10 @@ class Driver:
         """The series on 0 <= τ <= length."""
         B, epsilon, omega0, F = equation.B, equation.epsilon, equation.omega0, equation.F
         if not equation.is_oscillator:
-            solver = self._ode_solver(tuple((B / omega0).flat), length)
+            solver = self.ode_solver(B / omega0, length)
             N = equation.N(solver.t)
             return lindstedt.system(solver, N, epsilon, order, omega0, equation.IC, stop)
-        solver = self._ode_solver(tuple(lindstedt.OSCILLATOR.flat), length)
+        solver = self.ode_solver(lindstedt.OSCILLATOR, length)
         N, IC = equation.N(solver.t), equation.IC
         f = None if F is None else lambda elapsed: F(self.t[0] + elapsed)[1]
         return lindstedt.oscillator(solver, N, epsilon, order, omega0, IC, f, passes, stop)
@@ -194,19 +204,33 @@ class Driver:
         values = lindstedt.interpolate(tau, u, np.where(is_known, wanted, 0))
         return np.where(is_known, values, np.nan)
 
-    def ode_solver(self, B: tuple[float, ...], length: float) -> ODESolver:
-        """Invert M for the matrix with these entries, on times from 0 to `length`."""
-        self._check_domain(length)
-        t = np.linspace(0, length, min(len(self.t), MOST_POINTS["ODE"]))
-        return ODESolver(self.backbone, t, np.reshape(B, (2, 2)))
+    def ode_solver(self, B: np.ndarray, length: float) -> ODESolver:
+        """The solver of u' + B u = F, on times from 0 to `length`."""
+
+        def invert() -> ODESolver:
+            self._check_domain(length)
+            t = np.linspace(0, length, min(len(self.t), MOST_POINTS["ODE"]))
+            return ODESolver(self.backbone, t, B)
+
+        return self._kept((B.tobytes(), length), invert)
 
     def pde_solver(self, c: float, order_in_time: int, length: float) -> PDESolver:
-        """Invert M for a heat or wave equation."""
-        assert self.x is not None
-        self._check_domain(length, self.span)
-        x = np.linspace(0, length, min(len(self.x), MOST_POINTS["PDE"]))
-        t = np.linspace(0, self.span, min(len(self.t), MOST_POINTS["PDE"]))
-        return PDESolver(self.backbone, x, t, c, order_in_time)
+        """The solver of a heat or wave equation."""
+
+        def invert() -> PDESolver:
+            assert self.x is not None
+            self._check_domain(length, self.span)
+            x = np.linspace(0, length, min(len(self.x), MOST_POINTS["PDE"]))
+            t = np.linspace(0, self.span, min(len(self.t), MOST_POINTS["PDE"]))
+            return PDESolver(self.backbone, x, t, c, order_in_time)
+
+        return self._kept((c, order_in_time, length), invert)
+
+    def _kept(self, key: Hashable, invert: Callable[[], Solver]) -> Solver:
+        if (solver := self._solvers.get(key)) is None:
+            solver = invert()
+            self._solvers = dict([*self._solvers.items(), (key, solver)][-KEPT_SOLVERS:])
+        return cast(Solver, solver)
 
     def times(self, elapsed: np.ndarray) -> np.ndarray:
         """The user's times. Rounding must not take a function past the last."""

@@ -92,7 +92,7 @@ def _oscillator(p: Oscillator, powers: dict[int, float]) -> ODE:
         return np.array([0 * t, sample("forcing", p.forcing, t)])
 
     return ODE(
-        B=np.array([[0, -1], [p.omega0**2, 2 * p.zeta * p.omega0]]),
+        B=np.array([[0.0, -1], [p.omega0**2, 2 * p.zeta * p.omega0]]),
         epsilon=float(p.epsilon),
         N=lambda t: series.polynomial(powers, equations=2),
         F=None if p.forcing is None else F,

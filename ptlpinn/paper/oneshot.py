@@ -53,7 +53,8 @@ def with_bias(jet: np.ndarray) -> np.ndarray:
 
 
 def _are_same(points: np.ndarray, others: np.ndarray) -> bool:
-    return points.shape == others.shape and bool((np.abs(points - others) <= 1e-13).all())
+    """Whether they are, but for rounding."""
+    return points.shape == others.shape and np.abs(points - others).max() <= 1e-13 * others[-1]
 
 
 class ODESolver:
@@ -67,6 +68,7 @@ class ODESolver:
         # The halves were trained as (x, x'), so the second state is measured in units of x'.
         self.units = np.array([[1], [-1 / B[0, 1] if B[0, 1] else 1]])
         self.H, self.dH = self.features(t)
+        # The operator applied to the features, with each equation in the units of its state.
         DH = (self.dH + np.tensordot(B, self.H, 1)) / self.units[:, :, None]
         w_ode, w_ic = backbone.settings["loss_weights"]
         blocks = [DH.reshape(2 * len(t), -1), self.H[:, 0] / self.units]
@@ -89,9 +91,13 @@ class ODESolver:
         """u' = H' W."""
         return self.dH @ W
 
+    def is_fitted_at(self, t: np.ndarray, x: np.ndarray | None = None) -> bool:
+        """Whether these are the collocation points. An ODE has no x."""
+        return _are_same(t, self.t)
+
     def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
-        """u for each row of W at any times, as (rows, states, times). An ODE has no x."""
-        H = self.H if _are_same(t, self.t) else self.features(t)[0]
+        """u for each row of W at any times, as (rows, states, times)."""
+        H = self.H if self.is_fitted_at(t) else self.features(t)[0]
         return np.moveaxis(H @ W.T, 2, 0)
 
 
@@ -128,8 +134,12 @@ class PDESolver:
         """u = H W, as one row in which t runs fastest."""
         return (self.H @ W)[None]
 
+    def is_fitted_at(self, t: np.ndarray, x: np.ndarray | None) -> bool:
+        """Whether these are the collocation points."""
+        return x is not None and _are_same(x, self.x) and _are_same(t, self.t)
+
     def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None) -> np.ndarray:
         """u for each row of W at any points, as (rows, x, t)."""
         assert x is not None
-        H = self.H if _are_same(x, self.x) and _are_same(t, self.t) else self.features(x, t)[0]
+        H = self.H if self.is_fitted_at(t, x) else self.features(x, t)[0]
         return (W @ H.reshape(-1, W.shape[1]).T).reshape(len(W), len(x), len(t))

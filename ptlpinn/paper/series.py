@@ -32,8 +32,10 @@ def product_term(a: Sequence[np.ndarray], b: Sequence[np.ndarray], n: int) -> np
 
 def power_term(x: Sequence[np.ndarray], q: int) -> np.ndarray:
     """The coefficient of εⁿ in (x₀ + … + εⁿxₙ)^q: the multinomial sum of eq:perturbative_system."""
-    power = [np.ones_like(x[0])] + [np.zeros_like(x[0])] * (len(x) - 1)
-    for _ in range(q):
+    if q == 0:
+        return np.full_like(x[0], 1.0 if len(x) == 1 else 0.0)
+    power = list(x)
+    for _ in range(q - 1):
         power = [product_term(power, x, n) for n in range(len(x))]
     return power[-1]
 

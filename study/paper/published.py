@@ -33,8 +33,8 @@ class _ByRungeKutta(Driver):
     def __init__(self, t: np.ndarray) -> None:
         super().__init__(ptl.Backbone("paper", (np.inf,), (), (), np.zeros(0)), t)
 
-    def ode_solver(self, B: tuple[float, ...], length: float) -> Any:
-        return RungeKuttaSolver(np.linspace(0, length, len(self.t)), np.reshape(B, (2, 2)))
+    def ode_solver(self, B: np.ndarray, length: float) -> Any:
+        return RungeKuttaSolver(np.linspace(0, length, len(self.t)), B)
 
 
 def series_by_rk45(problem: Any, t: np.ndarray, order: int, method: str = "auto") -> Result:

@@ -37,6 +37,10 @@ class RungeKuttaSolver:
         """u'."""
         return W[1]
 
+    def is_fitted_at(self, t: np.ndarray, x: None = None) -> bool:
+        """Whether these are its own times."""
+        return np.array_equal(t, self.t)
+
     def read(self, W: np.ndarray, t: np.ndarray, x: None = None) -> np.ndarray:
         """u for each of several heads, at any times."""
         return make_interp_spline(self.t, W[:, 0], 9, axis=-1)(t)

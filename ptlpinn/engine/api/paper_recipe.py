@@ -33,7 +33,7 @@ from ..outcome import (
     Trajectory,
 )
 from ..single_window.estimate import Reference
-from ..single_window.iteration import MAX_PASSES
+from ..single_window.iteration import MAX_ITERATIONS
 from ..single_window.methods import PADE_ORDERS, TERM_SHARE, extent, standard
 from ..single_window.pade import resum
 from ..single_window.window import ROUNDING
@@ -146,7 +146,7 @@ class PaperDispatcher:
         linear = self._driver.collocate(_in_symbols(equation, 0))
         solver, target = linear.solver, TERM_SHARE * self.options.tol
         u = solver.values(solver.head(linear.F, linear.IC, linear.BC))
-        for passes in range(1, MAX_PASSES + 1):  # noqa: B007
+        for passes in range(1, MAX_ITERATIONS + 1):  # noqa: B007
             W = self._one_pass(equation, linear, u)
             u, before = solver.values(W), u
             change = np.abs(u - before).max() / max(np.abs(u).max(), TINY)

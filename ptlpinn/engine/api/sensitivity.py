@@ -30,8 +30,8 @@ STEPS = (1e-3, 1e-4, 1e-5)
 OFFSETS = np.array([1, -1, 2, -2, 4, -4])  # in steps, for two central differences of fourth order
 TIGHTER = 1e-4  # times tol, for those solves, since a difference divides their error by its step
 # The two differences must agree to this many times tol. The longer has 16 times the other's error.
-AGREEMENT = 10
-NOISE = 1e-3  # the share of their tolerance by which nearby solves differ at random
+MAX_DISAGREEMENT = 10
+SCATTER = 1e-3  # the share of their tolerance by which nearby solves differ at random
 
 
 class Stepper(NamedTuple):
@@ -170,8 +170,8 @@ def _by_differences(
             )
             fine, coarse = (4 * one - two) / 3, (4 * two - four) / 3
             allowed = (
-                AGREEMENT * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
-                + NOISE * tight.tol * sizes / step
+                MAX_DISAGREEMENT * options.tol * np.nan_to_num(np.abs(fine)).max(axis=1)
+                + SCATTER * tight.tol * sizes / step
             )
             if (
                 not outcome.report["status"].any()

@@ -25,8 +25,13 @@ from .messages import Remarks
 
 # At how many points of a field a function is compared, if it is plain and if not. The cap on the
 # second keeps the comparison cheaper than the solve, and so does that on tracing `rhs` again.
-FEW_POINTS, MOST_POINTS, MOST_RETRACES = 4, 4000, 200
-NEGLIGIBLE = 1e-13  # of a state over the span: a hundredth of the tightest tol
+POINTS_IF_PLAIN, POINTS_IF_NOT_PLAIN, MOST_RETRACES = 4, 4000, 200
+NEGLIGIBLE_SLOPE = 1e-13  # of a state over the span: a hundredth of the tightest tol
+
+
+GOLDEN = 0.6180339887  # steps of this share spread any number of points evenly
+MADE_UP = 0.3  # a derivative is taken as its field times 1 + this · its order, so that all differ
+PAST_THE_END = 1e-9  # of the span, beyond where a stepper stopped, to reach what stopped it
 
 
 class TraceMismatch(Exception):
@@ -95,7 +100,7 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
 def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
     """Near an equilibrium a slope is all rounding. A gap this small could not move the solution."""
     is_slope = found.function.name == "fun" and len(states) and states.shape[1]
-    return NEGLIGIBLE / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
+    return NEGLIGIBLE_SLOPE / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
 
 
 def _on_field(
@@ -104,14 +109,14 @@ def _on_field(
     """Some points of the output, and each of the graph's states there. Derivatives are made up."""
     places, model = grid_points(grid.x), equation.model
     count = places.shape[1] * len(t)
-    most = FEW_POINTS if is_plain(equation) else MOST_POINTS
+    most = POINTS_IF_PLAIN if is_plain(equation) else POINTS_IF_NOT_PLAIN
     chosen = np.arange(count)
-    if count > most:  # steps of the golden ratio spread them over the grid
-        chosen = (np.arange(1, most + 1) * 0.6180339887 % 1 * count).astype(int)
+    if count > most:
+        chosen = (np.arange(1, most + 1) * GOLDEN % 1 * count).astype(int)
     where, when = np.divmod(chosen, len(t))
     fields = y.reshape(-1, places.shape[1], len(t))[:, where, when]
     derivatives = model.derivatives_of(model.program)
-    states = [fields[d.field % len(fields)] * (1 + 0.3 * sum(d.orders)) for d in derivatives]
+    states = [fields[d.field % len(fields)] * (1 + MADE_UP * sum(d.orders)) for d in derivatives]
     return np.vstack([t[when], places[:, where]]), np.array(states)
 
 
@@ -162,7 +167,7 @@ def _check_signals(
     """After a failure: a function of the time alone that is not finite there is bad input."""
     graph = equation.model.graph
     reached = (
-        min(entry["stopped"] + 1e-9 * grid.span, grid.span)
+        min(entry["stopped"] + PAST_THE_END * grid.span, grid.span)
         if entry["method"] == WINDOWS
         else grid.span
     )

@@ -20,7 +20,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from .helpers import allocating, helper
 
-LANES = 8
+LANES = 8  # float64 numbers in the widest vector register, AVX-512's
+CACHE_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -243,7 +244,7 @@ def count_below(ordered: np.ndarray, value: float, inclusive: bool) -> int:
 def aligned(array: np.ndarray) -> np.ndarray:
     """A contiguous copy that starts on a cache line. Eight lanes then load twice as fast."""
     room = np.empty(array.size + LANES)
-    first = -room.ctypes.data % 64 // 8
+    first = -room.ctypes.data % CACHE_LINE // 8
     result = room[first : first + array.size].reshape(array.shape)
     result[...] = array
     return result
@@ -253,5 +254,5 @@ def aligned(array: np.ndarray) -> np.ndarray:
 def empty_rows(rows: int, columns: int) -> np.ndarray:
     """np.empty((rows, columns)), starting on a cache line."""
     room = np.empty(rows * columns + LANES)
-    first = -np.int64(room.ctypes.data) % 64 // 8
+    first = -np.int64(room.ctypes.data) % CACHE_LINE // 8
     return room[first : first + rows * columns].reshape((rows, columns))

@@ -14,7 +14,7 @@ from .records import Components, Integrators
 from .run import Run
 
 MIN_LOCAL_TOL = 1e-14  # a step's own rounding is not far below this
-AGREEMENT = 0.5  # of tol, that the gap may be. The rest is for an error that both runs share
+MAX_GAP = 0.5  # of tol, that the gap may be. The rest is for an error that both runs share
 
 
 def estimate(
@@ -113,7 +113,7 @@ def _compare(
         agreed = True
         for j in range(1, len(gaps)):
             entry.error = max(entry.error, gaps[j])
-            agreed &= gaps[j] <= AGREEMENT * tol
+            agreed &= gaps[j] <= MAX_GAP * tol
             entry.trusted = times[j] if agreed else entry.trusted
         entry.refine = not agreed
         if entry.status != SOLVED:

@@ -17,7 +17,7 @@ from .run import Run
 ROUNDING_LEVEL = 1e-12  # of the largest component: what the rounding of a long run can add up to
 PERTURBATION = 1e-14  # of each component, which is the rounding of a few steps
 NOISE_PERTURBATION = 10  # times its peak, for one that is noise, since all of that is in doubt
-SAMPLES = 8  # times at which the slopes are compared
+SAMPLED_TIMES = 8  # times at which the slopes are compared
 ROUNDS = 4  # each of which follows the noise one coupling further
 
 
@@ -37,7 +37,7 @@ def any_at_rounding_level(components: Components) -> bool:
 
 def mark_noise(equation: Equation, grid: Grid, run: Run) -> None:
     """Mark those that are no larger than what the rounding of the others does to their slope."""
-    some = np.arange(1, SAMPLES + 1) * (len(grid.compared) - 1) // SAMPLES
+    some = np.arange(1, SAMPLED_TIMES + 1) * (len(grid.compared) - 1) // SAMPLED_TIMES
     y, t = run.y[:, :, some], grid.t0 + grid.compared[None, some]
     components, program = run.components, equation.model.program
     peaks = components["peak"]

@@ -21,7 +21,9 @@ from .records import COMPONENT, CROSSING, EVENT, INTEGRATOR, STEP, Log, Progress
 # later one is larger, up to so many steps times components, which is 8 MB.
 FIRST_LOG, LOG_GROWTH, MAX_LOG = 100, 4, 2**16
 SMALL_LOG = 512  # steps times components. Trimming a smaller one saves no memory worth the copy
-SWITCH_SEARCH_STEPS = 8  # at least, when only the times of some switches are wanted
+# When only the times of some switches are wanted, a run takes at least and at most so many steps. A
+# step that ends more than rounding short of its size was cut by one.
+MIN_SEARCH_STEPS, MAX_SEARCH_STEPS, CUT_SHORT = 8, 10**6, 1e-14
 
 NO_TIMES, NO_CROSSINGS = np.zeros(0), np.zeros(0, CROSSING)
 NO_EVENTS, NO_COMPONENTS = np.zeros((0, 0), EVENT), np.zeros((0, 0), COMPONENT)
@@ -92,9 +94,9 @@ def switch_times(
     program = assemble(own, [ZERO], own.states, own.copy_from(graph, switches, {}))
     task = Task(
         program, parameters, False, *Events(), grid.t0, np.array([grid.span]), grid.probes,
-        max_step=grid.span / SWITCH_SEARCH_STEPS, max_steps=10**6, tol=1.0,
+        max_step=grid.span / MIN_SEARCH_STEPS, max_steps=MAX_SEARCH_STEPS, tol=1.0,
     )  # fmt: skip
     start = Start(np.zeros((1, 1)), grid.span, NO_COMPONENTS, 0.0)
     run = Run(task, basis, start, NO_PREDICTOR, NO_TIMES, dense_output=True)
     steps = np.concatenate([log.steps for log in run.logs])
-    return steps["end"][steps["end"] < steps["begin"] + steps["h"] * (1 - 1e-14)]
+    return steps["end"][steps["end"] < steps["begin"] + steps["h"] * (1 - CUT_SHORT)]

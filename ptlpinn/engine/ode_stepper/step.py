@@ -35,12 +35,13 @@ ROUNDING_CHANGE = 1e-13  # an iteration that stalls below this is on its roundin
 # Measuring a change costs as much as an iteration. So while it is this many times its target, only
 # every third is measured.
 FAR_FROM_TARGET, UNMEASURED_STRIDE = 300, 3
-SETTLED = 0.3  # a component's change is falling once it is this share of its largest
+# A component's change is falling once it is this share of its largest, or is down to its rounding.
+SETTLED, SETTLED_ROUNDING = 0.3, 8 * EPSILON
 UNDERSHOOT = 10  # times the tolerance, by which a component that should be zero can fall below it
 DIFFERENCE_STEP = 1e-8  # for the Jacobian: about the square root of the rounding unit
 LEAST_DIFFERENCE_SCALE = 1e-30  # for a component that is exactly zero
 PREVIOUS_HEAD_OVER_ERROR = 100  # as `HEAD_OVER_ERROR`, for the head before, in case the last is 0
-MAX_GROWTH = 16  # 2hλ, above which the method damps a mode that grows like exp(λt)
+MAX_EXPONENT = 16  # 2hλ, above which the method damps a mode that grows like exp(λt)
 
 
 @helper
@@ -167,7 +168,7 @@ def _record_changes(work: Work, components: np.ndarray) -> tuple[float, float, b
         work.change[i], work.largest_change[i] = now, max(work.largest_change[i], now)
         # A component far below its peak passes the main test at once. It must be seen to settle
         # too, or its growth could go unnoticed.
-        settled = now <= max(SETTLED * work.largest_change[i], 8 * EPSILON * work.size[i])
+        settled = now <= max(SETTLED * work.largest_change[i], SETTLED_ROUNDING * work.size[i])
         falling &= settled or components[i].peak < components[i].least_scale
     return change, before, falling
 
@@ -291,7 +292,7 @@ def damps_growth(work: Work, components: np.ndarray, h: float) -> bool:
             for j in range(len(components)):
                 coupled = j == i or jacobian[i, j] * jacobian[j, i] < 0
                 small = work.size[j] < FAR_BELOW * components[j].peak
-                fast = h * (jacobian[i, i] + jacobian[j, j]) > MAX_GROWTH
+                fast = h * (jacobian[i, i] + jacobian[j, j]) > MAX_EXPONENT
                 if coupled and small and fast and (j != i or _stands_alone(jacobian, i)):
                     return True
     return implicit.has_fast_growth(work.factors)

@@ -14,9 +14,14 @@ from ..bases.profiles import Profile
 from ..bases.short import TERMS, ShortBasis
 from ..bases.space import Space, grid_points
 from ..grid import Places
-from ..outcome import Trajectory
+from ..outcome import TIME_SLACK, Trajectory
 from ..tracing.field_equation import FieldModel
 from .linear import Motion
+
+STEP_ROUNDING, SPAN_ROUNDING = (
+    1e-12,
+    1e-15,
+)  # by which a step's end can fall short of the next begin
 
 
 class Step(NamedTuple):
@@ -59,9 +64,9 @@ class DenseOutput(Trajectory):
         """For each space in turn, which of these sorted times it covers, and their coefficients."""
         parts: list[tuple[Space, int, int, np.ndarray]] = []
         for step in self.steps:
-            end = step.begin + step.h * (1 + 1e-12) + 1e-15 * self.span  # give or take rounding
+            end = step.begin + step.h * (1 + STEP_ROUNDING) + SPAN_ROUNDING * self.span
             # Data may jump where two steps meet, and that time belongs to the earlier one.
-            first, last = elapsed.searchsorted([step.begin * (1 + 1e-13), end], "right")
+            first, last = elapsed.searchsorted([step.begin * (1 + TIME_SLACK), end], "right")
             first = parts[-1][2] if parts else first
             if last > first:
                 found = step.coefficients(self.basis, elapsed[first:last])

@@ -12,7 +12,7 @@ from ..bases.profiles import Profile
 from ..bases.short import ShortBasis
 from ..grid import Grid
 from ..jit.threads import one_blas_thread
-from ..ode_stepper.global_error import AGREEMENT, compare
+from ..ode_stepper.global_error import MAX_GAP, compare
 from ..outcome import EVERY, EXHAUSTED, ILL_POSED, REPORT, SOLVED, TOO_FINE, Options, Outcome, Part
 from ..tracing.field_equation import FieldEquation
 from .dense_output import DenseOutput
@@ -68,7 +68,7 @@ def _estimate(run: Run, y: np.ndarray, before: np.ndarray) -> np.ndarray:
     least = np.maximum(SHARE_OF_OWN_PEAK * peaks, SHARE_OF_LARGEST * peaks.max())
     group = 2 * points if run.equation.is_complex else points
     # The finer run is several times the better, so here the whole gap may be as large as tol.
-    tol = run.options.tol / AGREEMENT
+    tol = run.options.tol / MAX_GAP
     compare(y, before, least[shown].repeat(points)[None], group, run.grid.compared, tol, report)
     return report
 

@@ -13,7 +13,7 @@ from ..bases.axes import Periodic
 from ..bases.space import TAIL_SHARE, Space, grid_points, space_time
 from ..grid import Grid
 from ..jit.threads import check_cancelled
-from ..outcome import ILL_POSED, SINGULAR, SOLVED, TINY, TOO_FINE
+from ..outcome import ILL_POSED, SINGULAR, SOLVED, TIME_SLACK, TINY, TOO_FINE
 from ..tracing.evaluate import tabulate
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME, X, Y
@@ -29,6 +29,7 @@ FINER_THAN_BEFORE = 1.2  # on a periodic axis, or two runs could share an error
 # bounded axis or in two dimensions, where each point costs more.
 SMOOTH_POINTS, SMOOTH_POINTS_ELSEWHERE = 200, 120
 SETTLING_TIME = 1 / 32  # of the span at most, so that few output times do not leave a jump unseen
+SAME_OUTPUT_TIME = 1e-9  # an output time this close after a jump is the jump's own, as it was found
 FAINT = 1e-5  # a ripple above this is kept at any tolerance, since it may seed an instability
 # A field that starts at zero has an absolute tolerance: this share of the largest field, and far
 # less once an earlier run has shown its own peak.
@@ -43,7 +44,7 @@ SHIFT_DRIFT = 0.1  # of a stiff coefficient, after which it pays to factorise ag
 SHRINK_TAILS, SHRINK_UPPER_HALF = 0.1, 0.5
 UNDAMPED = 1e-6  # a decay of less, over the time that matters, damps nothing
 RINGING_GROWTH = 2.5  # of an undamped wave's elements, past which they are chasing their own waves
-BLOW_UP_GROWTH = 1e3  # a field that has grown more when its modes run out is taken to blow up
+SINGULAR_GROWTH = 1e3  # a field that has grown more when its modes run out is taken to blow up
 
 Excess = list[np.ndarray]  # the tails along each axis, over what is allowed
 
@@ -100,7 +101,7 @@ class Refinement:
         self, modes: np.ndarray, elapsed: float, sizes: np.ndarray, share: float = TAIL_SHARE
     ) -> Excess:
         """That of these modes, once rough data have settled."""
-        t = self.grid.t0 + elapsed - 1e-13 * elapsed  # before any jump that ends a step here
+        t = self.grid.t0 + elapsed - TIME_SLACK * elapsed  # before any jump that ends a step here
         if self.settled > elapsed:
             modes = self.stepper.drifted(modes, t, self.settled - elapsed)
         shown, allowed = list(self.model.shown), self.tol * self.scale(sizes)[:, None]
@@ -182,7 +183,7 @@ class Refinement:
 
     def mark_rough(self, elapsed: float) -> None:
         """Take the data to be rough at this time."""
-        following = self.grid.compared[self.grid.compared > elapsed * (1 + 1e-9)][:1]
+        following = self.grid.compared[self.grid.compared > elapsed * (1 + SAME_OUTPUT_TIME)][:1]
         wait = min([*(following - elapsed), SETTLING_TIME * self.grid.span])
         if (self.stepper.rates.real * wait < -UNDAMPED).any():  # later runs leave less to diffusion
             wait *= TIGHTENING ** max(self.level - 1, 0)
@@ -234,7 +235,7 @@ class Refinement:
             return modes
         if not elapsed or elapsed < self.first_settled or self._rings():
             return None
-        coefficients = old.coefficients(modes, self.grid.t0 + elapsed * (1 - 1e-13))
+        coefficients = old.coefficients(modes, self.grid.t0 + elapsed * (1 - TIME_SLACK))
         return old.space.carried(coefficients, self.space)
 
     def _rings(self) -> bool:
@@ -250,7 +251,7 @@ class Refinement:
 
     def _use(self, space: Space | None) -> None:
         if space is None:
-            has_grown = self.peaks.max() > BLOW_UP_GROWTH * self.first_peaks.max()
+            has_grown = self.peaks.max() > SINGULAR_GROWTH * self.first_peaks.max()
             raise Ended(SINGULAR if self.output.steps and has_grown else TOO_FINE)
         if space is not self.space:
             self.stepper = Stepper(self.equation, space, self.output.basis, self.stepper.shift)

@@ -9,7 +9,7 @@ from ..bases.space import Space
 from ..grid import Grid
 from ..jit.threads import check_cancelled
 from ..ode_stepper.run import switch_times
-from ..outcome import EXHAUSTED, SINGULAR, TINY, TOO_FINE, UNDEFINED, Options
+from ..outcome import EXHAUSTED, SINGULAR, TIME_SLACK, TINY, TOO_FINE, UNDEFINED, Options
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
 from . import resolution
@@ -145,7 +145,7 @@ class Run:
         """The modes at a step's points, from any earlier solve that covers it."""
         basis, space = self.output.basis, self.refinement.space
         later = self.elapsed + h * basis.nodes[1:]
-        if self.coarser and later[-1] <= self.coarser.elapsed * (1 + 1e-13):
+        if self.coarser and later[-1] <= self.coarser.elapsed * (1 + TIME_SLACK):
             found = self.coarser.output.modes_on(space, np.minimum(later, self.coarser.elapsed))
         elif under_resolved and (under_resolved.begin, under_resolved.h) == (self.elapsed, h):
             coefficients = under_resolved.coefficients(basis, later)

@@ -10,7 +10,7 @@ from ..bases.basis import polynomials
 from ..bases.modes import Modes
 from ..bases.short import HEAD_OVER_ERROR, TERMS, ShortBasis
 from ..bases.space import Space, space_time
-from ..outcome import EPSILON, TINY
+from ..outcome import EPSILON, TIME_SLACK, TINY
 from ..tracing.evaluate import tabulate
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
@@ -212,7 +212,7 @@ class Stepper:
         The fields are held as they are, and the equation at the probes is compared with its
         interpolant. Boundary data count in full, and the rest as what it adds over the step.
         """
-        u = np.append(np.clip(self.basis.nodes, 1e-13, 1 - 1e-13), (probes - t0) / h)
+        u = np.append(np.clip(self.basis.nodes, TIME_SLACK, 1 - TIME_SLACK), (probes - t0) / h)
         count, model = len(self.basis.nodes), self.model
         slopes = self.basis.slope_table[1:] @ polynomials(2 * u - 1, TERMS)
         between = np.linalg.solve(slopes[:, 1:count], slopes[:, count:]).T

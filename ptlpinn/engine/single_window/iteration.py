@@ -18,11 +18,11 @@ from ..tracing.evaluate import Term, evaluate, prepare
 from .maps import apply
 from .window import OneShot
 
-MAX_PASSES = 48  # past which a stepper is cheaper
+MAX_ITERATIONS = 48  # past which a stepper is cheaper
 LEAST_VARIATION = 1e-5  # of a state's size. One that varies less would be judged on its rounding
 # A change below the first of these may be rounding, so it says nothing of the rate. One that stalls
 # below the second has not diverged, and no target is below the third.
-NOISE, STALLED_NOISE, MIN_TARGET = 1e-10, 1e-9, 1e-14
+ROUNDING_CHANGE, STALLED_CHANGE, LEAST_CHANGE = 1e-10, 1e-9, 1e-14
 FALLING = 0.7  # at this ratio or better, what is to come is at most twice the last change or so
 # From this pass on, changes must halve every so many passes, or the rest would not be enough.
 FIRST_JUDGED, HALVING_PASSES = 16, 4
@@ -30,7 +30,7 @@ BLOWN_UP = 1e3  # a change, relative to the state's variation, from which no ite
 # A change cannot outgrow the solution, so a gain above this counts passes, in each of which a small
 # defect would have grown. Each so many more count as a factor e, up to a power that cannot
 # overflow.
-SATURATED_GAIN, MAX_POWER = 3.0, 50.0
+SATURATED_GAIN, MAX_E_FOLDS = 3.0, 50.0
 
 
 @kernel
@@ -41,12 +41,12 @@ def iterate(
     members, program = len(linear), term.program
     shape = members, one_shot.values.size
     free, u, response = np.empty(shape), np.empty(shape), np.empty(shape)
-    g, changes = np.empty(last_g.shape), np.empty((members, MAX_PASSES))
+    g, changes = np.empty(last_g.shape), np.empty((members, MAX_ITERATIONS))
     registers = np.empty((program.nodes, members * term.points.shape[1]))
     prepare(term, registers)
     apply(one_shot.values, linear, free)
     copy(u, 0, free, 0, u.size)
-    for k in range(MAX_PASSES):
+    for k in range(MAX_ITERATIONS):
         evaluate(program, registers, u, g)
         apply(one_shot.response, g, response)
         if not _advance(
@@ -107,13 +107,13 @@ def _record_pass(entry: Record, changes: np.ndarray, k: int, target: float) -> N
     change = changes[k]
     if k == 0:
         entry.gain = 1.0
-    elif changes[0] > NOISE:
+    elif changes[0] > ROUNDING_CHANGE:
         entry.gain += change / changes[0]
     excess = max(entry.gain - SATURATED_GAIN, 0.0) / SATURATED_GAIN
-    gain = entry.gain * math.exp(min(excess, MAX_POWER))
-    falling = k > 0 and change <= max(FALLING * changes[k - 1], NOISE)
-    converged = falling and change * gain <= max(target, MIN_TARGET)
+    gain = entry.gain * math.exp(min(excess, MAX_E_FOLDS))
+    falling = k > 0 and change <= max(FALLING * changes[k - 1], ROUNDING_CHANGE)
+    converged = falling and change * gain <= max(target, LEAST_CHANGE)
     stalled = k >= FIRST_JUDGED and change > changes[k - HALVING_PASSES] / 2
     if converged or stalled or not change < BLOWN_UP or k == len(changes) - 1:
         entry.method, entry.steps, entry.gain = ITERATION, k + 1, gain
-        entry.diverged = not converged and not change <= STALLED_NOISE
+        entry.diverged = not converged and not change <= STALLED_CHANGE

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from ..bases.basis import Basis
 
+UNDAMPED_ROUNDING = 1e-14  # a damping this far below the frequency is the eigenvalue's rounding
 MAX_INVERSE = 20  # entry of the eigenvectors' inverse. Larger ones magnify the basis's own error
 
 
@@ -57,7 +58,7 @@ def _scalar(basis: Basis, rate: complex) -> np.ndarray:
     """The factorised z' + rate·z = f. Conjugate rates share one, and so do all periods in τ."""
     # Rates that differ only by rounding must find the same entry of the cache.
     rounded = complex(float(f"{rate.real:.13e}"), float(f"{abs(rate.imag):.13e}"))
-    if abs(rate.real) < 1e-14 * abs(rate.imag):
+    if abs(rate.real) < UNDAMPED_ROUNDING * abs(rate.imag):
         rounded = complex(0, rounded.imag)
     found = _factorised(basis, rounded if rounded.imag else rounded.real)
     return found.conj() if rate.imag < 0 else found

@@ -14,7 +14,7 @@ import numpy as np
 from ... import process
 from ..bases.basis import LONG_GRID, Basis, collocation, coordinate, polynomials, tabulation
 from ..jit.kernels import Integers, Matrix
-from ..outcome import TINY
+from ..outcome import TIME_SLACK, TINY
 from ..tracing.equation import Equation, Perturbation
 from ..tracing.evaluate import tabulate
 from ..tracing.program import Program
@@ -26,7 +26,6 @@ ROUNDING = 1e-12  # relative, that a linear solve on the features leaves
 # The check has this many more points than the window, up to a number past which it would cost more
 # than the solve that it checks.
 MORE_CHECK_POINTS, MAX_CHECK_POINTS = 8, 136
-INSIDE = 1e-13  # of the span. Nodes stay this far in, so that no function is asked past its ends
 FOLD_LIMIT = 8  # states, above which a stored matrix is slower than the solve
 
 
@@ -83,8 +82,8 @@ def checker(basis: Basis) -> tuple[Basis, np.ndarray]:
 
 
 def node_times(basis: Basis, t0: float, length: float) -> np.ndarray:
-    """The times of the nodes."""
-    return t0 + length * (INSIDE + (1 - 2 * INSIDE) * basis.nodes)
+    """The times of the nodes. They stay just inside, so that no function is asked past the span."""
+    return t0 + length * (TIME_SLACK + (1 - 2 * TIME_SLACK) * basis.nodes)
 
 
 @functools.lru_cache(maxsize=16)
@@ -184,7 +183,9 @@ class SystemWindow(Window):
     def misses(self, program: Program, equation: Equation, t0: float, probes: np.ndarray) -> float:
         """How far the forcing is, at the probes, from its interpolant through the check's nodes."""
         known = self.check_points.shape[1]
-        times = np.append(self.check_points, t0 + np.minimum(probes, self.length * (1 - INSIDE)))
+        times = np.append(
+            self.check_points, t0 + np.minimum(probes, self.length * (1 - TIME_SLACK))
+        )
         f = tabulate(program, equation.parameters[:1], times[None])[0]
         between = polynomials(coordinate(probes / self.length, self.basis.layer), known)
         gap = np.abs(f[:, :known] @ tabulation(known) @ between - f[:, known:]).max(axis=1)

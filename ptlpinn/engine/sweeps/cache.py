@@ -12,7 +12,7 @@ from ..jit.threads import one_blas_thread
 from ..outcome import Options
 from ..tracing.equation import Model
 from ..tracing.field_equation import AnyEquation, FieldModel
-from .family import MAX_PASSES, Family
+from .family import MAX_NEWTON_STEPS, Family
 from .learning import SolveInFull, learn
 from .sweep import SIZES, TESTED, Sweep
 
@@ -61,7 +61,7 @@ class FamilyCache:
     def __init__(self, grid: Grid, tol: float, on_one_window: bool) -> None:
         self.grid, self.tol = grid, tol
         self.share = SHARE_ON_ONE_WINDOW if on_one_window else SHARE
-        self.passes = PASSES_ON_ONE_WINDOW if on_one_window else MAX_PASSES
+        self.passes = PASSES_ON_ONE_WINDOW if on_one_window else MAX_NEWTON_STEPS
         self.families: list[tuple[Hashable, Family]] = []
         self.tally = Tally(None, 0, 0)
 

@@ -26,10 +26,11 @@ from ..tracing.field_equation import AnyEquation
 from .coordinates import Range, describe, products
 from .residual import Residual
 
-MAX_PASSES = 10  # past which a solve in full is cheaper
+MAX_NEWTON_STEPS = 10  # past which a solve in full is cheaper
 PROGRESS = 0.7  # a member whose error falls by less in a pass is left to be solved in full
 # A block holds about this many numbers, to stay in the cache, and so many members.
 BLOCK_NUMBERS, MIN_BLOCK, MAX_BLOCK = 2**16, 256, 2048
+ROWS_AT_ONCE = 16  # of the output, since BLAS writes a larger result twice
 # How far from the polynomial a solution may lie, relative to the family's peak. Near an unstable
 # orbit a small residual says little, but there solutions are no smooth function of the coordinates.
 MAX_DEPARTURE = 0.03
@@ -59,10 +60,10 @@ class Combination(Trajectory):
 
 
 def _combine(heads: np.ndarray, features: np.ndarray, y: np.ndarray) -> None:
-    """y = heads @ features, sixteen members at a time: BLAS writes a larger result twice."""
-    whole = len(y) - len(y) % 16
-    stacked = heads[:whole].reshape(-1, 16, len(features))
-    np.matmul(stacked, features, out=y[:whole].reshape(-1, 16, y.shape[1]))
+    """y = heads @ features, a few members at a time."""
+    whole = len(y) - len(y) % ROWS_AT_ONCE
+    stacked = heads[:whole].reshape(-1, ROWS_AT_ONCE, len(features))
+    np.matmul(stacked, features, out=y[:whole].reshape(-1, ROWS_AT_ONCE, y.shape[1]))
     np.matmul(heads[whole:], features, out=y[whole:])
 
 
@@ -88,7 +89,7 @@ class Family(NamedTuple):
 
     @np.errstate(all="ignore")  # a member that does not belong may overflow
     def heads(
-        self, described: np.ndarray, passes: int = MAX_PASSES
+        self, described: np.ndarray, passes: int = MAX_NEWTON_STEPS
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each member's heads, and its error, which is infinite if it does not belong."""
         places = self.range.coordinates(described)

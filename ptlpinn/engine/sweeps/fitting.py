@@ -13,7 +13,9 @@ from .family import Fitted
 from .residual import Residual, Samples, Terms
 from .sweep import TIGHTER, Sweep
 
-NOISE = 3  # times the solved members' tolerance. A smaller singular value may be only their error
+LEAST_SINGULAR = (
+    3  # times the solved members' tolerance. A smaller singular value may be only their error
+)
 PEAK_PLACES = 4  # at which members peak, which give a bound from below on any member's peak
 LEAST_OWN_ERROR = 0.1  # of their tolerance, that the solved members are taken to have
 MAX_WEIGHT = 1e140  # whose square does not overflow
@@ -32,7 +34,7 @@ def features(
     values = np.hstack([sweep.thinned(y), between[:, :, :count].reshape(count, -1)])
     square = np.linalg.qr(values.T / math.sqrt(values.shape[1]), mode="r")
     _, singular, vectors = np.linalg.svd(square)
-    rank = int(np.count_nonzero(singular[:-1] > NOISE * TIGHTER * sweep.tol))
+    rank = int(np.count_nonzero(singular[:-1] > LEAST_SINGULAR * TIGHTER * sweep.tol))
     singular, vectors = singular[:rank, None], vectors[:rank]
     vectors = vectors - vectors.mean(axis=1, keepdims=True)  # so that weights sum to one exactly
     mix = np.zeros((1 + rank, len(solved.y)))

@@ -20,18 +20,18 @@ from .family import MAX_DEPARTURE, Family
 from .fitting import features, linearised, residual_at
 from .sweep import TESTED, TIGHTER, Sweep
 
-SAFETY = 4  # on the gain, for the part of an error that the features cannot show
+GAIN_MARGIN = 4  # on the gain, for the part of an error that the features cannot show
 # What the tighter solves cost, in solves at the user's tolerance: as a rule, and for a PDE that
 # then needs the stepper.
 TIGHTER_COST, STEPPER_COST = 3, 8
 # A direction adds nothing if it is below this share of tol. The Gram matrix shows none that is
 # below the second number, which is about the square root of the rounding unit.
-NEGLIGIBLE, SMALLEST_SEEN = 0.1, 3e-8
+NEGLIGIBLE_DIRECTION, SMALLEST_SEEN = 0.1, 3e-8
 CHECKED_PROFILES = 4  # that are searched for a narrow feature, which takes as long as a solve
 SPARE_POINTS = 64  # at which the members are sampled, beyond one for each
 POINTS_A_HEAD, EXTRA_POINTS = 3, 6  # in the residual, which mostly suffice to determine the heads
 # How far past the learned range members are tried. Less, if a narrow feature could lie there.
-REACH, REACH_IF_HIDING = 1.3, 1.02
+EXTRAPOLATION, EXTRAPOLATION_IF_HIDING = 1.3, 1.02
 
 SolveInFull = Callable[[AnyEquation, float], Outcome]  # to a tolerance
 
@@ -52,7 +52,7 @@ def learn(sweep: Sweep, budget: int, solve: SolveInFull) -> Family | None:
             break
         spectrum = np.linalg.eigvalsh(values @ values.T / values.size)
         # A third of the members must add nothing to what the others span.
-        if spectrum[size // 3] < max(NEGLIGIBLE * sweep.tol, SMALLEST_SEEN) ** 2:
+        if spectrum[size // 3] < max(NEGLIGIBLE_DIRECTION * sweep.tol, SMALLEST_SEEN) ** 2:
             if budget < STEPPER_COST * size and _needs_the_stepper(sweep, look, solve):
                 break
             tested = np.setdiff1d(np.arange(size + TESTED), members)[:TESTED]
@@ -110,13 +110,13 @@ def _learned(
             sweep.tol,
             sweep.points,
             sweep.range,
-            REACH_IF_HIDING if hides else REACH,
+            EXTRAPOLATION_IF_HIDING if hides else EXTRAPOLATION,
             degrees[:, matters],
             guess[matters].T.copy(),
             fitted,
             check,
             step,
-            (SAFETY * gain * weights) ** 2,
+            (GAIN_MARGIN * gain * weights) ** 2,
         )
         if _is_confirmed(family, sweep, both, len(members)):
             return family

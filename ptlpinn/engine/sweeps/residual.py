@@ -103,7 +103,8 @@ def _sample_field(
     (low, high, _), side = model.structure.domain[0], math.isqrt(count) + 1
     step, derivatives = SPACING * (high - low), model.derivatives_of(terms.program)
     elapsed = np.sort(_times(side, grid.span))
-    x = np.sort(low + 4 * step + (high - low - 8 * step) * scattered(side)[0])
+    margin = (STENCIL[-1] + 1) * step  # which keeps the stencil inside
+    x = np.sort(low + margin + (high - low - 2 * margin) * scattered(side)[0])
     stencil = STENCIL if any(d.orders[0] for d in derivatives) else np.zeros(1)
     y = solved.values(elapsed, (np.add.outer(x, step * stencil).ravel(),))
     y = y.reshape(len(y), -1, side, len(stencil), side).swapaxes(3, 4)

@@ -80,7 +80,7 @@ class Split(NamedTuple):
 def split(graph: Graph, node: int, linear: Sequence[int] | dict[int, Derivative]) -> Split:
     """Sort the terms of a sum. Only constant factors are multiplied in, and nothing else."""
     coefficients: dict[int, int] = {}
-    others = [ZERO, ZERO]
+    forcing = rest = ZERO
 
     def plus(total: int, term: int) -> int:
         return graph.add(op.ADD, total, term) if total else term
@@ -105,8 +105,11 @@ def split(graph: Graph, node: int, linear: Sequence[int] | dict[int, Derivative]
             pending.append((b, factor * Symbol(graph, a)))
         elif node != ZERO:
             term = node if factor.node == one else graph.add(op.MULTIPLY, factor.node, node)
-            others[bool(varies)] = plus(others[bool(varies)], term)
-    return Split(coefficients, *others)
+            if varies:
+                rest = plus(rest, term)
+            else:
+                forcing = plus(forcing, term)
+    return Split(coefficients, forcing, rest)
 
 
 def _differentiate(value: object, steps: Sequence[str]) -> object:

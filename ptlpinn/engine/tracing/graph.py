@@ -63,7 +63,7 @@ class Graph:
         # While a function is being traced: the answer to each `if`, and any reason for distrust.
         self.answers: dict[int, bool] = {}
         self.spoiled = ""
-        self.doubtful = False
+        self.is_ambiguous = False
         self.reduced: dict[int, str] = {}  # single numbers given to a function that is for arrays
         # For a PDE: from a node and "x", "y" or "inverse_laplacian" to the node of that.
         self.in_space: Callable[[int, str], int] | None = None

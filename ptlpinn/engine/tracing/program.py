@@ -119,8 +119,8 @@ def assemble(
     fixed, timed, varying = sections
     return Program(
         np.array(fixed + timed + varying, np.uint32).view(INSTRUCTION),
-        len(fixed) // 8,
-        (len(fixed) + len(timed)) // 8,
+        len(fixed) // len(INSTRUCTION),
+        (len(fixed) + len(timed)) // len(INSTRUCTION),
         np.array(numbers),
         np.array(integers, np.int64),
         len(nodes),

@@ -190,7 +190,7 @@ class Condition(Symbol):
 
     def __add__(self, other: object) -> Symbol:
         """Python counts True + True as 2, and NumPy as True. Only the function can say which."""
-        self.graph.doubtful |= isinstance(other, Condition | np.bool_)
+        self.graph.is_ambiguous |= isinstance(other, Condition | np.bool_)
         return Symbol.__add__(self, other)
 
     __rand__, __ror__, __radd__ = __and__, __or__, __add__

@@ -62,7 +62,7 @@ def trace(
             inputs += argument.nodes
     trial = bool(graph.dependence(inputs) & ON_STATE)
     called = UserFunction(name, function, layout, size, is_complex, vectorized, trial)
-    graph.spoiled, graph.doubtful, surroundings = obstacle, False, Surroundings()
+    graph.spoiled, graph.is_ambiguous, surroundings = obstacle, False, Surroundings()
     if not obstacle:
         try:
             fixed = tuple(a.value for a in arguments if isinstance(a, Fixed))
@@ -74,7 +74,7 @@ def trace(
             graph.spoiled = graph.spoiled or f"on symbols it raises {type(error).__name__}: {error}"
     if graph.spoiled:
         return Trace(called, inputs, graph.call(called, inputs), True, graph.spoiled)
-    return Trace(called, inputs, outputs, surroundings.plain and not graph.doubtful, "")
+    return Trace(called, inputs, outputs, surroundings.plain and not graph.is_ambiguous, "")
 
 
 class _Paths:

@@ -39,10 +39,8 @@ def system(problem: ODESystem, request: Request) -> Equation:
     else:
         model, operator = _split(problem, builder, fun, numbers)
     model.events, model.traces = builder.events(extra, is_complex), builder.traces
-    model.columns, model.starts = (
-        builder.columns,
-        dict(y0=range(0, start.shape[1], 2 if is_complex else 1)),
-    )
+    model.columns = builder.columns
+    model.starts = dict(y0=range(0, start.shape[1], 2 if is_complex else 1))
     return Equation(
         model,
         start if len(start) == problem.members else start.repeat(problem.members, axis=0),
@@ -102,7 +100,7 @@ def _split(
     parts, operator = [slope, forcing, nonlinear], problem.linear
     if problem.mass is not None:
         inverse = np.linalg.inv(problem.mass)
-        parts = [graph.times(inverse * (np.array(part) != ZERO), part) for part in parts]
+        parts = [graph.times(np.where(np.array(part) != ZERO, inverse, 0), part) for part in parts]
         operator = inverse @ operator
     slope, forcing, nonlinear = map(builder.signed, parts)
     return Model(graph, slope, forcing, nonlinear), operator
@@ -115,12 +113,10 @@ def _linear_part_of(problem: ODESystem) -> np.ndarray:
 
 def linear_part(function: SciPyFunction) -> np.ndarray:
     """B = -∂fun/∂y at t = 0 and y = 0. An entry that does not exist there is left to N."""
-    count = function.size * (1 + function.is_complex)
+    count = 2 * function.size if function.is_complex else function.size
     builder = Builder(count, Request())
-    graph, slope = (
-        builder.graph,
-        _trace(function, builder, extra_arguments(function.args, builder)[0]),
-    )
+    graph, extra = builder.graph, extra_arguments(function.args, builder)[0]
+    slope = _trace(function, builder, extra)
     if builder.traces[0].obstacle:
         return np.zeros((count, count))
     # One tangent, whose direction is a second set of states, gives a column at each point.
@@ -144,7 +140,8 @@ def _trace(function: SciPyFunction, builder: Builder, extra: list[Unknown | Fixe
 def _refuse_odeint_order(rhs: RightHandSide, t0: float, y0: np.ndarray, traced: bool) -> None:
     """Recognise fun(y, t): it works that way round, and either fails ours or calls its second t."""
     code = getattr(rhs.fun, "__code__", None)
-    names = code.co_varnames[: code.co_argcount][hasattr(rhs.fun, "__self__") :] if code else ()
+    names = code.co_varnames[: code.co_argcount] if code else ()
+    names = names[1:] if hasattr(rhs.fun, "__self__") else names
     named = bool({"t", "time"} & set(names[1:2]) and not {"t", "time"} & set(names[:1]))
     if traced and not named:
         return
