@@ -53,9 +53,7 @@ def test_a_member_is_its_own_solve(row, name, values, options, quiet):
 
 
 def test_arrays_of_coefficients_and_constant_forcings():
-    solver = solver_of(
-        ROWS["zeta_0.4"],
-    )
+    solver = solver_of(ROWS["zeta_0.4"])
     sweep = solver.solve(nonlinearity={2: np.array([0, 0.3]), 3: 1}, forcing=np.array([0.1, 0.5]))
     problem = ptl.Oscillator(0.4, 0.5, nonlinearity={2: 0.3, 3: 1}, forcing=0.5)
     assert peak_error(sweep.y[1], reference(problem, T)) < 1e-6
@@ -79,9 +77,7 @@ def test_one_that_diverges_spoils_no_other(method):
 
 
 def test_a_large_sweep_has_bounded_working_memory():
-    solver = solver_of(
-        ROWS["zeta_0.4"],
-    )
+    solver = solver_of(ROWS["zeta_0.4"])
     solver.solve(x0=[0.5, 1])
     tracemalloc.start()
     sweep = solver.solve(x0=np.linspace(0.5, 1, 50_000))
@@ -94,9 +90,7 @@ def test_a_large_sweep_has_bounded_working_memory():
 
 
 def test_a_solver_is_shared_between_threads():
-    solver = solver_of(
-        ROWS["zeta_0.4"],
-    )
+    solver = solver_of(ROWS["zeta_0.4"])
     fields = [dict(zeta=0.1 * (k % 5), x0=0.2 + k / 20) for k in range(40)]
     with ThreadPoolExecutor(8) as pool:
         found = list(pool.map(lambda f: solver.solve(**f).y, fields))
@@ -151,11 +145,6 @@ def test_sweeps_over_the_operator(seed):
         member = {name: values[k] for name, values in fields.items()}
         truth = reference(dataclasses.replace(problem, **member), T)
         assert peak_error(np.array([y, solver.solve(**member).y]), truth) < 1e-5
-    alpha, solver = (
-        10 ** rng.uniform(-3, 0.5, 6),
-        solver_of(
-            ROWS["lotka_volterra"],
-        ),
-    )
+    alpha, solver = 10 ** rng.uniform(-3, 0.5, 6), solver_of(ROWS["lotka_volterra"])
     for y, value in zip(solver.solve(alpha=alpha).y, alpha, strict=True):
         assert peak_error(y, reference(ptl.LotkaVolterra(value, 1.59, 0.95), T)) < 1e-5

@@ -9,9 +9,7 @@ from .. import process
 Places = tuple[np.ndarray, ...]  # the output points along each axis of a PDE; none for an ODE
 
 
-COMPARED_TIMES = (
-    32  # at least, so that two solves do not agree by chance at the few that are wanted
-)
+COMPARED_TIMES = 32  # at least, so that two solves do not agree by chance at a few output times
 PROBES = 1024  # at least. They cost little beside a step, and set the narrowest pulse that is seen
 
 

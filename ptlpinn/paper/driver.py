@@ -119,13 +119,10 @@ class Driver:
     ) -> Result:
         """The series to this order, at the output points."""
         uniform = initial_conditions == "uniform"
-        powers, frequency, frequency_terms = equation.epsilon ** np.arange(order + 1), None, None
-        if (
-            isinstance(equation, ODE)
-            and equation.is_undamped
-            and not uniform
-            and method != "standard"
-        ):
+        powers = equation.epsilon ** np.arange(order + 1)
+        frequency = frequency_terms = None
+        may_shift_frequency = method != "standard" and not uniform
+        if may_shift_frequency and isinstance(equation, ODE) and equation.is_undamped:
             found = self.lindstedt(equation, order, passes)
             frequency, frequency_terms = found.frequency, powers * found.omega
             u = self.in_time(equation, found.tau, found.u, frequency, self.elapsed)

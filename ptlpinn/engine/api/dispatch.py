@@ -43,6 +43,7 @@ from ..tracing.program import obstacle_to_expansion
 METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
 MAX_OPERATOR_CHANGE = 15  # times 1/span. Iteration does not converge on a larger change in g
 MANY_PERIODS = 30  # from which solving one period, and repeating it, is quicker than stepping
+ONE_PERIOD_SIZES = 3  # of the basis, that this tries. Wider ones seldom succeed, and cost more
 PERIODS_A_WINDOW = 16  # more than any step covers, so a longer span is refused before it starts
 CACHED_OPERATORS = 4  # enough for a fit that goes back and forth between a few
 REFERENCE_SHARE = 0.3  # of tol, that the error of a series' reference may take
@@ -276,7 +277,7 @@ class Dispatcher:
         if not (self.options.method == "auto" and is_free and is_shared and is_undamped(B[0])):
             return None
         operator = self.operator(equation)
-        sizes = sizes_to_try(operator, lindstedt, self.options, Size(0))[:3]  # wider ones cost more
+        sizes = sizes_to_try(operator, lindstedt, self.options, Size(0))[:ONE_PERIOD_SIZES]
         outcome = refine(Job(operator, equation, self.options, {}), lindstedt, sizes)[0]
         for part in outcome.parts:  # other members may have iterated, so "auto" shows no terms
             assert isinstance(part.trajectory, InPhase)

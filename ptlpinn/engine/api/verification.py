@@ -27,8 +27,6 @@ from .messages import Remarks
 # second keeps the comparison cheaper than the solve, and so does that on tracing `rhs` again.
 POINTS_IF_PLAIN, POINTS_IF_NOT_PLAIN, MOST_RETRACES = 4, 4000, 200
 NEGLIGIBLE_SLOPE = 1e-13  # of a state over the span: a hundredth of the tightest tol
-
-
 GOLDEN = 0.6180339887  # steps of this share spread any number of points evenly
 MADE_UP = 0.3  # a derivative is taken as its field times 1 + this · its order, so that all differ
 PAST_THE_END = 1e-9  # of the span, beyond where a stepper stopped, to reach what stopped it

@@ -23,6 +23,8 @@ DIVERGED_FACTOR = 0.35  # after an iteration that failed, which leaves no error 
 # implicit one. The first grows more slowly than h does, by the power that follows.
 BEST_ITERATIONS, BEST_NEWTON_ITERATIONS, ITERATION_EXPONENT = 26, 11, 1.5
 MIN_ITERATION_FACTOR = 0.7  # a step that was accepted is not far too long
+MAX_SMOOTH_REJECTIONS = 2  # in a row. More suggest that a shorter step is no smoother
+MIN_STEP = 4 * EPSILON  # of the time so far. The points of a shorter step cannot be told apart
 STRETCH = 1.05  # a step may grow this much to reach a stop
 BEFORE_A_STOP = 0.55  # and otherwise takes at most this share of the way, to leave no sliver
 
@@ -81,13 +83,13 @@ def reject(
         integrator.h = h * max(SAFETY * error ** (-1 / ORDER_IF_REJECTED), MIN_FACTOR)
     if error == np.inf and not integrator.undefined:
         integrator.stiffness += SLOW
-    elif integrator.rejected > 2:
+    elif integrator.rejected > MAX_SMOOTH_REJECTIONS:
         # A component that starts as a power of t is no smoother on less of it, so it needs an
         # absolute tolerance.
         for i in range(len(components)):
             if components[i].peak == 0 and components[i].least_scale < SMALLEST_SCALE:
                 components[i].least_scale = FAR_BELOW * work.size[i]
-    if integrator.h < 4 * EPSILON * max(integrator.elapsed, EPSILON * task.stops[-1]):
+    if integrator.h < MIN_STEP * max(integrator.elapsed, EPSILON * task.stops[-1]):
         integrator.stage = ENDED
         integrator.status = UNDEFINED if integrator.undefined else SINGULAR
 

@@ -27,6 +27,10 @@ MAX_WORK = 5_000_000
 CALL_COST, COMPONENT_COST = 20_000, 40  # in one iteration, of a function in Python and a component
 STEP_OVERHEAD = 8  # what the rest of a step costs, in iterations
 
+MAX_PREDICTED_REJECTIONS = 2  # in a row, after which the predictor may be what is wrong
+# A predicted step would have taken half as many iterations again from a constant, which is the
+# count that the control expects.
+UNPREDICTED_ITERATIONS = 1.5
 FIRST_SCALE = 1e-6  # of the largest component, for one that starts at zero and has no peak yet
 MISSED_ERROR = 1e4  # stands for the error of a step that missed a feature. It about halves h
 RELEASED_STEP = 1e-7  # of the span: so short that crossing a kink in it costs no accuracy
@@ -149,14 +153,14 @@ def _step(
         integrator.undefined != 0 and program.switches > 0 and h < RELEASED_STEP * task.stops[-1]
     )
     step.restart(work, components)
-    is_predicted = integrator.rejected < 2 and dense_output.predict(
+    is_predicted = integrator.rejected < MAX_PREDICTED_REJECTIONS and dense_output.predict(
         basis, work, predictor, member, integrator, h
     )
     error, iterations, cost = _solve(
         task, basis, work, integrator, components, h, is_predicted, is_released
     )
-    if is_predicted:  # about what it would take from a constant, which is what the control expects
-        iterations = iterations * 3 // 2
+    if is_predicted:
+        iterations = int(UNPREDICTED_ITERATIONS * iterations)
     cost += (iterations + STEP_OVERHEAD) * _iteration_cost(program)
 
     flipped = NOWHERE

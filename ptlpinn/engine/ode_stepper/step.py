@@ -23,14 +23,13 @@ CONVERGED, NOT_CONVERGED, NOT_FINITE = range(3)  # how an iteration ended
 
 SMALLEST_SCALE = 1e-290  # so that tol times a scale does not underflow
 FAR_BELOW = 1e-3  # of its scale or peak. Such a component's own changes go unseen in the error norm
-ITERATION_SHARE = (
-    0.1  # of tol, that the iteration may leave, so that the local error is the basis's
-)
+ITERATION_SHARE = 0.1  # of tol, that the iteration may leave, so the local error is the basis's
+MIN_TARGET = 4 * EPSILON  # for its change, since the rounding of one iteration is about this
 MAX_ITERATIONS, MAX_NEWTON_ITERATIONS = 48, 24  # past these, a shorter step is cheaper
 # An iteration is given up if its changes shrink by less than these ratios. Explicit ones act like
 # the terms of exp(z), which rise until the |z|-th, so they may do that for |z| up to `MAX_RISE`.
 MAX_RATE, MAX_NEWTON_RATE, MAX_RISE = 0.9, 0.8, 12
-FIRST_JUDGED = 3  # the iteration from which that rate means something
+FIRST_RATE_TEST = 3  # the iteration from which that rate means something
 ROUNDING_CHANGE = 1e-13  # an iteration that stalls below this is on its rounding, and has converged
 # Measuring a change costs as much as an iteration. So while it is this many times its target, only
 # every third is measured.
@@ -220,7 +219,7 @@ def iterate(
         for j in range(0, POINTS, LANES):
             value = components[i].value + load(work.increments[i], j)
             store(work.registers[FIRST_STATE + i], j, value)
-    target = max(ITERATION_SHARE * task.tol, 4 * EPSILON)
+    target = max(ITERATION_SHARE * task.tol, MIN_TARGET)
     most = MAX_NEWTON_ITERATIONS if is_implicit else MAX_ITERATIONS
     last_measured, next_measured = -1, 0
     for k in range(most):
@@ -235,7 +234,7 @@ def iterate(
             return CONVERGED, k + 1
         rate = MAX_NEWTON_RATE if is_implicit else max(MAX_RISE / (k + 1), MAX_RATE)
         if not change < np.inf or (
-            k >= FIRST_JUDGED and change > max(rate ** (k - last_measured) * before, target)
+            k >= FIRST_RATE_TEST and change > max(rate ** (k - last_measured) * before, target)
         ):
             is_rounding = change < max(task.tol, ROUNDING_CHANGE)
             return (CONVERGED if is_rounding else NOT_CONVERGED), k + 1

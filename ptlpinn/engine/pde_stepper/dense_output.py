@@ -18,10 +18,8 @@ from ..outcome import TIME_SLACK, Trajectory
 from ..tracing.field_equation import FieldModel
 from .linear import Motion
 
-STEP_ROUNDING, SPAN_ROUNDING = (
-    1e-12,
-    1e-15,
-)  # by which a step's end can fall short of the next begin
+# The shares of a step and of the span by which its end can fall short of where the next begins.
+STEP_ROUNDING, SPAN_ROUNDING = 1e-12, 1e-15
 
 
 class Step(NamedTuple):

@@ -21,9 +21,7 @@ FIRST_DEGREE, MORE_DEGREE = 12, 4
 GROWTH, FAR_TOO_COARSE = 1.4, 100  # a periodic axis grows this much, or doubles past that excess
 NARROWEST = 1e-7  # element, as a share of the axis. Its second derivative is then all rounding
 GIBBS = 15  # the most that a space misses of a jump, over the jump's tail
-LOCAL = (
-    2.5  # a jump's tail peaks at more than this times its mean, and an aliased ripple's does not
-)
+LOCAL = 2.5  # a jump's tail peaks at more than this times its mean, and a ripple's does not
 OFF_GRID_POINTS = 12  # enough for their median to be typical
 # Nodes see all that the user's points show, once this many lie between two of those. Those of an
 # element are sparser in its middle, so it needs more.

@@ -29,7 +29,7 @@ LEFT_OF_PREDICTOR, MIN_TARGET, MAX_TARGET = 0.03, 1e-3, 0.2
 MAX_RATIO, MIN_REMAINDER = 0.9, 0.5
 # As in `ode_stepper/step.py`: from this iteration on, the changes must shrink at this rate, unless
 # they are still rising as the terms of exp(z) do.
-FIRST_JUDGED, MAX_RATE, MAX_RISE = 3, 0.95, 8
+FIRST_RATE_TEST, MAX_RATE, MAX_RISE = 3, 0.95, 8
 ROUNDING_CHANGE = 20 * EPSILON  # that of a transform to the nodes and back
 
 
@@ -57,7 +57,7 @@ def _has_converged(changes: list[float], tol: float) -> bool | None:
     target = min(max(LEFT_OF_PREDICTOR * changes[0], MIN_TARGET * tol), MAX_TARGET * tol)
     if count > 1 and (to_come <= target or change < ROUNDING_CHANGE):
         return True
-    if count > FIRST_JUDGED and change > max(MAX_RISE / count, MAX_RATE) * before:
+    if count > FIRST_RATE_TEST and change > max(MAX_RISE / count, MAX_RATE) * before:
         return change <= tol  # it has stalled, perhaps only on its own rounding
     return None if change < np.inf and count < MAX_ITERATIONS else False
 

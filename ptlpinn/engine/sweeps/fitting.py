@@ -13,9 +13,7 @@ from .family import Fitted
 from .residual import Residual, Samples, Terms
 from .sweep import TIGHTER, Sweep
 
-LEAST_SINGULAR = (
-    3  # times the solved members' tolerance. A smaller singular value may be only their error
-)
+LEAST_SINGULAR = 3  # times the solved members' tolerance. A smaller one may be only their error
 PEAK_PLACES = 4  # at which members peak, which give a bound from below on any member's peak
 LEAST_OWN_ERROR = 0.1  # of their tolerance, that the solved members are taken to have
 MAX_WEIGHT = 1e140  # whose square does not overflow

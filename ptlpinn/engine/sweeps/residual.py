@@ -26,9 +26,7 @@ from ..tracing.graph import ON_TIME, ZERO
 from ..tracing.program import Program, assemble
 
 STENCIL = np.arange(-3, 4)  # of a difference in x
-SPACING = (
-    2e-3  # of its points, as a share of the domain. Closer ones would magnify the members' error
-)
+SPACING = 2e-3  # of its points, over the domain. Closer ones would magnify the members' error
 
 
 class Terms(NamedTuple):

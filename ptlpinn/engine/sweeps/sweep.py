@@ -15,14 +15,9 @@ from .coordinates import Range, products
 CANDIDATES = 512  # members whose description is looked at: twice the most that are learned from
 TESTED = 8  # members on which a family is tried, apart from those that it is learned from
 SIZES = (32, 64, 128, 256)  # how many it may be learned from
-TIGHTER = (
-    1e-3  # the tolerance of those, over the user's, since combining them magnifies their error
-)
+TIGHTER = 1e-3  # their tolerance over the user's, since combining them magnifies their error
 RIDGE = 1e-7  # leaves out of a polynomial what the members do not decide, as along a curve
-THINNED, THINNED_A_STATE = (
-    256,
-    16,
-)  # values of a member, which show its directions as well as all do
+THINNED, THINNED_A_STATE = 256, 16  # values of a member, which show its directions as all do
 SMALLEST_UNIT = 1e-290  # so that its rounding does not underflow
 
 
