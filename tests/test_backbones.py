@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
+from study.paper import fits
 
 DATA = Path(__file__).parent / "data"
 SMALL = dict(layers=[16, 24], fourier=2, band=1, points=48, progress=False)
@@ -34,6 +35,53 @@ def test_training_is_seeded_and_lowers_the_loss(settings):
     np.testing.assert_array_equal(first.weights[0], again.weights[0])
     assert not np.array_equal(first.weights[0], other.weights[0])
     assert np.median(first.history[-20:]) < 0.1 * np.median(first.history[:10])
+
+
+def test_listed_frequencies_are_the_inputs_and_survive_a_file(tmp_path):
+    small = dict(layers=[16, 24], points=48, steps=3, progress=False)
+    listed = ptl.pretrain(frequencies=np.array([0.5, 1.0]), **small)
+    spaced = ptl.pretrain(fourier=2, band=1, **small)
+    np.testing.assert_array_equal(listed.weights[0], spaced.weights[0])
+
+    ptl.pretrain(frequencies=[2, 0.3, 7], **small).save(tmp_path / "mine.npz")
+    loaded, t = ptl.load_backbone(tmp_path / "mine.npz"), np.array([0.4])
+    phase = np.array([2, 0.3, 7]) * t
+    np.testing.assert_allclose(loaded.encode(t)[0, 0, 1:], np.r_[np.sin(phase), np.cos(phase)])
+    again = ptl.pretrain(progress=False, **loaded.settings)
+    np.testing.assert_array_equal(again.weights[0], loaded.weights[0])
+
+
+@pytest.mark.parametrize("last", ["linear", "tanh"])
+@pytest.mark.parametrize(
+    "equation, head",
+    [
+        ("oscillator", dict(x0=1, zeta=0.3, epsilon=0.5, frequencies=[2], amplitudes=[1])),
+        ("lotka_volterra", dict(x0=1.3, y0=0.9)),
+        ("heat", dict(amplitude=1, epsilon=0.5, mode=1, rate=1)),
+        ("wave", dict(amplitude=1, epsilon=0.5, mode=1, rate=0.5)),
+    ],
+)
+def test_the_trained_heads_solve_their_equations(equation, head, last):
+    """Training takes a short cut through a linear last layer, and the fit does not."""
+    small = dict(layers=[16, 16, 24], fourier=0, span=1, points=10, steps=400, progress=False)
+    backbone = ptl.pretrain(
+        recipe="paper", equation=equation, heads=[head], activations=["sin", "sin", last], **small
+    )
+    assert fits.error(fits.fitted(backbone), fits.exact(backbone)) < 0.05
+
+
+PUBLISHED_LAYERS = {
+    **dict.fromkeys(["undamped", "undamped_set_a", "one_head"], [256, 256, 512]),
+    **dict.fromkeys(["underdamped", "underdamped_set_c", "overdamped"], [128, 128, 256]),
+    **dict.fromkeys(["kpp", "wave"], [100, 100, 350]),
+}
+
+
+@pytest.mark.parametrize("name", PUBLISHED_LAYERS)
+def test_a_regime_has_the_published_layers_and_fits_its_heads(name):
+    backbone = ptl.load_backbone(f"paper_{name}")
+    assert [len(bias) for bias in backbone.weights[1::2]] == PUBLISHED_LAYERS[name]
+    assert fits.error(fits.fitted(backbone), fits.exact(backbone)) < 0.05
 
 
 @pytest.mark.parametrize("name", ["smooth", "stiff", "paper_overdamped", "paper_wave"])
@@ -103,6 +151,11 @@ def test_a_bad_file_is_diagnosed(change, message, tmp_path):
     [
         (dict(stpes=3), "did you mean 'steps'"),
         (dict(steps=-1), "steps must be"),
+        (dict(frequencies=[1, -2]), "frequencies must be"),
+        (dict(frequencies=[[1, 2]]), "frequencies must be"),
+        (dict(frequencies=3), "frequencies must be"),
+        (dict(frequencies=[1, np.nan]), "frequencies"),
+        (dict(frequencies=[1, 2], band=5), "takes the place of fourier and band"),
         (dict(family=dict(zeta=[2, 1])), "family.zeta"),
         (dict(recipe="paper", heads=[dict(zetta=1)]), r"heads\[0\] 'zetta'"),
     ],

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import reprlib
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,7 @@ HEADS: dict[str, dict[str, object]] = {
     "wave": dict(speed=1, amplitude=0, epsilon=0, logistic=0, mode=0, rate=0),
 }
 FAMILY = dict(omega0=[0, 8], zeta=[0, 1.5], frequency=[0, 15], decay=[-30, 30])
+MAX_FOURIER = 1024
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Settings:
     activations: Sequence[str] = ("sin", "sin")
     fourier: int = 8
     band: float = 3.0
+    frequencies: Sequence[float] | None = None
     gain: float = 1.0
     layer: float = 0.0
     span: float = 10.0
@@ -60,13 +63,15 @@ class Settings:
             raise ValueError("the paper recipe takes heads, no family, and an even last layer")
         fewest = layers[-1] + 8 if recipe == "tuned" else 4
         heads = _list("heads", s.heads) if s.heads else []
+        fourier, band, frequencies = _fourier_inputs(s, given)
         return cls(
             recipe=recipe,
             equation=equation,
             layers=layers,
             activations=[checks.choice("activations", a, ACTIVATIONS) for a in activations],
-            fourier=checks.integer("fourier", s.fourier, 0, 1024),
-            band=checks.scalar("band", s.band, 0),
+            fourier=fourier,
+            band=band,
+            frequencies=frequencies,
             gain=checks.scalar("gain", s.gain, 1e-3),
             layer=checks.scalar("layer", s.layer, 0),
             span=checks.scalar("span", s.span, 1e-12),
@@ -94,6 +99,27 @@ def _list(name: str, value: object, size: int | None = None) -> list[object]:
     if not isinstance(value, list | tuple) or not value or len(value) != (size or len(value)):
         raise ValueError(f"{name} must be a list of {size or 'one or more'} entries; got {value!r}")
     return list(value)
+
+
+def _fourier_inputs(s: Settings, given: Collection[str]) -> tuple[int, float, list[float] | None]:
+    """`fourier`, `band` and `frequencies`. If there is a list, the other two only describe it."""
+    fourier = checks.integer("fourier", s.fourier, 0, MAX_FOURIER)
+    band = checks.scalar("band", s.band, 0)
+    if s.frequencies is None:
+        return fourier, band, None
+    listed = checks.reals("frequencies", s.frequencies)
+    if listed.ndim != 1 or len(listed) > MAX_FOURIER or (listed <= 0).any():
+        raise ValueError(
+            f"frequencies must be a list of up to {MAX_FOURIER} positive numbers; "
+            f"got {reprlib.repr(s.frequencies)}"
+        )
+    count, highest = len(listed), float(listed.max(initial=0))
+    if ("fourier" in given and fourier != count) or ("band" in given and band != highest):
+        raise ValueError(
+            "frequencies takes the place of fourier and band, and these disagree with it; "
+            "leave them out, or pass frequencies=None"
+        )
+    return count, highest, listed.tolist()
 
 
 def _filled(name: str, given: object, defaults: Mapping[str, object]) -> dict[str, object]:

@@ -64,12 +64,13 @@ def _initial(s: Settings, rng: np.random.Generator) -> Backbone:
     for k, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
         spread = (s.gain if k == 0 else 1) / np.sqrt(inputs)
         weights += [spread * rng.standard_normal((inputs, outputs)), rng.uniform(-1, 1, outputs)]
+    evenly_spaced = np.linspace(0, s.band, s.fourier + 1)[1:]
     return Backbone(
         recipe=s.recipe,
         domain=(s.length, s.span) if s.is_pde else (s.span,),
         activations=tuple(s.activations),
         weights=tuple(weights),
-        frequencies=np.linspace(0, s.band, s.fourier + 1)[1:],
+        frequencies=evenly_spaced if s.frequencies is None else np.array(s.frequencies),
         layer=s.layer,
         settings=dataclasses.asdict(s),
     )
@@ -117,10 +118,22 @@ def _table_loss(
     start = 0.1 * rng.standard_normal((width + 1, table.count)) / np.sqrt(width)
     heads = torch.tensor(start, requires_grad=True)
 
+    def outputs(inputs: torch.Tensor, weights: list[torch.Tensor], W: torch.Tensor) -> torch.Tensor:
+        if backbone.activations[-1] != "linear":
+            return table.outputs(forward(torch, inputs, weights, backbone), W)
+        # With a linear last layer, H W = (h A + b) W = h (A W) + b W. That never forms the wide H.
+        *hidden, A, b = weights
+        AW = A.reshape(len(A), -1, width) @ W[:-1]
+        bW = b.reshape(-1, width) @ W[:-1] + W[-1]
+        u = forward(torch, inputs, [*hidden, AW.flatten(1), bW.flatten()], backbone)
+        return u.reshape(*u.shape[:2], -1, table.count)
+
     def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
         points = table.points(rng)
         inputs = torch.asarray(backbone.encode(*points, derivatives=table.derivatives))
-        loss = table.loss(table.outputs(forward(torch, inputs, weights, backbone), heads), *points)
+        # Adam never nears the rounding of single precision, in which a step takes half the time.
+        u = outputs(inputs.float(), [w.float() for w in weights], heads.float())
+        loss = table.loss(u.double(), *points)
         return loss, loss.item()
 
     return step_loss, [heads]

@@ -90,13 +90,11 @@ def oscillator(
     f: Callable[[np.ndarray], np.ndarray] | None = None,
     passes: int = 2,
     stop: bool = False,
-    differences: bool = False,
 ) -> Oscillation:
     """x'' + ω0² x + εN(x) = f(t), from IC = (x, x'). The solver's B is OSCILLATOR.
 
     In τ the forcing is f(τ/ω), and ω is not known yet. So the first pass puts ω0 there, and each
     later one the ω of the pass before. With `stop`, the stopping rule may end the series early.
-    With `differences`, ẍ is taken by finite differences, as in the published code.
     """
     tau, frequency = solver.t, omega0
     weights = first_period(len(tau), tau[-1])
@@ -105,8 +103,7 @@ def oscillator(
 
     def solve(forcing: np.ndarray, x: float, slope: float) -> tuple[np.ndarray, np.ndarray]:
         W = solver.head(np.array([0 * tau, forcing]), np.array([x, slope]))
-        u = solver.values(W)
-        return u, np.gradient(u[1], tau) if differences else solver.slopes(W)[1]
+        return solver.values(W), solver.slopes(W)[1]
 
     for _ in range(passes if f else 1):
         first = solve(f(tau / frequency) / omega0**2 if f else 0 * tau, IC[0], IC[1] / omega0)

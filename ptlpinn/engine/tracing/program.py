@@ -17,6 +17,7 @@ from .graph import FIRST_STATE, ON_STATE, Call, Graph
 INSTRUCTION = np.dtype(
     [(name, np.uint32) for name in ("operation", "target", "a", "b", "c", "first", "count", "role")]
 )
+WORDS = INSTRUCTION.itemsize // np.dtype(np.uint32).itemsize  # in one instruction
 
 # An instruction's role: it feeds the outputs, it feeds only switches, or it is a switch.
 SMOOTH, WATCHED, SWITCH = range(3)
@@ -119,8 +120,8 @@ def assemble(
     fixed, timed, varying = sections
     return Program(
         np.array(fixed + timed + varying, np.uint32).view(INSTRUCTION),
-        len(fixed) // len(INSTRUCTION),
-        (len(fixed) + len(timed)) // len(INSTRUCTION),
+        len(fixed) // WORDS,
+        (len(fixed) + len(timed)) // WORDS,
         np.array(numbers),
         np.array(integers, np.int64),
         len(nodes),
