@@ -10,7 +10,8 @@ stages:
     do:
       cmd: python -m study.pipeline.stage pretrain "${key}"
       params: ["regimes.${key}"]
-      deps: [notebooks/source/pretrain.ipynb, &network ptlpinn/network, &checks ptlpinn/checks.py]
+      deps: [notebooks/source/pretrain.ipynb, &network ptlpinn/network, &checks ptlpinn/checks.py,
+             study/paper/fits.py]
       outs:
         # Git holds every output, and a stage that fails leaves the old ones in place.
         - data/backbones/${key}.npz: &kept {cache: false, persist: true}
@@ -19,7 +20,7 @@ stages:
 
   # Part one: the paper. These depend on the core of the package, and never on its engine.
 
-  retrain_seeds:
+  vary_pretraining:
     cmd: python -m study.pipeline.stage seeds
     params: [seeds]
     # Backbones are listed one by one, so that adding a regime reruns nothing else.
@@ -27,27 +28,21 @@ stages:
            &init ptlpinn/__init__.py, &process ptlpinn/process.py, *checks,
            &problems ptlpinn/problems, *network, &paper ptlpinn/paper,
            &cases study/paper, &references study/references, &pipeline study/pipeline,
-           &undamped data/backbones/paper_undamped.npz, &one_head data/backbones/paper_one_head.npz,
-           &under data/backbones/paper_underdamped.npz, &over data/backbones/paper_overdamped.npz]
+           &undamped data/backbones/paper_undamped.npz, &under data/backbones/paper_underdamped.npz,
+           &over data/backbones/paper_overdamped.npz, &kpp data/backbones/paper_kpp.npz,
+           &wave data/backbones/paper_wave.npz, &set_a data/backbones/paper_undamped_set_a.npz,
+           &one_head data/backbones/paper_one_head.npz,
+           &set_c data/backbones/paper_underdamped_set_c.npz]
     outs:
       - notebooks/runs/seeds.ipynb: *kept
-      - data/results/seeds.csv: *kept
-
-  vary_heads:
-    cmd: python -m study.pipeline.stage heads
-    deps: [notebooks/source/heads.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *undamped]
-    outs:
-      - notebooks/runs/heads.ipynb: *kept
-      - data/results/heads.csv: *kept
+      - data/results/seeds: *kept
 
   fit_by_adam:
     cmd: python -m study.pipeline.stage transfer
     params: [transfer]
     deps: [notebooks/source/transfer.ipynb,
            *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *undamped, *under, *over, &kpp data/backbones/paper_kpp.npz, &wave data/backbones/paper_wave.npz]
+           *undamped, *under, *over, *kpp, *wave]
     outs:
       - notebooks/runs/transfer.ipynb: *kept
       - data/results/transfer.csv: *kept
@@ -73,28 +68,30 @@ stages:
       - data/results/tour: *kept
       - figures/tour: *kept
 
+  teach_pretraining:
+    cmd: python -m study.pipeline.stage 02_training
+    deps: [notebooks/source/02_training.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *under, *over, *kpp, *wave,
+           &undamped_run data/results/pretrain/paper_undamped.json,
+           &under_run data/results/pretrain/paper_underdamped.json,
+           &over_run data/results/pretrain/paper_overdamped.json,
+           &kpp_run data/results/pretrain/paper_kpp.json,
+           &wave_run data/results/pretrain/paper_wave.json]
+    outs:
+      - notebooks/02_training.ipynb: *kept
+      - data/results/training: *kept
+
   solve_odes:
-    cmd: python -m study.pipeline.stage 02_odes
+    cmd: python -m study.pipeline.stage 03_odes
     params: [odes]
-    deps: [notebooks/source/02_odes.ipynb,
+    deps: [notebooks/source/03_odes.ipynb,
            *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *figures, *undamped, *under, *over, data/paper]
     outs:
-      - notebooks/02_odes.ipynb: *kept
+      - notebooks/03_odes.ipynb: *kept
       - data/results/odes: *kept
       - figures/odes: *kept
-
-  compare_models:
-    cmd: python -m study.pipeline.stage 03_pretraining
-    params: [pretraining]
-    deps: [notebooks/source/03_pretraining.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *one_head, *under, *over, *kpp, *wave, data/results/seeds.csv,
-           data/results/heads.csv]
-    outs:
-      - notebooks/03_pretraining.ipynb: *kept
-      - data/results/pretraining: *kept
-      - figures/pretraining: *kept
 
   solve_pdes:
     cmd: python -m study.pipeline.stage 04_pdes
@@ -118,10 +115,21 @@ stages:
       - data/results/resonance: *kept
       - figures/resonance: *kept
 
+  compare_models:
+    cmd: python -m study.pipeline.stage 06_pretraining
+    params: [pretraining]
+    deps: [notebooks/source/06_pretraining.ipynb,
+           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
+           *figures, *undamped, *over, *set_a, *one_head, *set_c, data/results/seeds]
+    outs:
+      - notebooks/06_pretraining.ipynb: *kept
+      - data/results/pretraining: *kept
+      - figures/pretraining: *kept
+
   run_authors_networks:
     cmd: python -m study.pipeline.stage authors
     frozen: true  # it needs a download: see docs/pipeline.md
-    deps: [notebooks/source/authors.ipynb, notebooks/source/03_pretraining.ipynb,
+    deps: [notebooks/source/authors.ipynb, notebooks/source/06_pretraining.ipynb,
            notebooks/source/05_resonance.ipynb,
            *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *figures, *under, data/paper]
@@ -131,29 +139,26 @@ stages:
       - figures/authors: *kept
 
   write_tables:
-    cmd: python -m study.pipeline.stage 06_tables
+    cmd: python -m study.pipeline.stage 07_tables
     params: [tables]
-    deps: [notebooks/source/06_tables.ipynb,
+    deps: [notebooks/source/07_tables.ipynb,
            *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
            *figures, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/timing,
-           data/results/transfer.csv, data/results/pretrain/paper_undamped.json,
-           data/results/pretrain/paper_underdamped.json, data/results/pretrain/paper_overdamped.json,
-           data/results/pretrain/paper_kpp.json, data/results/pretrain/paper_wave.json]
+           data/results/transfer.csv, *undamped_run, *under_run, *over_run, *kpp_run, *wave_run]
     outs:
-      - notebooks/06_tables.ipynb: *kept
+      - notebooks/07_tables.ipynb: *kept
       - data/results/tables: *kept
       - figures/tables: *kept
 
   judge_claims:
-    cmd: python -m study.pipeline.stage 07_verdicts
-    deps: [notebooks/source/07_verdicts.ipynb, notebooks/source/reproduction.md,
+    cmd: python -m study.pipeline.stage 08_verdicts
+    deps: [notebooks/source/08_verdicts.ipynb, notebooks/source/reproduction.md,
            *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *undamped, *under, *over, *kpp, *wave, data/paper, data/results/tour,
-           data/results/odes, data/results/pretraining, data/results/pdes, data/results/resonance,
-           data/results/tables, data/results/authors, data/results/timing, data/results/seeds.csv,
-           data/results/heads.csv]
+           study/verdicts, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/seeds,
+           data/results/authors, data/results/timing, data/results/tables, data/results/pdes,
+           *undamped_run, *under_run, *over_run, *kpp_run, *wave_run]
     outs:
-      - notebooks/07_verdicts.ipynb: *kept
+      - notebooks/08_verdicts.ipynb: *kept
       - docs/reproduction.md: *kept
       - data/results/verdicts: *kept
 
@@ -204,56 +209,56 @@ stages:
       - data/results/stress: *kept
 
   compare_recipes:
-    cmd: python -m study.pipeline.stage 08_tuned
-    deps: [notebooks/source/08_tuned.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
+    cmd: python -m study.pipeline.stage 09_tuned
+    deps: [notebooks/source/09_tuned.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
            *kpp, *wave, data/results/pretrain, data/results/timing_tuned, data/results/tables,
            data/results/pdes]
     outs:
-      - notebooks/08_tuned.ipynb: *kept
+      - notebooks/09_tuned.ipynb: *kept
       - data/results/tuned: *kept
       - figures/tuned: *kept
     metrics:
       - data/results/headline.json: *kept
 
   repair_failures:
-    cmd: python -m study.pipeline.stage 09_repairs
+    cmd: python -m study.pipeline.stage 10_repairs
     params: [repairs]
-    deps: [notebooks/source/09_repairs.ipynb, ptlpinn, study, *smooth, *stiff, data/results/stress]
+    deps: [notebooks/source/10_repairs.ipynb, ptlpinn, study, *smooth, *stiff, data/results/stress]
     outs:
-      - notebooks/09_repairs.ipynb: *kept
+      - notebooks/10_repairs.ipynb: *kept
       - data/results/repairs: *kept
       - figures/repairs: *kept
     metrics:
       - data/results/reliability.json: *kept
 
   solve_own_equation:
-    cmd: python -m study.pipeline.stage 10_own_equation
+    cmd: python -m study.pipeline.stage 11_own_equation
     params: [own_equation]
-    deps: [notebooks/source/10_own_equation.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/11_own_equation.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/10_own_equation.ipynb: *kept
+      - notebooks/11_own_equation.ipynb: *kept
 
   solve_any_pde:
-    cmd: python -m study.pipeline.stage 11_any_pde
-    deps: [notebooks/source/11_any_pde.ipynb, ptlpinn, study, *smooth, *stiff]
+    cmd: python -m study.pipeline.stage 12_any_pde
+    deps: [notebooks/source/12_any_pde.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/11_any_pde.ipynb: *kept
+      - notebooks/12_any_pde.ipynb: *kept
       - figures/any_pde: *kept
 
   fit_data:
-    cmd: python -m study.pipeline.stage 12_fit
+    cmd: python -m study.pipeline.stage 13_fit
     params: [fit]
-    deps: [notebooks/source/12_fit.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/13_fit.ipynb, ptlpinn, study, *smooth, *stiff]
     outs:
-      - notebooks/12_fit.ipynb: *kept
+      - notebooks/13_fit.ipynb: *kept
       - data/results/fit.json: *kept
 
   report_speed:
-    cmd: python -m study.pipeline.stage 13_performance
-    deps: [notebooks/source/13_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
+    cmd: python -m study.pipeline.stage 14_performance
+    deps: [notebooks/source/14_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
            data/paper, data/results/pretrain, data/results/timing_tuned, data/results/benchmark,
            data/results/race.csv, data/results/race_pdes.csv, data/results/fit.json]
     outs:
-      - notebooks/13_performance.ipynb: *kept
+      - notebooks/14_performance.ipynb: *kept
       - docs/performance.md: *kept
       - figures/performance: *kept

@@ -30,20 +30,21 @@ regimes:
     taper: 10
     family: {omega0: [0.3, 2], zeta: [1, 80], frequency: [0, 6], decay: [0, 200]}
 
-  # Paper recipe: the heads are the paper's appendix tables. Amplitudes that a head leaves
-  # out are drawn from U(0, 2/m), for m frequencies.
+  # Paper recipe: the layers are the published ones, and the heads are the paper's appendix
+  # tables. Amplitudes that a head leaves out are drawn from U(0, 2/m), for m frequencies.
+  # docs/reproduction.md says why each other setting was chosen.
   paper_undamped:
     recipe: paper
-    layers: [64, 128, 256]
+    layers: [256, 256, 512]
     activations: [sin, sin, linear]
     fourier: 16
     band: 3
     span: 20
-    points: 280
-    steps: 2000
+    points: 400
+    steps: 3000
     learning_rate: 0.003
     seed: 0
-    heads:
+    heads: &undamped_heads
       - {x0: 1}
       - {x0: 1.5}
       - {x0: 0.5}
@@ -56,31 +57,18 @@ regimes:
       - {frequencies: [3, 6, 9, 12, 15]}
       - {frequencies: [6, 9, 18, 21]}
       - {frequencies: [3, 6, 9, 12, 15, 18, 21, 24]}
-  paper_one_head:
-    recipe: paper
-    layers: [64, 128, 256]
-    activations: [sin, sin, linear]
-    fourier: 16
-    band: 3
-    span: 20
-    points: 280
-    steps: 2000
-    learning_rate: 0.003
-    seed: 0
-    heads:
-      - {x0: 1}
   paper_underdamped:
     recipe: paper
-    layers: [64, 128, 256]
+    layers: [128, 128, 256]
     activations: [sin, sin, linear]
     fourier: 16
     band: 3
     span: 20
-    points: 280
-    steps: 2000
+    points: 400
+    steps: 3000
     learning_rate: 0.003
     seed: 0
-    heads:
+    heads: &underdamped_heads
       - {zeta: 0.05, x0: 1}
       - {zeta: 0.1, x0: 1}
       - {zeta: 0.2, x0: 1}
@@ -95,13 +83,13 @@ regimes:
       - {zeta: 0.05, frequencies: [3, 6, 9, 12, 15, 18, 21, 24]}
   paper_overdamped:
     recipe: paper
-    layers: [64, 128, 256]
+    layers: [128, 128, 256]
     activations: [sin, tanh, tanh]
     fourier: 0
-    gain: 5
+    gain: 10
     span: 30
-    points: 500
-    steps: 2000
+    points: 300
+    steps: 10000
     learning_rate: 0.003
     seed: 0
     heads:
@@ -123,12 +111,12 @@ regimes:
   paper_kpp:
     recipe: paper
     equation: heat
-    layers: [48, 48, 350]
+    layers: [100, 100, 350]
     activations: [tanh, tanh, tanh]
     fourier: 0
     span: 5
     points: 15
-    steps: 1000
+    steps: 2000
     learning_rate: 0.003
     loss_weights: [1, 5]
     seed: 0
@@ -145,12 +133,12 @@ regimes:
   paper_wave:
     recipe: paper
     equation: wave
-    layers: [48, 48, 350]
+    layers: [100, 100, 350]
     activations: [tanh, tanh, tanh]
     fourier: 0
     span: 5
     points: 15
-    steps: 1000
+    steps: 3000
     learning_rate: 0.003
     loss_weights: [1, 5]
     seed: 0
@@ -165,10 +153,50 @@ regimes:
       - {speed: 0.8, mode: 2, rate: 2}
       - {speed: 1.2, mode: 2, rate: 1}
 
+  # Figures 3 to 5 set networks against each other, and part of what they show comes from the
+  # Fourier frequencies that the authors' networks drew. These three take those: sets A, B and C.
+  paper_undamped_set_a:
+    recipe: paper
+    layers: [256, 256, 512]
+    activations: [sin, sin, linear]
+    frequencies: [0.15, 0.22, 0.43, 0.45, 1.35, 1.57, 2.21, 2.41,
+                  2.6, 2.86, 3.27, 3.81, 3.97, 4.34, 6.45, 9.48]
+    span: 20
+    points: 400
+    steps: 3000
+    learning_rate: 0.003
+    seed: 0
+    heads: *undamped_heads
+  paper_one_head:
+    recipe: paper
+    layers: [256, 256, 512]
+    activations: [sin, sin, linear]
+    frequencies: [0.65, 0.77, 3.46, 3.48, 3.89, 5.44, 6.54, 6.93,
+                  7.08, 7.52, 7.95, 8.74, 9.47, 9.7, 10.05, 10.23]
+    span: 20
+    points: 400
+    steps: 3000
+    learning_rate: 0.003
+    seed: 0
+    heads:
+      - {x0: 1}
+  paper_underdamped_set_c:
+    recipe: paper
+    layers: [128, 128, 256]
+    activations: [sin, sin, linear]
+    frequencies: [0.2, 0.93, 0.97, 1.42, 1.98, 2.27, 3.49, 3.59,
+                  4.06, 4.55, 5.07, 6.08, 6.14, 7.98, 10.91, 14.23]
+    span: 20
+    points: 400
+    steps: 3000
+    learning_rate: 0.003
+    seed: 0
+    heads: *underdamped_heads
+
 # Each section below belongs to the notebook of that name in notebooks/source/.
 
 # Runs that train or measure.
-seeds:
+seeds:  # what pretraining buys
   seeds: [0, 1, 2]
 transfer:
   target: 2.5e-2  # the MAE at which Adam stops
@@ -248,7 +276,7 @@ pretraining:
 pdes:
   order: 5
 resonance:
-  order: 8
+  order: 8  # of Figures 13 and 14
   epsilon_of_figure_14: 0.8
 tables:
   order: 5

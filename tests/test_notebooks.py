@@ -17,7 +17,7 @@ from study.pipeline.outputs import ROOT
 
 SMALL = {
     "pretrain": dict(name="small", settings=dict(steps=5)),
-    "seeds": dict(seeds=[0]),
+    "seeds": dict(seeds=[0], steps=5),
     "transfer": dict(max_steps=20, pretraining_steps=5),
     "timing": dict(rounds=2, highest_order=2),
     "timing_tuned": dict(rounds=2),
@@ -30,7 +30,6 @@ SMALL = {
         sweep=100,
         rounds=2,
     ),
-    "heads": dict(seeds=[0], steps=5),
     "race": dict(problems=1, rounds=2),
     "race_pdes": dict(names=["Korteweg–de Vries", "Fisher–KPP plate"], tol=1e-3, rounds=2),
     "stress": dict(problems=10, pdes=2, sweeps=2),

@@ -34,7 +34,7 @@ tables:
 def injected(text, folder):
     (folder / "params.yaml").write_bytes(text.encode())
     params.check(given := params.read(folder / "params.yaml"))
-    return stage.parameters("pretrain", "mine", given), stage.parameters("06_tables", None, given)
+    return stage.parameters("pretrain", "mine", given), stage.parameters("07_tables", None, given)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_the_timing_follows_the_tables():
 
 
 def test_the_erratum_on_order_5_ignores_the_order_of_the_tables(tmp_path):
-    """Notebook 7 is run on results in which the tables have another order, and other errors."""
+    """Notebook 8 is run on results in which the tables have another order, and other errors."""
     other = """
 from study.pipeline import outputs
 committed = outputs.load
@@ -90,7 +90,7 @@ changes = {"tables/table2": lambda table: table.assign(floor=1.7e-3)}
 changes["timing/settings"] = lambda settings: settings | {"order": 3}
 outputs.load = lambda name: changes.get(name, lambda same: same)(committed(name))
 """
-    cells = nbformat.read(stage.SOURCE / "07_verdicts.ipynb", 4).cells
+    cells = nbformat.read(stage.SOURCE / "08_verdicts.ipynb", 4).cells
     code = "\n".join([other, *(cell.source for cell in cells if cell.cell_type == "code")])
     environment = os.environ | {"PTLPINN_OUTPUT": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=environment, check=True, capture_output=True)
@@ -101,7 +101,7 @@ outputs.load = lambda name: changes.get(name, lambda same: same)(committed(name)
 def test_regimes_of_any_name_and_empty_sections(tmp_path):
     (tmp_path / "params.yaml").write_text('regimes:\n  my slow: {steps: 7}\n  "2":\nodes:\n')
     params.check(given := params.read(tmp_path / "params.yaml"))
-    assert stage.parameters("02_odes", None, given) == {}
+    assert stage.parameters("03_odes", None, given) == {}
     do = {key: STAGES["pretrain"]["do"][key] for key in ("cmd", "params")}
     pipeline = {"stages": {"pretrain": {"foreach": "${regimes}", "do": do}}}
     (tmp_path / "dvc.yaml").write_text(json.dumps(pipeline))
@@ -171,7 +171,8 @@ def test_a_stage_depends_on_all_the_code_that_it_runs(name):
         waiting |= set(imported(path.read_text(encoding="utf-8"), package)) - found
     if name == "pretrain":  # of the plumbing it uses only the writing of its files
         found = {path for path in found if path.parent != ROOT / "study/pipeline"}
-        assert not any(dep == ROOT / "ptlpinn" or "study" in dep.parts for dep in deps)
+        assert ROOT / "ptlpinn" not in deps
+        assert [dep for dep in deps if "study" in dep.parts] == [ROOT / "study/paper/fits.py"]
     assert found and not [path for path in found if not any(map(path.is_relative_to, deps))]
 
 
@@ -234,12 +235,14 @@ def test_the_committed_figures_show_what_the_notebooks_say():
     assert outputs.load("pretraining/fig03").query("model == 'overdamped'").mae.max() < 2.5e-2
     blow_up = outputs.load("tuned/blow_up")
     assert blow_up["ptlpinn"] == pytest.approx(blow_up["reference"], abs=0.01)
-    for folder in ("resonance", "authors"):
-        high = outputs.load(f"{folder}/fig13").groupby("method").last()
-        assert high.peak.lindstedt < 1.01 and high.mae.lindstedt < 0.01 * high.mae.standard
-        first, second = outputs.load(f"{folder}/fig14").mae
-        assert second < 0.6 * first < 0.03
-    assert high.peak.standard > 2  # the secular terms, which the authors' network holds
+    for scores in (
+        outputs.load("seeds/scores").query("seed == 0 and trained"),
+        outputs.load("authors/scores"),
+    ):
+        s = scores.set_index("case").value
+        assert s["lindstedt peak"] < 1.01 and s["lindstedt mae"] < 0.01 * s["standard mae"]
+        assert s["pass 2"] < 0.6 * s["pass 1"] < 0.03
+        assert s["standard peak"] > 2  # the secular terms
     table = outputs.load("tuned/table2")
     assert (abs(table.tuned - table.floor) < 0.1 * table.floor + 1e-6).all()
     by_order = outputs.load("tuned/by_order").pivot(index=["row", "order"], columns="recipe").mae

@@ -37,12 +37,7 @@ def test_table_rows(row, quiet):
     np.testing.assert_allclose(tuned.corrections.sum(axis=0), tuned.y, atol=1e-9)
 
 
-MISSED = pytest.mark.xfail(strict=True, reason="3.1 times on our network: docs/reproduction.md")
-
-
-@pytest.mark.parametrize(
-    "row", [pytest.param(row, marks=[MISSED] * (row == "zeta_10")) for row in ROWS]
-)
+@pytest.mark.parametrize("row", ROWS)
 def test_the_paper_recipe_is_within_three_times_the_published_error(row, quiet):
     case, (_, published) = ROWS[row], FLOORS[row]
     truth = reference(case.problem, *case.grid)

@@ -28,20 +28,22 @@ def architecture() -> Any:
         ax.annotate("", tip or end.get_position(), start.get_position(), arrowprops=style)
 
     blue, red, green, grey = COLOURS[0], COLOURS[1], COLOURS[2], (0.4, 0.4, 0.4)
-    given, encoded = box(3.5, 23, "$x, t$", grey), box(15, 23, "Fourier\nfeatures", blue)
+    given, encoded = box(3.5, 23, "$t$", grey), box(15, 23, "Fourier\nfeatures", blue)
     layers: list[Any] = [[(x, y) for y in np.linspace(14, 32, 5)] for x in (26, 32, 38)]
-    for left, right in itertools.pairwise([[(20, 23)], *layers, [(44.5, 23)]]):
+    for left, right in itertools.pairwise([[(20, 23)], *layers, [(47, 23)]]):
         for a, b in itertools.product(left, right):
             ax.plot(*zip(a, b, strict=True), color="0.75", linewidth=0.4, zorder=1)
     ax.scatter(*np.vstack(layers).T, s=70, color="white", edgecolor=blue, zorder=2)
     ax.text(32, 9, "shared backbone\n(sine and tanh layers)", ha="center", va="center", color=blue)
-    latent = box(48.5, 23, "latent\n$H(x,t)$", blue)
+    latent = box(49.5, 23, "$H_x$\n\n\n$H_v$", blue)
+    ax.plot([47.3, 51.7], [23, 23], "--", color=blue, linewidth=0.8)
+    ax.text(48, 35.5, "latent $H$, split\nbetween the states", ha="center", va="center", color=blue)
     arrow(given, encoded)
 
     ax.text(56, 44, "1. Pretraining: Adam moves $H$ and $k$ heads", color=red, weight="bold")
-    loss = box(93, 33, "mean\nlinear\nloss", grey)
+    loss = box(96, 33, "mean\nlinear\nloss", grey)
     for y, k in ((39, "1"), (33, "2"), (27, "k")):
-        head, out = box(65, y, f"$W_{k}$", red), box(78, y, f"$u_{k} = HW_{k}$", red)
+        head, out = box(62, y, f"$W_{k}$", red), box(78, y, f"$u_{k} = (H_xW_{k}, H_vW_{k})$", red)
         for pair in ((latent, head), (head, out), (out, loss)):
             arrow(*pair)
 

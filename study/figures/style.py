@@ -19,6 +19,9 @@ RECIPES: dict[str, dict[str, Any]] = {
 }
 NETWORK: dict[str, Any] = dict(color=COLOURS[1], label="network")
 HIERARCHY: dict[str, Any] = dict(color="black", linestyle="--", label="RK45 hierarchy")
+FAILED: dict[str, Any] = dict(color="black", marker="x", markersize=7, linestyle="", zorder=5)
+FAILED["label"] = "somewhere off by more than 5%"
+OURS = "Drawn from our networks."
 
 
 def panels(rows: int = 1, columns: int = 1, height: float = 2.3, **options: Any) -> tuple[Any, Any]:
@@ -31,8 +34,13 @@ def panels(rows: int = 1, columns: int = 1, height: float = 2.3, **options: Any)
     return plt.subplots(rows, columns, figsize=(WIDTH, height), layout="constrained", **options)
 
 
-def finish(figure: Any, columns: int = 5, legend: bool = True, every: int = 1) -> None:
-    """Letter the panels, or the first of every so many, and gather their labels into a legend."""
+def finish(
+    figure: Any, columns: int = 5, legend: bool = True, every: int = 1, credit: str = ""
+) -> None:
+    """Letter the panels, or the first of every so many, and gather their labels into a legend.
+
+    `credit` goes below them, and says whose networks drew the figure.
+    """
     axes = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     entries: dict[str, Any] = {}
     for k, ax in enumerate(axes):
@@ -41,6 +49,8 @@ def finish(figure: Any, columns: int = 5, legend: bool = True, every: int = 1) -
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     sns.despine(figure)
+    if credit:
+        figure.supxlabel(credit, x=0.995, ha="right", size=7, color="0.35")
     if entries and legend:
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 

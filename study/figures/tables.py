@@ -12,6 +12,7 @@ from study.figures import style
 from study.figures.diagram import schematic
 from study.paper.cases import ROWS
 from study.pipeline import outputs
+from study.references.errors import FAILED
 
 LABELS = {row: case.label for row, case in ROWS.items()}
 
@@ -92,7 +93,7 @@ def table_2(errors: pd.DataFrame, order: int, tol: float) -> str:
     """Table 2, as Markdown."""
     cells = errors[["RK45", "Radau", "transfer"]].map("{:.1e}".format)
     cells["transfer"] += np.where(outputs.load("transfer").reached, "", ", not reached")
-    cells["paper"] = errors.paper.map(outputs.noisy) + np.where(errors.largest > 0.05, " †", "")
+    cells["paper"] = errors.paper.map(outputs.noisy) + np.where(errors.largest > FAILED, " †", "")
     for column in cells:
         cells[column] += errors[f"published_{column}"].map(" ({:.1e})".format)
     titles = {"transfer": "regular transfer", "paper": "PTL-PINN"}
@@ -104,8 +105,8 @@ in some state is above 5% of that state's peak.
 {outputs.markdown(cells.rename(index=LABELS, columns=titles))}"""
 
 
-def abstract(times: pd.DataFrame) -> Any:
-    """The schematic, beside a bar for each of these rows' times."""
+def abstract(times: pd.DataFrame, has_failed: pd.Series) -> Any:
+    """The schematic, beside a bar for each of these rows' times. A failed solve is marked."""
     bars = {"RK45": ("RK45", 7), "transfer": ("gradient transfer", 3)}
     bars["paper_no_invert"] = "one-shot, no-invert", 1
     figure, (left, ax) = style.panels(1, 2, 2.9, width_ratios=[1, 2.2])
@@ -116,8 +117,9 @@ def abstract(times: pd.DataFrame) -> Any:
         drawn = ax.bar(places + 0.27 * (k - 1), times[column], 0.26, **look)
         texts = times[column].map(lambda ms: f"{ms:,.0f}" if ms > 10 else f"{ms:.2g}")
         texts = texts.where(times.reached | (column != "transfer"), "> " + texts)
+        texts = texts.mask(has_failed & (column == "paper_no_invert"), texts + "\nfailed")
         ax.bar_label(drawn, texts, size=6.5, padding=1)
     ax.set(yscale="log", ylabel="solve time (ms)", ylim=(shown.min() / 4, 4 * shown.max()))
     ax.set_xticks(places, [LABELS[row].replace(", ", ",\n") for row in times.index])
-    style.finish(figure)
+    style.finish(figure, credit=style.OURS)
     return figure

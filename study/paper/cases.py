@@ -97,6 +97,8 @@ ROWS = {
     "lotka_volterra": predators(1.59, 0.95),
 }
 
+ABSTRACT = ["undamped", "zeta_0.6", "zeta_10", "lotka_volterra"]  # the graphical abstract's rows
+
 # The problems of Figure 10.
 BY_ORDER = {
     "undamped": ROWS["undamped"],

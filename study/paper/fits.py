@@ -1,21 +1,25 @@
-"""What a backbone was trained on, and how well it fits that or problems like it."""
+"""What a backbone was trained on, and how well it fits that or problems like it.
+
+Pretraining shows this fit. So that no other edit retrains a network, this file uses nothing of the
+project but `ptlpinn.network`.
+"""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 
-from ptlpinn import Backbone, FisherKPP, LotkaVolterra, Oscillator, Wave
+from ptlpinn.network.backbone import Backbone
 from ptlpinn.network.family import Draw, training_points
 from ptlpinn.network.heads import Heads
 from ptlpinn.network.settings import Settings
-from study.references.classical import Lines, integrate, ode
 
 UNSEEN = 40  # operators on which a tuned backbone is tested
+INTERVALS = 32  # in x, between the points at which a PDE is compared
 
 
 def heads_table(given: Mapping[str, Any]) -> pd.DataFrame:
@@ -32,8 +36,12 @@ def heads_table(given: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def times(backbone: Backbone) -> np.ndarray:
-    """Where fits are compared."""
+    """When fits are compared."""
     return np.linspace(0, backbone.domain[-1], 400)
+
+
+def _places(s: Settings) -> np.ndarray:
+    return np.linspace(0, s.length, INTERVALS + 1)[1:-1]
 
 
 def _unseen(s: Settings) -> list[Draw]:
@@ -42,15 +50,16 @@ def _unseen(s: Settings) -> list[Draw]:
 
 
 def fitted(backbone: Backbone) -> np.ndarray:
-    """H W with one column a head: new heads if tuned, else the trained ones. A PDE is at L/4."""
+    """H W as (times, heads), or (x, times, heads): for new heads if tuned, else the trained."""
     s, t = Settings.parse(backbone.settings), times(backbone)
-    latent = backbone.features(0 * t + s.length / 4, t) if s.is_pde else backbone.features(t)
-    if s.recipe == "paper":
-        return Heads(s).outputs(latent, backbone.readout)[0, :, 0]
-    points = training_points(s)
-    jet = backbone.features(points, derivatives=2)
-    heads = np.hstack([draw.heads(jet, points) for draw in _unseen(s)])
-    return latent[0] @ heads[:-1] + heads[-1]
+    if s.recipe == "tuned":
+        points = training_points(s)
+        jet = backbone.features(points, derivatives=2)
+        heads = np.hstack([draw.heads(jet, points) for draw in _unseen(s)])
+        return backbone.features(t)[0] @ heads[:-1] + heads[-1]
+    grid = np.meshgrid(_places(s), t, indexing="ij") if s.is_pde else [t]
+    latent = backbone.features(*(axis.ravel() for axis in grid))
+    return Heads(s).outputs(latent, backbone.readout)[0, :, 0].reshape(*grid[0].shape, -1)
 
 
 def exact(backbone: Backbone) -> np.ndarray:
@@ -58,33 +67,50 @@ def exact(backbone: Backbone) -> np.ndarray:
     s, t = Settings.parse(backbone.settings), times(backbone)
     if s.recipe == "tuned":
         return np.hstack([draw.exact(t) for draw in _unseen(s)])
-    columns = []
-    for head, drawn in zip(s.heads, Heads(s).amplitudes, strict=True):
-        p = _problem(dataclasses.replace(s, heads=[{**head, "amplitudes": list(drawn)}]))
-        classical = Lines(p, np.array([s.length / 4]), 16)(p) if s.is_pde else ode(p)
-        columns.append(integrate(classical, t, "LSODA", 1e-9)[0])
-    return np.transpose(columns)
+    rates, start = (_field if s.is_pde else _ode)(Heads(s))
+
+    def flat_rates(time: float, y: np.ndarray) -> np.ndarray:
+        return np.ravel(rates(time, *y.reshape(start.shape)))
+
+    y = solve_ivp(flat_rates, t[[0, -1]], start.ravel(), "LSODA", t, rtol=1e-8, atol=1e-10).y
+    return y.reshape(*start.shape, len(t))[0].swapaxes(-1, -2)
+
+
+def _ode(p: Heads) -> tuple[Callable[..., Any], np.ndarray]:
+    """The rates of all the heads' states, and their starts."""
+    if p.settings.equation == "lotka_volterra":
+        return lambda t, x, y: (x * (1 - y), p["alpha"] * y * (x - 1)), np.array([p["x0"], p["y0"]])
+
+    def rates(t: float, x: np.ndarray, v: np.ndarray) -> Any:
+        linear = 2 * p["zeta"] * p["omega0"] * v + p["omega0"] ** 2 * x
+        return v, p.forcing(np.array([t]))[0] - linear - p["epsilon"] * x**3
+
+    return rates, np.array([p["x0"], p["v0"]])
+
+
+def _field(p: Heads) -> tuple[Callable[..., Any], np.ndarray]:
+    """The same for a PDE, by collocation on sine modes."""
+    x, k = _places(p.settings), np.arange(1, INTERVALS) * np.pi / p.settings.length
+    modes = np.sin(np.outer(x, k))
+    second = -modes * k**2 @ np.linalg.inv(modes)
+    start = np.outer(modes[:, 0], p["amplitude"])
+
+    def heat(t: float, u: np.ndarray) -> Any:
+        return p["diffusion"] * (second @ u) + p["epsilon"] * u * (1 - u) + p.forcing(x, 0 * x + t)
+
+    def wave(t: float, u: np.ndarray, v: np.ndarray) -> Any:
+        return v, p["speed"] ** 2 * (second @ u) - p["epsilon"] * u**3 + p.forcing(x, 0 * x + t)
+
+    is_heat = p.settings.equation == "heat"
+    return (heat, start[None]) if is_heat else (wave, np.array([start, 0 * start]))
+
+
+def head_errors(fitted: np.ndarray, exact: np.ndarray) -> np.ndarray:
+    """Each head's largest error, relative to its peak."""
+    points = tuple(range(exact.ndim - 1))
+    return np.abs(fitted - exact).max(axis=points) / (np.abs(exact).max(axis=points) + 1e-300)
 
 
 def error(fitted: np.ndarray, exact: np.ndarray) -> float:
-    """The geometric mean over heads of the largest error, relative to the head's peak."""
-    errors = np.abs(fitted - exact).max(axis=0) / (np.abs(exact).max(axis=0) + 1e-300)
-    return float(np.exp(np.log(errors + 1e-300).mean()))
-
-
-def _problem(s: Settings) -> Any:
-    table, head = Heads(s), s.heads[0]
-
-    def forcing(*points: Any) -> Any:
-        return table.forcing(*np.broadcast_arrays(*map(np.atleast_1d, points))).squeeze()
-
-    def initial(x: np.ndarray) -> np.ndarray:
-        return head["amplitude"] * np.sin(np.pi * x / s.length)
-
-    if s.equation == "lotka_volterra":
-        return LotkaVolterra(**head)
-    if s.equation == "oscillator":
-        fields = {key: head[key] for key in ("zeta", "epsilon", "omega0", "x0", "v0")}
-        return Oscillator(forcing=forcing, **fields)
-    kind, key = (FisherKPP, "diffusion") if s.equation == "heat" else (Wave, "speed")
-    return kind(head[key], head["epsilon"], initial, length=s.length, forcing=forcing)
+    """Their geometric mean."""
+    return float(np.exp(np.log(head_errors(fitted, exact) + 1e-300).mean()))

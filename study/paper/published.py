@@ -1,8 +1,7 @@
-"""The paper's experiments on a backbone, through `ptlpinn.paper`, at the published spans."""
+"""What the paper's figures are held to: its series with RK45 for the network, and its layers."""
 
 from __future__ import annotations
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,9 @@ from ptlpinn.paper import lindstedt, series
 from ptlpinn.paper.driver import Driver, Result
 from ptlpinn.paper.equations import ODE, in_symbols
 from ptlpinn.paper.oneshot import ODESolver
-from study.paper.cases import T_ODE, duffing
-from study.references.classical import reference
-from study.references.errors import mae
 from study.references.hierarchy import RungeKuttaSolver
 
-TAU = np.linspace(0, 15, 512)  # of Figures 4 and 5
-T_REGIMES = np.linspace(0, 20, 512)  # of Figure 3
+LAYERS = [[256, 256, 512], [128, 128, 256], [100, 100, 350]]  # undamped, damped, and PDEs
 CUBIC, AT_REST = series.polynomial({3: 1}, 2), np.array([1.0, 0.0])
 
 
@@ -42,35 +37,6 @@ def series_by_rk45(problem: Any, t: np.ndarray, order: int, method: str = "auto"
     return _ByRungeKutta(t).solve(in_symbols(problem), order, method)
 
 
-def overdamped(
-    backbone: ptl.Backbone, zeta: float, order: int = 9
-) -> tuple[np.ndarray, np.ndarray]:
-    """Figure 3: the series' x, and the true one, for an oscillator that is forced by cos t."""
-    problem = duffing(zeta, forcing=np.cos).problem
-    found = ptl.paper.solve(problem, T_REGIMES, backbone=backbone, order=order)
-    return found.y[0], reference(problem, T_REGIMES)[0]
-
-
-def free_oscillation(backbone: ptl.Backbone | None, order: int = 8) -> lindstedt.Oscillation:
-    """Figures 4 and 5: Duffing's series on τ <= 15, with a network's ẍ by differences."""
-    solver = solver_for(backbone, TAU, lindstedt.OSCILLATOR)
-    return lindstedt.oscillator(
-        solver, CUBIC, 0.5, order, 1, AT_REST, differences=backbone is not None
-    )
-
-
-_by_rk45 = functools.cache(lambda: free_oscillation(None))
-
-
-def correction_error(
-    found: lindstedt.Oscillation, exact: lindstedt.Oscillation, order: int
-) -> float:
-    """Figure 5: the largest error of one correction, relative to its peak."""
-    return float(
-        np.abs(found.u[order, 0] - exact.u[order, 0]).max() / np.abs(exact.u[order, 0]).max()
-    )
-
-
 def lindstedt_by_rk45(
     problem: ptl.Oscillator, order: int, tau: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -84,10 +50,6 @@ def lindstedt_by_rk45(
     return powers * found.omega, powers[:, None] * x
 
 
-def heads_test(backbone: ptl.Backbone) -> dict[str, float]:
-    """The network's own error, as distances from the same series solved by RK45."""
-    found, exact = free_oscillation(backbone), _by_rk45()
-    errors = {f"correction_{n}": correction_error(found, exact, n) for n in (1, 5, 8)}
-    forced = duffing(forcing=lambda t: np.cos(6 * t)).problem
-    own = ptl.paper.solve(forced, T_ODE, backbone=backbone, order=5, method="standard")
-    return errors | {"forced": mae(own.y, series_by_rk45(forced, T_ODE, 5, "standard").y)}
+def have_published_layers(*backbones: ptl.Backbone) -> bool:
+    """Whether they do. A notebook holds only such networks to the published figures."""
+    return all(list(backbone.settings["layers"]) in LAYERS for backbone in backbones)

@@ -118,7 +118,7 @@ def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
     """The checked settings of a notebook. What they leave out keeps the notebook's default."""
     found = _checked(params, notebook)
     if notebook == "timing":
-        tables = _keys("06_tables") | _checked(params, "06_tables")
+        tables = _keys("07_tables") | _checked(params, "07_tables")
         for key in SHARED:
             if found.setdefault(key, tables[key]) != tables[key]:
                 raise ValueError(

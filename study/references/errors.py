@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+FAILED = 0.05  # a solve whose `peak_error` is above this has failed, however small its MAE
+
 
 def mae(y: np.ndarray, truth: np.ndarray, is_pde: bool = False) -> float:
     """The paper's mean absolute error: of the first state, or of a PDE's whole field."""

@@ -1,0 +1,209 @@
+"""The numbers behind Figures 2 to 14 and Table 2, for any set of networks.
+
+The notebooks draw each figure from the shipped networks. The verdicts need the same numbers from
+other seeds, from untrained networks and from the authors', always at the paper's own settings.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ellipk
+
+import ptlpinn as ptl
+from study.paper import fits
+from study.paper.cases import BY_ORDER, ROWS, T_ODE, Case, duffing, kpp, predators, wave
+from study.paper.published import lindstedt_by_rk45, series_by_rk45
+from study.references.classical import reference
+from study.references.errors import iae, mae
+
+Models = Mapping[str, ptl.Backbone]  # by shipped name, without "paper_"
+Scores = dict[str, float]
+
+DUFFING = ROWS["undamped"].problem
+T_CORRECTIONS = np.linspace(0, 12, 512)  # so that the series is solved on τ <= 15
+
+
+def _model(case: Case) -> str:
+    return case.backbone.removeprefix("paper_")
+
+
+def _error(backbone: ptl.Backbone, case: Case, t: Any = None, **options: Any) -> float:
+    """The MAE of one solve, on the grid of the tables or else at the times t."""
+    grid = case.grid if t is None else (t,)
+    y = ptl.paper.solve(case.problem, *grid, backbone=backbone, **options).y
+    return mae(y, reference(case.problem, *grid), case.is_pde)
+
+
+def _errors(models: Models, cases: Mapping[str, Case], t: Any = None) -> Scores:
+    """The same for each case whose network is among the models."""
+    return {
+        name: _error(models[_model(case)], case, t)
+        for name, case in cases.items()
+        if _model(case) in models
+    }
+
+
+def figure_2(models: Models) -> Scores:
+    """The worst of five starts for each approach: its MAE relative to the start, and its IAE."""
+    model = models["overdamped"]
+    found: Scores = {}
+    t, starts = np.linspace(0, min(30, model.domain[0]), 512), np.array([0.5, 1, 1.5, 2, 3])
+    for approach in ("leading", "uniform"):
+        options = dict(order=15, initial_conditions=approach)
+        errors = np.array([_error(model, duffing(10, x0=x0), t, **options) for x0 in starts])
+        found |= {approach: max(errors / starts), f"{approach} iae": max(errors) * t[-1]}
+    return found
+
+
+def figure_3(models: Models) -> Scores:
+    """Each model's MAE on overdamped oscillators, as a mean over the four dampings."""
+    t, cases = np.linspace(0, 20, 512), [duffing(z, forcing=np.cos) for z in (5, 10, 30, 60)]
+    names = ["undamped_set_a", "underdamped_set_c", "overdamped", "undamped", "underdamped"]
+    return {
+        name: float(np.mean([_error(models[name], case, t, order=9) for case in cases]))
+        for name in names
+    }
+
+
+def figure_4(models: Models) -> Scores:
+    """The first order whose term of ω grows, and the error of ω just before it and at order 12."""
+    epsilon, found = 0.8, {}
+    problem = duffing(epsilon=epsilon).problem
+    omega = np.pi * np.sqrt(1 + epsilon) / (2 * ellipk(epsilon / (2 + 2 * epsilon)))
+    for name in ("undamped", "one_head", "underdamped_set_c", "underdamped"):
+        sol = ptl.paper.solve(problem, T_CORRECTIONS, backbone=models[name], order=12)
+        terms = np.asarray(sol.frequency_corrections)
+        errors, growing = abs(terms.cumsum() - omega), np.flatnonzero(np.diff(abs(terms)) > 0) + 1
+        found[f"{name} grows at"] = growing[0] if len(growing) else np.inf
+        found[f"{name} stopped"] = errors[growing[0] - 1 if len(growing) else -1]
+        found[f"{name} last"] = errors[-1]
+    return found
+
+
+def corrections(backbone: ptl.Backbone) -> Scores:
+    """The largest error of Duffing's corrections 1, 5 and 8, relative to the peak of each."""
+    sol = ptl.paper.solve(DUFFING, T_CORRECTIONS, backbone=backbone, order=8)
+    assert sol.frequency is not None
+    exact = lindstedt_by_rk45(DUFFING, 8, abs(sol.frequency) * T_CORRECTIONS)[1]
+    errors = abs(sol.corrections[:, 0] - exact).max(axis=1) / abs(exact).max(axis=1)
+    return {f"correction {n}": errors[n] for n in (1, 5, 8)}
+
+
+def figure_5(models: Models) -> Scores:
+    """Those, with twelve heads and with one."""
+    return {
+        f"{name} {correction}": error
+        for name in ("undamped", "one_head")
+        for correction, error in corrections(models[name]).items()
+    }
+
+
+def figure_6(models: Models) -> Scores:
+    """The MAE in each regime."""
+    quintic = functools.partial(duffing, nonlinearity={3: -1, 5: 1})
+    cases = {"6a": quintic(0), "6b": quintic(0.5, forcing=np.cos), "6c": quintic(5, forcing=np.cos)}
+    return _errors(models, cases, np.linspace(0, 12, 150))
+
+
+def figure_7(models: Models) -> Scores:
+    """The MAE of the prey, from each start."""
+    cases = {"7a": predators(1.59, 0.95), "7b": predators(1.75, 0.85)}
+    return _errors(models, cases, np.linspace(0, 35, 512))
+
+
+def figure_8(models: Models) -> Scores:
+    """The MAE for each profile."""
+    return _errors(models, {"8a": kpp(0.1, 1), "8b": kpp(0.01, 3, 2), "8c": kpp(0.01, 5, 2)})
+
+
+def figure_9(models: Models) -> Scores:
+    """The MAE for each mode."""
+    return _errors(models, {"9a": wave(1), "9b": wave(3)})
+
+
+def figure_10(models: Models) -> Scores:
+    """The correlation of -log MAE with the order, from 0 to 5."""
+    orders, found = range(6), {}
+    for row, case in BY_ORDER.items():
+        errors = [_error(models[_model(case)], case, order=n) for n in orders]
+        found[row] = np.corrcoef(orders, -np.log(errors))[0, 1]
+    return found
+
+
+def figure_11(models: Models) -> Scores:
+    """The largest MAE over the smallest, from 100 points to 500."""
+    odes = {row: case for row, case in ROWS.items() if not case.is_pde}
+    errors = pd.DataFrame(
+        _errors(models, odes, np.linspace(0, 10, n)) for n in (100, 200, 400, 500)
+    )
+    return (errors.max() / errors.min()).to_dict()
+
+
+def figure_12(models: Models) -> Scores:
+    """The final IAE of the standard series at orders 0, 1 and 6."""
+    cases = {
+        "forced": duffing(0.25, forcing=np.cos),
+        "undamped": duffing(epsilon=0.6),
+        "unforced": duffing(0.25),
+        "more damped": duffing(0.75, forcing=np.cos),
+    }
+    found = {}
+    for name, case in cases.items():
+        t, model = np.linspace(0, 8 if case.problem.zeta else 15, 512), models[_model(case)]
+        truth = reference(case.problem, t)
+        for n in (0, 1, 6):
+            y = ptl.paper.solve(case.problem, t, backbone=model, method="standard", order=n).y
+            found[f"{name} {n}"] = iae(y, truth, t)[-1]
+    return found
+
+
+def figure_13(models: Models) -> Scores:
+    """The peak and the MAE of each series at order 8."""
+    t = np.linspace(0, 15, 512)
+    found: Scores = {}
+    for method in ("standard", "lindstedt"):
+        y = ptl.paper.solve(DUFFING, t, backbone=models["undamped"], method=method, order=8).y
+        found |= {f"{method} peak": abs(y[0]).max(), f"{method} mae": mae(y, reference(DUFFING, t))}
+    return found
+
+
+def figure_14(models: Models) -> Scores:
+    """The MAE after each pass."""
+    t, case = np.linspace(0, 8, 512), duffing(epsilon=0.8, forcing=lambda t: np.cos(6 * t))
+    return {f"pass {n}": _error(models["undamped"], case, t, order=8, passes=n) for n in (1, 2)}
+
+
+def table_2(models: Models) -> Scores:
+    """The MAE of each row."""
+    return _errors(models, ROWS)
+
+
+ITEMS = [figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, figure_8, figure_9]
+ITEMS += [figure_10, figure_11, figure_12, figure_13, figure_14, table_2]
+
+
+def measure(models: Models) -> pd.DataFrame:
+    """Every number, with the figure or table that it belongs to and its name there."""
+    rows = [(item.__name__, *score) for item in ITEMS for score in item(models).items()]
+    return pd.DataFrame(rows, columns=["item", "case", "value"])
+
+
+def fit(backbone: ptl.Backbone) -> float:
+    """How well one of our networks fits its own heads, as `fits.error` measures it."""
+    return fits.error(fits.fitted(backbone), fits.exact(backbone))
+
+
+def undamped_errors(backbone: ptl.Backbone) -> Scores:
+    """One network's `corrections`, and its MAE on a series forced by cos 6t, which no head has.
+
+    All are distances from the same series solved by RK45, so they hold only the network's error.
+    """
+    forced = duffing(forcing=lambda t: np.cos(6 * t)).problem
+    own = ptl.paper.solve(forced, T_ODE, backbone=backbone, method="standard").y
+    exact = series_by_rk45(forced, T_ODE, 5, "standard").y
+    return corrections(backbone) | {"forced": mae(own, exact)}
