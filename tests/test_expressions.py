@@ -71,7 +71,7 @@ def test_an_edit_to_a_helper_renames_every_kernel(tmp_path):
         tmp_path / "ptlpinn",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    script = "import ptlpinn.compiled.kernels as k\n"
+    script = "import ptlpinn.engine.jit.kernels as k\n"
     script += "print(*(kernel.function.__qualname__ for kernel in k.Kernel.every))"
 
     def names():
@@ -80,7 +80,7 @@ def test_an_edit_to_a_helper_renames_every_kernel(tmp_path):
         return set(subprocess.check_output(command, cwd=tmp_path, env=environment).split())
 
     before = names()
-    with open(copy / "oneshot" / "maps.py", "a") as file:
+    with open(copy / "engine" / "single_window" / "maps.py", "a") as file:
         file.write("# edited\n")
     assert before and not before & names()
 

@@ -8,7 +8,7 @@ import ptlpinn as ptl
 from study.paper import scores
 from study.pipeline import outputs
 from study.verdicts import page
-from study.verdicts.claims import CLAIMS
+from study.verdicts.claims import CLAIMS, CORRECTIONS
 from study.verdicts.judging import Finding, Results
 
 RIGHT = Results.committed()
@@ -93,10 +93,13 @@ WRONG = [
     ("secular_growth", lambda: with_scores("figure_13", {"standard peak": 1.1})),  # no growth
     ("second_pass", lambda: with_scores("figure_14", {"pass 2": "pass 1"})),
 ]
-# A claim that fails on the committed results is also given results on which it should pass.
+# A claim that fails on the committed results, or rests on times, gets results that should pass.
 MENDED = {
     "points": lambda: with_scores("figure_11", {"zeta_10": 1.2, "zeta_30": 1.2}),
     "uniform_error": lambda: with_scores("figure_2", {"uniform iae": 2e-3}),
+    "pretraining": lambda: with_cells("crossed", (slice(None), 0), **{c: 9 for c in CORRECTIONS}),
+    "scaling": lambda: RIGHT._replace(by_order=RIGHT.by_order.apply(lambda c: 1 + c.index)),
+    "time_and_points": lambda: RIGHT._replace(by_points=RIGHT.by_points.index.to_series()),
     **dict.fromkeys(
         ["speed", "graphical_abstract", "table_1", "gradient_transfer"],
         lambda: with_cells("errors", slice(None), largest=0)._replace(

@@ -178,7 +178,7 @@ def matching_regime(r: Results) -> Finding:
     matched = r.scores.figure_3.overdamped
     others = r.scores.figure_3[["undamped_set_a", "underdamped_set_c"]]
     return Finding(
-        f"MAE {span(matched)}, and {span(others)} on the others",
+        f"MAE {span(matched)}, and {span(others)} on the others, with the authors' frequencies",
         {
             "its MAE is below 1e-3": matched < 1e-3,
             "each other network has 10 times that MAE": others.gt(10 * matched, axis=0),
@@ -225,29 +225,30 @@ def corrections(r: Results) -> Finding:
     )
 
 
-def _twelve_heads_against(r: Results, heads: int) -> Finding:
-    """On the frequencies of the authors' 12-head network, which is the paper's own experiment."""
-    errors = r.crossed[CORRECTIONS]
+def _twelve_heads_against(r: Results, heads: int) -> tuple[pd.DataFrame, str]:
+    """Their gain on the two corrections that the paper says twelve heads find, and its words."""
+    errors = r.crossed[CORRECTIONS[:2]]
     gain = errors.xs(heads, level="heads") / errors.xs(12, level="heads")
     typical = np.exp(np.log(gain).groupby("frequencies").mean().mean(axis=1))
-    return Finding(
-        f"the corrections gain {typical['set A']:.0f} times on their frequencies, set A; "
-        f"{typical['set B']:.2g} on set B, and {typical['even band']:.2g} on our even band",
-        {
-            f"on set A, 12 heads are {MARGIN} times better on each correction": gain.loc["set A"]
-            > MARGIN
-        },
+    return gain, (
+        f"the corrections' error falls {typical['set A']:.0f} and {typical['set B']:.0f} times on "
+        f"the authors' two sets, but grows {1 / typical['even band']:.2g} times on our even band"
     )
 
 
-@claim("More heads help", "text", 6, False)
+@claim("More heads help, on the authors' Fourier frequencies", "text", 6, False)
 def more_heads(r: Results) -> Finding:
-    return _twelve_heads_against(r, 1)
+    gain, number = _twelve_heads_against(r, 1)
+    test = f"on sets A and B, 12 heads are {MARGIN} times better than 1 on corrections 1 and 5"
+    return Finding(number, {test: gain.loc[["set A", "set B"]] > MARGIN})
 
 
 @claim("Pretraining is crucial", "text", 6, False)
 def pretraining(r: Results) -> Finding:
-    return _twelve_heads_against(r, 0)
+    gain, number = _twelve_heads_against(r, 0)
+    test = "on {}, training makes those corrections {} times better"
+    sets = ["set A", "set B", "even band"]
+    return Finding(number, {test.format(s, MARGIN): gain.loc[s] > MARGIN for s in sets})
 
 
 @claim("Uniform initial conditions take larger amplitudes", "Figure 2", 3)
