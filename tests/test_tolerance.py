@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ellipj
 
 import ptlpinn as ptl
+from ptlpinn.engine.ode_stepper import integrate
 from study.experiments import challenges
 from study.paper.cases import T_PDE, X_PDE, kpp
 from study.references.classical import blow_up_time, reference
@@ -155,3 +156,16 @@ def test_success_is_never_wrong(seed, method, quiet):
     sol = ptl.solve(problem, T, method=method, tol=1e-5)
     assert sol.success or method != "auto"
     assert not sol.success or peak_error(sol.y, reference(problem, T)) < 1e-4
+
+
+def test_two_runs_that_agree_by_luck_are_not_believed(monkeypatch):
+    """The last run is made to repeat the one before, as if their roundings had grown alike."""
+    run = integrate._run
+
+    def repeating(equation, grid, options, basis, level, before, dense_output):
+        return before if level == 5 else run(equation, grid, options, basis, level, before, True)
+
+    monkeypatch.setattr(integrate, "_run", repeating)
+    problem = ptl.ODESystem.from_rhs(challenges.lorenz, [1, 1, 1])
+    with pytest.warns(ptl.ConvergenceWarning, match="chaotic"):
+        assert not ptl.solve(problem, np.linspace(0, 50, 101)).success

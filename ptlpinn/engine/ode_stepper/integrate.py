@@ -13,7 +13,17 @@ import numpy as np
 
 from ..bases.short import ShortBasis
 from ..grid import Grid, Places
-from ..outcome import EVERY, EXHAUSTED, SOLVED, Crossing, Options, Outcome, Part, Trajectory
+from ..outcome import (
+    EVERY,
+    EXHAUSTED,
+    SENSITIVE,
+    SOLVED,
+    Crossing,
+    Options,
+    Outcome,
+    Part,
+    Trajectory,
+)
 from ..tracing.equation import Equation
 from ..tracing.graph import ON_TIME
 from .global_error import MIN_LOCAL_TOL, estimate
@@ -36,6 +46,9 @@ RELATIVE_STEP_FACTOR, RELATIVE_EXTRA_STEPS = 100, 10**4
 # Within this factor of the tightest tolerance a run is no better than the one before, so the two
 # must agree more closely. A tol below the last number leaves no room for that.
 NEAR_TIGHTEST, CLOSER, LEAST_CLOSER_TOL = 30, 4, 1e-9
+# Two such runs can also agree by luck, as chaos grows both their roundings along one direction. So
+# the gap before, less what the tightening could gain, must be within this many times tol too.
+LUCK = 3
 # With events, the first step ends at this share of the span, plus this of t0. An event function
 # that starts at zero has by then left it by more than rounding.
 FIRST_STOP, FIRST_STOP_ROUNDING = 1e-12, 2e-15
@@ -121,9 +134,15 @@ def _tighten(
 
         tol, share = options.tol, 1.0 if level == last else LEAST_SHARE
         is_near_tightest = _local_tol(options, level - 1) <= NEAR_TIGHTEST * MIN_LOCAL_TOL
-        if is_near_tightest and tol >= LEAST_CLOSER_TOL:
-            tol /= CLOSER
-        report, unsolved = estimate(equation, grid, tol, fine, coarse, share)
+        is_doubted, before = is_near_tightest and tol >= LEAST_CLOSER_TOL, report[again]
+        report, unsolved = estimate(
+            equation, grid, tol / CLOSER if is_doubted else tol, fine, coarse, share
+        )
+        if is_doubted and not is_relative:
+            gain = _local_tol(options, level - 2) / _local_tol(options, level - 1)
+            is_lucky = (report["status"] == SOLVED) & (before["status"] == SENSITIVE)
+            is_lucky &= before["error"] / gain > LUCK * tol
+            report[is_lucky], unsolved = before[is_lucky], unsolved + int(is_lucky.sum())
         reaches_further = report["trusted"] >= outcome.report["trusted"][index]
         better = np.flatnonzero(reaches_further | (report["status"] == SOLVED))
         new = _outcome(equation, grid, fine, report, unsolved)
