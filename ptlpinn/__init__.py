@@ -15,9 +15,10 @@ from . import paper, process
 from .network.backbone import Backbone
 from .network.files import load_backbone
 from .network.training import pretrain
+from .problems.ends import Neumann, Robin
 from .problems.heat_and_wave import FisherKPP, Wave
 from .problems.oscillators import LotkaVolterra, Oscillator
-from .problems.pde import PDE, Neumann
+from .problems.pde import PDE
 from .problems.system import ODESystem, SciPyFunction
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "Neumann",
     "ODESystem",
     "Oscillator",
+    "Robin",
     "Solution",
     "Solver",
     "Wave",

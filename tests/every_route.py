@@ -33,6 +33,8 @@ def every_other_route():
     decayed = np.outer(np.sin(X), np.exp(-T))
     check(ptl.solve(ptl.FisherKPP(1, 0, np.sin, np.pi), T, X), decayed)
     check(ptl.solve(ptl.PDE(lambda t, x, u: u.xx, np.sin, (0, 2 * np.pi)), T, X), decayed)
+    wall = ptl.PDE(lambda t, x, u: ((1 if x < 0.5 else 0.1) * u.x).x, 0, (0, 1), (1, 0))
+    check(ptl.solve(wall, [0, 50], 0.5), [[0, 1 / 1.1]])
     starts = np.linspace(0.5, 1, 5000)
     sweep = ptl.Solver(DUFFING, T).solve(x0=starts)
     hardening = 0.1 * starts[:, None] ** 2

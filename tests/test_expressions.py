@@ -71,7 +71,7 @@ def test_an_edit_to_a_helper_renames_every_kernel(tmp_path):
         tmp_path / "ptlpinn",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    script = "import ptlpinn.engine.jit.kernels as k\n"
+    script = "import ptlpinn.engine.api, ptlpinn.engine.jit.kernels as k\n"
     script += "print(*(kernel.function.__qualname__ for kernel in k.Kernel.every))"
 
     def names():

@@ -270,7 +270,7 @@ def guarded(t, x, u):
         (lambda t, x, u: u.inverse_laplacian, (0, 0), "periodic"),
         (lambda t, x, u: u.yy, "periodic", "only x"),
         (lambda t, x, u: special.j1(u), "periodic", "calls j1"),
-        (lambda t, x, u: (np.where(x > 0, 1, 2) * u.x).x, "periodic", "jumps"),
+        (lambda t, x, u: (np.where(u > 0, 1, 2) * u.x).x, "periodic", "jumps"),
         (lambda t, x, u: [u, u], "periodic", "one value"),
         (guarded, "periodic", "another path"),
         (lambda t, x, u: u.xx - np.mean(u), "periodic", "mean over space"),
@@ -377,6 +377,21 @@ def test_a_ripple_on_a_string(size):
     check(ptl.Wave(0.01, 0, lambda x: exact(x, 0), length=1), exact, x=L(0, 1, 41), tol=1e-5)
 
 
+@pytest.mark.parametrize("mode", [30, 75])
+@pytest.mark.parametrize("size", [2e-5, 5e-5])
+def test_a_ripple_in_the_velocity_of_a_string(size, mode):
+    omega = 0.05 * mode * PI
+
+    def exact(x, t):
+        ripple = np.sin(mode * PI * x) * np.sin(omega * t)
+        return np.sin(PI * x) * np.cos(0.05 * PI * t) + size * ripple
+
+    string = ptl.Wave(
+        0.05, 0, lambda x: exact(x, 0), lambda x: size * omega * np.sin(mode * PI * x), 1
+    )
+    check(string, exact, x=L(0, 1, 41), tol=1e-5)
+
+
 @pytest.mark.parametrize("points", [41, 400])
 @pytest.mark.parametrize("mode", [120, 121, 240])
 def test_a_source_that_coarse_grids_take_for_a_slow_one(mode, points):
@@ -390,8 +405,8 @@ def test_a_source_that_coarse_grids_take_for_a_slow_one(mode, points):
 
 
 @pytest.mark.parametrize("boundary", ["periodic", (N(), N())])
-@pytest.mark.parametrize("axes", [1, 2])
-def test_a_seed_below_tol_grows_into_a_pattern(axes, boundary):
+@pytest.mark.parametrize("axes, seed, end", [(1, 1e-4, 4.5), (2, 1e-4, 4.5), (1, 1e-8, 9.8)])
+def test_a_seed_below_tol_grows_into_a_pattern(axes, seed, end, boundary):
     """An activator and a fast inhibitor, which are unstable only near the seed's wavelength."""
     k, reaction, diffusion = (
         30 * PI,
@@ -404,12 +419,12 @@ def test_a_seed_below_tol_grows_into_a_pattern(axes, boundary):
 
     def exact(x, *rest):
         growth = linalg.expm(rest[-1][..., None, None] * (reaction - np.diag(diffusion * k**2)))
-        return 1 + 1e-4 * np.cos(k * x) * np.moveaxis(growth[..., 0], -1, 0)
+        return 1 + seed * np.cos(k * x) * np.moveaxis(growth[..., 0], -1, 0)
 
     def initial(x):
-        return [1 + 1e-4 * np.cos(k * (x if axes == 1 else x[0])), 1]
+        return [1 + seed * np.cos(k * (x if axes == 1 else x[0])), 1]
 
     problem = ptl.PDE(rhs, initial, (-1, 1) if axes == 1 else [(-1, 1)] * 2, boundary)
     x = L(-1, 1, 101)
-    sol = check(problem, exact, 4.5 * T, x if axes == 1 else (x, x[::25]), tol=1e-2)
+    sol = check(problem, exact, end * T, x if axes == 1 else (x, x[::25]), tol=1e-2)
     assert np.ptp(sol.y[0, ..., -1]) > 0.2

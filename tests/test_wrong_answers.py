@@ -59,9 +59,8 @@ def test_no_callable_is_guessed_to_take_arrays():
     wanted = scipy(lambda t, y: [y[1], (t > 1) - 0.2 * y[1] - y[0] - max(y[0], 0) ** 3], [1, 0], t)
     assert peak_error(ptl.solve(reduced, t).y, wanted) < 1e-6
     heat = ptl.FisherKPP(0.1, 0, lambda x: np.sin(np.pi * np.median(x)), length=1)
-    np.testing.assert_allclose(
-        ptl.solve(heat, t, x).y[:, -1], np.exp(-(np.pi**2) / 2) * np.sin(np.pi * x), atol=1e-6
-    )
+    with pytest.raises(ValueError, match="one point at a time"):  # in space it may mean the whole
+        ptl.solve(heat, t, x)
 
 
 INFLOW = interp1d([2000, 2010, 2020], [1, 3, 2])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import process
@@ -19,6 +21,18 @@ def scattered(count: int, axes: int = 1) -> np.ndarray:
     for _ in range(30):
         root = (1 + root) ** (1 / (axes + 1))
     return (0.5 + np.outer(root ** -np.arange(1, axes + 1.0), np.arange(count))) % 1
+
+
+def grid_points(x: Sequence[np.ndarray]) -> np.ndarray:
+    """Every combination of the points along each axis, as (axes, points)."""
+    return x[0][None] if len(x) == 1 else np.array(np.meshgrid(*x, indexing="ij")).reshape(2, -1)
+
+
+def space_time(t: np.ndarray, points: np.ndarray, time_first: bool = False) -> np.ndarray:
+    """Every time with every point in space, as rows for t, x and y."""
+    both = np.empty((1 + len(points), len(t), points.shape[1]))
+    both[0], both[1:] = t[:, None], points[:, None]
+    return np.ascontiguousarray(both if time_first else both.swapaxes(1, 2)).reshape(len(both), -1)
 
 
 class Grid:

@@ -26,6 +26,8 @@ EXHAUSTED = 7  # too many windows
 SENSITIVE = 8  # two runs of a stepper disagree
 TOO_FINE = 9  # a field needs more points in space than the limit
 ILL_POSED = 10  # ever finer modes grow ever faster
+DEGENERATE = 11  # too fine or too many windows, at a front where the diffusion vanishes
+UNDETERMINED = 12  # the flow at an end has turned, so its conditions no longer suit it
 
 # What solved it.
 ITERATION, WINDOWS, STANDARD, LINDSTEDT, SWEEP = range(5)

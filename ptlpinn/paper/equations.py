@@ -12,6 +12,7 @@ from .. import checks
 from ..problems.base import Problem, Signal
 from ..problems.heat_and_wave import FisherKPP, Wave
 from ..problems.oscillators import LotkaVolterra, Oscillator
+from ..problems.pde import contradicts, not_pointwise, on_arrays
 from . import series
 from .series import Nonlinearity
 
@@ -126,10 +127,18 @@ def _pde(p: FisherKPP | Wave, powers: dict[int, float]) -> PDE:
         length=p.length,
         epsilon=float(p.epsilon),
         N=lambda x, t: series.polynomial(powers),
-        F=lambda x, t: sample("forcing", p.forcing, np.repeat(x, len(t)), np.tile(t, len(x))),
-        IC=lambda x: np.array([sample(name, given, x) for name, given in profiles.items()]),
+        F=lambda x, t: in_space("forcing", p.forcing, np.repeat(x, len(t)), np.tile(t, len(x))),
+        IC=lambda x: np.array([in_space(name, given, x) for name, given in profiles.items()]),
         BC=lambda t: np.array([sample("boundary", end, t) for end in p.boundary]),
     )
+
+
+def in_space(name: str, given: Signal, *points: np.ndarray) -> np.ndarray:
+    """Sample a function of x, and refuse one that means something else on a whole array."""
+    values = sample(name, given, *points)
+    if callable(given) and contradicts(on_arrays(given, *points), values):
+        raise not_pointwise(name)
+    return values
 
 
 def sample(name: str, given: Signal, *points: np.ndarray) -> np.ndarray:

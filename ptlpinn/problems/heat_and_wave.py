@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from .. import checks
 from . import base
 from .base import Nonlinearity, Number, Signal
+from .ends import check_end
 from .pde import FieldProblem, Interval, is_pair, profile
 
 
@@ -18,7 +19,9 @@ def _dirichlet(name: str, value: object) -> tuple[Signal, Signal]:
             f"{name} must be (left, right), each a number or a function of t; "
             f"got {reprlib.repr(value)}"
         )
-    return base.signal(name, value[0]), base.signal(name, value[1])
+    ends = base.signal(name, value[0]), base.signal(name, value[1])
+    check_end(ends, may_take_position=False)
+    return ends
 
 
 _SHARED: dict[str, base.Check] = dict(
@@ -43,7 +46,7 @@ class _OnAnInterval(FieldProblem):
 
     def intervals(self) -> tuple[Interval, ...]:
         """The domain."""
-        return (Interval(0.0, self.length, (False, False)),)
+        return (Interval(0.0, self.length),)
 
 
 @dataclass(frozen=True, repr=False)

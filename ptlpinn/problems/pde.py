@@ -5,23 +5,21 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from .. import checks
 from . import base
 from .base import Function, Problem, Signal
+from .ends import check_end
 from .extras import Extras
 
 PERIODIC = "periodic"
-
-
-@dataclass(frozen=True)
-class Neumann:
-    """An end at which u_x is set, to a value or a function of t. On the y axis it sets u_y."""
-
-    value: complex | Sequence[complex | Function] | Function = 0
+SAMPLES = "For samples u0 at points x0, pass an interpolant, such as CubicSpline(x0, u0) from SciPy"
+# A function on an array may differ from single calls by this share of its size, as in float32, and
+# by this much where it vanishes.
+RELATIVE_SLACK, ABSOLUTE_SLACK = 1e-6, 1e-12
 
 
 class Interval(NamedTuple):
@@ -29,7 +27,7 @@ class Interval(NamedTuple):
 
     low: float
     high: float
-    neumann: tuple[bool, bool] | None  # whether each end sets u_x rather than u; None if periodic
+    periodic: bool = False
 
 
 class FieldProblem(Problem):
@@ -55,9 +53,38 @@ def profile(name: str, value: object) -> Signal:
     if isinstance(value, np.ndarray) and value.dtype != object:
         raise TypeError(
             f"{name} must be a function of x, a number, or a list of functions for a batch; got an "
-            "array. For samples pass an interpolant, such as scipy.interpolate.CubicSpline(x, u)"
+            f"array. {SAMPLES}"
         )
     return value
+
+
+@np.errstate(all="ignore")
+def on_arrays(function: Function, *arrays: np.ndarray) -> list[np.ndarray]:
+    """What it returns for many points at once, a row for each field. Empty if it takes only one."""
+    try:
+        result: Any = function(*(array.copy() for array in arrays))
+        is_listed = isinstance(result, list | tuple) or np.ndim(result) > 1
+        return [np.asanyarray(row, complex) for row in (result if is_listed else [result])]
+    except Exception:
+        return []
+
+
+def contradicts(rows: list[np.ndarray], values: np.ndarray) -> bool:
+    """Whether such rows have a value for each point, and differ from `values` (points, fields)."""
+    slack = RELATIVE_SLACK * np.abs(values[np.isfinite(values)]).max(initial=0) + ABSOLUTE_SLACK
+    return any(
+        row.shape == alone.shape and not np.allclose(row, alone, 0, slack, equal_nan=True)
+        for row, alone in zip(rows, values.reshape(len(values), -1).T, strict=False)
+    )
+
+
+def not_pointwise(name: str) -> ValueError:
+    """The error for a function that means something else on an array."""
+    return ValueError(
+        f"{name} gets one point at a time, but it gives other values on an array of points. "
+        "Compute any mean, maximum, sum or random numbers beforehand; to sum a list of terms, use "
+        "Python's sum"
+    )
 
 
 def _function(name: str, value: object) -> Function:
@@ -82,13 +109,14 @@ def _ends(value: object) -> tuple[object, object] | None:
     if not is_pair(value) or any(isinstance(end, str) for end in value):
         raise ValueError(
             "boundary must be 'periodic', or two ends (left, right), each a value, a function of "
-            "t or a Neumann; in two dimensions it may be a list of two of those. "
-            f"Got {reprlib.repr(value)}"
+            "t, a Neumann, a Robin, None, or a list with one of those for each field. In two "
+            f"dimensions it may be a list with an entry for each axis. Got {reprlib.repr(value)}"
         )
     return value[0], value[1]
 
 
 def _boundary(name: str, value: object) -> object:
+    check_end(value)
     return list(value) if isinstance(value, tuple | list | np.ndarray) else value
 
 
@@ -98,8 +126,11 @@ class PDE(FieldProblem):
 
     A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
     expression of fields. If `initial` returns a list, `u` is a sequence of fields and `rhs` returns
-    a list. `boundary` is "periodic" or a pair of ends. In two dimensions `domain` is a list of two
-    intervals, `boundary` serves both axes or is a list of two, and the functions get x as a pair.
+    a list. `boundary` is "periodic" or a pair of ends. An end is a value, a function of t, a
+    `Neumann`, a `Robin`, None for no condition, or a list with one of those for each field.
+
+    In two dimensions `domain` is a list of two intervals, `boundary` serves both axes or is a list
+    of two, and the functions get x as a pair. An end's value may then be a function of (t, x).
     """
 
     rhs: Function
@@ -146,8 +177,6 @@ class PDE(FieldProblem):
         """The domain."""
         limits = np.reshape(self.domain, (-1, 2)).tolist()
         return tuple(
-            Interval(
-                low, high, ends and (isinstance(ends[0], Neumann), isinstance(ends[1], Neumann))
-            )
+            Interval(low, high, periodic=ends is None)
             for (low, high), ends in zip(limits, self.ends(), strict=True)
         )

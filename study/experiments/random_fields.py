@@ -8,26 +8,25 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import erfc
 
 import ptlpinn as ptl
 from study.experiments.fields import Field
+from study.experiments.random_textbook import (
+    Posed,
+    Rng,
+    T,
+    X,
+    inflow,
+    layers,
+    radial,
+    spectral_gap,
+    varying,
+)
 from study.references.fourier import FourierGrid, Spectral
-
-T, X = np.linspace(0, 1, 11), np.linspace(0, 2 * np.pi, 49)
-Rng = np.random.Generator
-
-
-class Posed(NamedTuple):
-    """A PDE, its output points, and its solution there; None if that could not be found."""
-
-    problem: ptl.PDE
-    t: np.ndarray
-    x: Any
-    truth: np.ndarray | None
 
 
 def _profile(rng: Rng) -> Callable[[Any], Any]:
@@ -157,7 +156,8 @@ def plate(rng: Rng, tol: float) -> Posed:
     return Posed(ptl.PDE(rhs, mode, [(0, X[-1])] * 2, ends), T, x, truth)
 
 
-KINDS = [reaction, ginzburg_landau, moving_front, reaction, rough_start] * 3 + [plate]
+KINDS = [reaction, ginzburg_landau, moving_front, reaction, rough_start] * 2 + [plate]
+KINDS += [layers, varying, radial, inflow, spectral_gap, layers, spectral_gap]
 
 
 def trial(seed: int, index: int) -> dict[str, Any]:

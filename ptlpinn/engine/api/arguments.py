@@ -12,7 +12,7 @@ from ... import checks
 from ...network.backbone import Backbone
 from ...paper.driver import MAX_ORDER, MAX_PASSES
 from ...problems.base import Problem
-from ...problems.pde import PDE, FieldProblem, is_pair
+from ...problems.pde import PDE, FieldProblem, Interval, is_pair
 from ...problems.system import ODESystem
 from ..bases.features import Features, default_features, features_of
 from ..grid import Grid, Places
@@ -114,13 +114,23 @@ def checked_places(problem: Problem, x: object) -> Places:
         return ()
     domain = problem.intervals()
     example = ", ".join(f"np.linspace({axis.low:g}, {axis.high:g}, 50)" for axis in domain)
-    if x is None or (len(domain) == 2 and not (is_pair(x) and np.asarray(x[0]).ndim)):
+    if x is None or (len(domain) == 2 and not is_pair(x)):
         raise ValueError(
             "x is needed for a PDE; pass points such as "
             + (example if len(domain) == 1 else f"({example})")
         )
     axes = zip(x if len(domain) == 2 and is_pair(x) else [x], domain, strict=True)
-    return tuple(checks.grid_within("x", points, axis.low, axis.high) for points, axis in axes)
+    return tuple(_along(axis, points) for points, axis in axes)
+
+
+def _along(axis: Interval, given: object) -> np.ndarray:
+    """Increasing points, or just one."""
+    points = checks.reals("x", given)
+    if points.shape not in ((), (1,)):
+        return checks.grid_within("x", points, axis.low, axis.high)
+    points = np.array([checks.scalar("x", points.item(), axis.low, axis.high)])
+    points.flags.writeable = False
+    return points
 
 
 def dispatcher_for(
@@ -157,5 +167,10 @@ def dispatcher_for(
         raise ValueError(
             f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
             "The default backbone serves every problem"
+        )
+    if grid.x and len(grid.x[0]) < 2:
+        raise ValueError(
+            "a paper-recipe backbone fits the equation at as many points as x has, so needs more "
+            "than one; pass a grid, and read the point from sol(t, x)"
         )
     return PaperDispatcher(grid, options, backbone)

@@ -28,7 +28,7 @@ from ..ode_stepper.integrate import integrate as integrate_ode
 from ..outcome import MIN_TOL, SOLVED, Options, Outcome
 from ..pde_stepper.dense_output import DenseOutput
 from ..pde_stepper.integrate import integrate as integrate_pde
-from ..pde_stepper.resolution import coarsest
+from ..pde_stepper.resolution import with_modes
 from ..single_window.estimate import Reference
 from ..single_window.lindstedt import InPhase, lindstedt
 from ..single_window.methods import Job, Method, Setups, iterate, standard
@@ -88,6 +88,12 @@ def choose_series(equation: AnyEquation, options: Options) -> Method:
         raise ValueError(
             "a series (method='standard', 'lindstedt' or 'pade', or any order) needs a smooth "
             f"nonlinearity, but {obstacle}; use method='iterate', or 'auto' with no order"
+        )
+    if isinstance(equation, FieldEquation) and not equation.model.structure.has_modes:
+        raise ValueError(
+            "a series (method='standard' or 'pade', or any order) needs modes in space that all "
+            "fields share: a second derivative, and at each end one kind of condition that is not "
+            "None and does not feed the field; use method='auto' with no order"
         )
     if options.method == "standard" or options.uniform:
         return standard
@@ -300,7 +306,7 @@ class Dispatcher:
         if isinstance(equation, FieldEquation):  # on as many points as the stepper needed
             steps = stepped.parts[0].trajectory
             assert isinstance(steps, DenseOutput)
-            space = steps.finest or coarsest(equation.model.structure, 0)
+            space = with_modes(equation.model.structure, steps.finest)
             operator = FieldOperator(
                 equation.model, equation.operator[0], grid, self.features, space
             )

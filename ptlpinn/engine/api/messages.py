@@ -42,6 +42,10 @@ _ON_WINDOWS = {
     "smooth the data or add diffusion",
     o.ILL_POSED: "The problem is ill-posed at t = {:.6g}: ever finer modes grow ever faster, as in "
     "the backward heat equation. Check the sign of the highest derivative, and the direction of t",
+    o.DEGENERATE: "The diffusion vanishes in part of the domain, which leaves a front too sharp to "
+    "resolve, by t = {:.6g}: raise tol, or add a small floor to the field or to the diffusion",
+    o.UNDETERMINED: "The flow turns at an end near t = {:.6g}, so boundary no longer suits it: an "
+    "inflow needs a value, and an outflow takes None. Add diffusion, with a condition at each end",
 }
 
 

@@ -17,8 +17,7 @@ from ...paper.equations import ODE, PDE
 from ...paper.oneshot import ODESolver, PDESolver
 from ...paper.series import Nonlinearity
 from ..bases.features import default_features
-from ..bases.space import space_time
-from ..grid import Grid, Places
+from ..grid import Grid, Places, space_time
 from ..outcome import (
     EVERY,
     ITERATION,
@@ -298,7 +297,7 @@ def _pde(equation: FieldEquation, order: int, epsilon: float) -> PDE:
 
     def BC(t: np.ndarray) -> np.ndarray:
         ends = model.ends_at(parameters, t)
-        return np.zeros((2, len(t))) if ends is None else ends[0, :, 0, 0].T
+        return np.zeros((2, len(t))) if ends is None else ends[0, :, 0, 0, :, 0].T
 
     return PDE(
         c=sign * equation.operator[0, -1],

@@ -28,7 +28,15 @@ def draw(
 def _field(u: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], ax: Axes) -> Axes:
     u, label = (u[0], "u[0]") if u.ndim > len(x) + 1 else (u, "u")
     u, label = (np.abs(u), f"|{label}|") if np.iscomplexobj(u) else (u, label)
-    if len(x) == 1:
+    if all(len(points) == 1 for points in x):  # a sensor
+        ax.plot(t, u.ravel())
+        ax.set(xlabel="t", ylabel=label)
+        return ax
+    if len(x) == 2 and min(map(len, x)) == 1:  # a line across a rectangle
+        k = int(len(x[0]) == 1)
+        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), shading="gouraud")
+        ax.set(xlabel="t", ylabel="xy"[k])
+    elif len(x) == 1:
         mesh = ax.pcolormesh(t, x[0], u, shading="gouraud")
         ax.set(xlabel="t", ylabel="x")
     else:

@@ -20,7 +20,7 @@ from ..tracing import operations as op
 from ..tracing.differentiate import is_differentiable, tangent
 from ..tracing.equation import Equation, Model
 from ..tracing.field_equation import AnyEquation, FieldEquation, FieldModel
-from ..tracing.fields import Fields
+from ..tracing.fields import Derivative, Fields
 from ..tracing.graph import ZERO, Graph
 from .dispatch import integrate
 
@@ -83,12 +83,21 @@ def _with_tangent(model: Model, columns: int) -> Model:
 def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
     """The same for a PDE. s has the operator of u, and the change of that operator joins its g."""
     count, graph = len(model.slope), Graph(0)
-    fields = Fields(graph, 2 * count, len(model.structure.domain))
-    own = {node: fields.node(derivative) for derivative, node in model.fields.nodes.items()}
-    seeds = {
-        fields.node(d): fields.node(d._replace(field=d.field + count)) for d in model.fields.nodes
-    }
-    seeds |= _parameter_seeds(graph, columns)
+    fields = Fields(graph, 2 * count, model.structure.domain)
+    own, seeds = dict[int, int](), _parameter_seeds(graph, columns)
+    deltas: dict[Derivative, Derivative] = {}
+    for derivative, node in model.fields.nodes.items():  # in which a flux follows what it reads
+        copy, moved = derivative, derivative._replace(field=derivative.field + count)
+        if derivative.flux:
+            (flux,) = graph.copy_from(model.graph, [derivative.flux], own)
+            copy, moved = (
+                derivative._replace(flux=n) for n in (flux, *tangent(graph, [flux], seeds))
+            )
+            deltas[derivative] = copy
+            fields.inner[copy] = [deltas[d] for d in model.fields.inner.get(derivative, ())]
+        own[node] = fields.node(copy)
+        if moved.flux or not derivative.flux:
+            seeds[own[node]] = fields.node(moved)
     slope, forcing, nonlinear, coefficients, ends = (
         graph.copy_from(model.graph, nodes, own)
         for nodes in (model.slope, model.forcing, model.nonlinear, model.coefficients, model.ends)
@@ -110,6 +119,7 @@ def _with_tangent_fields(model: FieldModel, columns: int) -> FieldModel:
         coefficients=coefficients,
         ends=ends + [ZERO] * len(ends),
         shown=model.shown + tuple(count + k for k in model.shown),
+        steep=graph.copy_from(model.graph, model.steep, own),
         copies=2,
     )
 
@@ -120,9 +130,12 @@ def _by_tangents(stepper: Stepper, equation: AnyEquation, wanted: Directions) ->
 
     def build() -> Model | None:
         graph = model.graph
-        if not is_differentiable(
-            graph, model.slope, graph.states + [graph.parameter(k) for k in range(columns)]
-        ):
+        parameters = [graph.parameter(k) for k in range(columns)]
+        if not is_differentiable(graph, model.slope, graph.states + parameters):
+            return None
+        # The derivative of a flux jumps where the flux has only a kink.
+        fluxes = [d.flux for d in model.deltas] if isinstance(model, FieldModel) else []
+        if not is_differentiable(graph, fluxes, parameters, op.FIRST_SWITCH):
             return None
         return (
             _with_tangent_fields(model, columns)

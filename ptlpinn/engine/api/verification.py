@@ -10,8 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..bases.space import grid_points
-from ..grid import Grid
+from ..grid import Grid, grid_points
 from ..outcome import SOLVED, WINDOWS, Outcome
 from ..tracing.calling import Argument, Fixed
 from ..tracing.equation import Equation, rows_of
@@ -115,7 +114,8 @@ def _on_field(
     fields = y.reshape(-1, places.shape[1], len(t))[:, where, when]
     derivatives = model.derivatives_of(model.program)
     states = [fields[d.field % len(fields)] * (1 + MADE_UP * sum(d.orders)) for d in derivatives]
-    return np.vstack([t[when], places[:, where]]), np.array(states)
+    is_delta = np.array([[bool(d.flux)] for d in derivatives])  # which is zero at almost any point
+    return np.vstack([t[when], places[:, where]]), np.where(is_delta, 0.0, states)
 
 
 def _verify_rhs(
@@ -143,12 +143,14 @@ def _verify_rhs(
         again = trace(
             graph, "rhs", function.function, arguments, function.size, function.is_complex
         )
-        same = not again.obstacle and set(graph.needed(again.outputs)) & set(graph.states) <= set(
-            inputs
-        )
+        needed = [] if again.obstacle else graph.needed(again.outputs)
+        new = [node for node in needed if node in model.fields.derivatives and node not in inputs]
+        same = not again.obstacle and all(model.fields.derivatives[node].flux for node in new)
         if same:
-            at = points[:, k : k + 1].copy(), states[None, :, k : k + 1]
-            values = tabulate(assemble(graph, again.outputs, inputs), parameters, *at)[0, :, 0]
+            known = np.append(states[:, k], np.zeros(len(new)))
+            at = points[:, k : k + 1].copy(), known.reshape(1, -1, 1)
+            program = assemble(graph, again.outputs, inputs + new)
+            values = tabulate(program, parameters, *at)[0, :, 0]
             same = not (
                 np.abs(values - outputs[k]) > AGREEMENT * np.nanmax(np.abs(outputs), axis=0)
             ).any()

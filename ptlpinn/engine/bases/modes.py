@@ -20,8 +20,23 @@ DIAGONAL = 1e-14  # entries off the diagonal that are this far below those on it
 APART, WORST_SCALING = 1e-4, 1e-9
 
 
-class Modes:
-    """`rates` holds λ, as (fields, modes).
+class Amplitudes:
+    """What a step solves for. Here that is the modes of the space as they are."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    def into(self, modes: np.ndarray) -> np.ndarray:
+        """From the modes of the fields to the amplitudes."""
+        return modes
+
+    def out_of(self, amplitudes: np.ndarray) -> np.ndarray:
+        """And back."""
+        return amplitudes.real
+
+
+class Modes(Amplitudes):
+    """Amplitudes of the eigenvectors. `rates` holds their λ, as (fields, modes).
 
     Where a mode's eigenvectors are nearly parallel, as for the mean of a wave, only the diagonal
     of its matrix is taken. The `remainder` of those `defective` modes is left to the caller.
@@ -30,7 +45,8 @@ class Modes:
     def __init__(
         self, space: Space, terms: Sequence[LinearTerm], coefficients: Sequence[float]
     ) -> None:
-        self.space, self.terms = space, list(zip(terms, coefficients, strict=True))
+        super().__init__(space)
+        self.terms = list(zip(terms, coefficients, strict=True))
         fields = self.fields = space.structure.fields
         matrices = np.zeros((space.size, fields, fields), space.dtype)
         for (equation, derivative), coefficient in self.terms:
@@ -86,10 +102,10 @@ class Modes:
         return np.einsum("kij,bjk->bik", self.remainder, blocks).reshape(*modes.shape[:-1], -1)
 
     def from_ends(self, ends: np.ndarray) -> np.ndarray:
-        """The forcing of each mode by the data at the ends, given as (..., fields, axes, 2)."""
-        forcing = np.zeros((*ends.shape[:-2], self.space.size), self.space.dtype)
+        """The forcing of each mode by the data at the ends, given as `Space` takes them."""
+        forcing = np.zeros((*ends.shape[:-3], self.space.size), self.space.dtype)
         for (equation, derivative), coefficient in self.terms:
-            own = ends[..., derivative.field :: self.fields, :, :]
+            own = ends[..., derivative.field :: self.fields, :, :, :]
             forcing[..., equation :: self.fields, :] += coefficient * self.space.lifted(
                 own, derivative
             )

@@ -13,31 +13,26 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from ..tracing.field_equation import Structure
+from ... import process
+from ..grid import grid_points
+from ..tracing.field_equation import NO_EDGES, Structure
 from ..tracing.fields import Derivative
-from .axes import Axis, Bounded, Periodic
+from .axes import Axis, Periodic
+from .elements import Bounded, Elements, Matrix, Nodal
 from .profiles import Profile
 
 TAIL_SHARE = 0.75  # of the highest mode. Those above it are the first that aliasing spoils
 
 
-def _along(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+def along(matrix: Matrix, array: np.ndarray, axis: int) -> np.ndarray:
     """Apply a matrix along the last axis (-1) or the one before it (-2)."""
-    if axis == -2:
+    if axis == -2 and isinstance(matrix, np.ndarray):
         return matrix @ array
-    return (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], -1)
-
-
-def grid_points(x: Sequence[np.ndarray]) -> np.ndarray:
-    """Every combination of the points along each axis, as (axes, points)."""
-    return x[0][None] if len(x) == 1 else np.array(np.meshgrid(*x, indexing="ij")).reshape(2, -1)
-
-
-def space_time(t: np.ndarray, points: np.ndarray, time_first: bool = False) -> np.ndarray:
-    """Every time with every point in space, as rows for t, x and y."""
-    both = np.empty((1 + len(points), len(t), points.shape[1]))
-    both[0], both[1:] = t[:, None], points[:, None]
-    return np.ascontiguousarray(both if time_first else both.swapaxes(1, 2)).reshape(len(both), -1)
+    if axis == -2:
+        return along(matrix, array.swapaxes(-1, -2), -1).swapaxes(-1, -2)
+    rows = array.reshape(-1, array.shape[-1])
+    found = rows @ matrix.T if isinstance(matrix, np.ndarray) else (matrix @ rows.T).T
+    return found.reshape(*array.shape[:-1], matrix.shape[0])
 
 
 class Space:
@@ -47,13 +42,33 @@ class Space:
         self.structure, self.axes = structure, list(axes)
         self._placed = list(enumerate(axes, -len(axes)))  # counted from the end of an array
         self._periodic = [k for k, axis in self._placed if isinstance(axis, Periodic)]
+        self._elements = [(k, axis) for k, axis in self._placed if isinstance(axis, Elements)]
         self._bounded = [(k, axis) for k, axis in self._placed if isinstance(axis, Bounded)]
         self.node_shape = tuple(len(axis.nodes) for axis in axes)
         self.mode_shape = tuple(axis.modes for axis in axes)
         self.size = math.prod(self.mode_shape)
         self.points = grid_points([axis.nodes for axis in axes])
         self.dtype = complex if self._periodic else float
+        self._local = structure.local
         self._symbols: dict[tuple[object, ...], np.ndarray] = {}
+
+    @process.cached_property
+    def along_edges(self) -> np.ndarray:
+        """Where the data at the ends are sampled: a row for each axis, padded to one length."""
+        if len(self.axes) == 1:
+            return NO_EDGES
+        count = max(len(axis.samples) for axis in self.axes)
+        return np.array([np.resize(axis.samples, count) for axis in self.axes])
+
+    def norms(self, modes: np.ndarray) -> np.ndarray:
+        """The root mean square of each field."""
+        return np.sqrt(np.vecdot(modes, modes).real)
+
+    def _edges(self, ends: np.ndarray, k: int) -> np.ndarray:
+        """From (..., axes, 2, samples) to the two edges of axis k, expanded along the other."""
+        other = self.axes[-3 - k]
+        assert isinstance(other, Periodic | Bounded)
+        return other.along_an_edge(ends[..., k, :, : len(other.samples)])
 
     def _product(self, factors: Sequence[np.ndarray]) -> np.ndarray:
         return functools.reduce(np.multiply.outer, factors)
@@ -61,10 +76,11 @@ class Space:
     def symbol(self, derivative: Derivative) -> np.ndarray:
         """What a derivative multiplies each mode by, in the shape of the modes."""
         if derivative[1:] not in self._symbols:
-            pairs = zip(self.axes, derivative.orders, strict=True)
+            axes = [axis for axis in self.axes if isinstance(axis, Periodic | Bounded)]
+            pairs = zip(axes, derivative.orders, strict=True)
             symbol = self._product([axis.symbol(order) for axis, order in pairs])
             if derivative.inverses:  # the mean is dropped
-                laplacian = functools.reduce(np.add.outer, [axis.symbol(2) for axis in self.axes])
+                laplacian = functools.reduce(np.add.outer, [axis.symbol(2) for axis in axes])
                 symbol = symbol / np.where(laplacian, laplacian, np.inf) ** derivative.inverses
             self._symbols[derivative[1:]] = symbol
         return self._symbols[derivative[1:]]
@@ -72,8 +88,8 @@ class Space:
     def analyse(self, values: np.ndarray) -> np.ndarray:
         """From values at the nodes to modes."""
         modes = values.reshape(*values.shape[:-1], *self.node_shape)
-        for k, axis in self._bounded:
-            modes = _along(axis.analysis, modes, k)
+        for k, axis in self._elements:
+            modes = along(axis.analysis, modes, k)
         for k in reversed(self._periodic):
             transform = fft.rfft if k == self._periodic[-1] else fft.fft
             modes = transform(modes, axis=k, norm="forward")
@@ -89,7 +105,7 @@ class Space:
     def coefficients(
         self, modes: np.ndarray, ends: np.ndarray | None, extrapolate: bool = False
     ) -> np.ndarray:
-        """Join on the data at the ends, which are given as (..., fields, axes, 2).
+        """Join on the data at the ends, which are given as (..., fields, axes, 2, samples).
 
         A field with no boundary values, or any if told to `extrapolate`, gets them from inside.
         """
@@ -102,17 +118,15 @@ class Space:
         for k, axis in self._bounded:
             edge = np.moveaxis(whole, k, -1)[..., -2:]  # the other axis, if any, comes before
             if ends is not None and len(self.axes) == 1:
-                edge[...] = ends[..., 0, :]
+                edge[...] = ends[..., 0, :, 0]
             elif ends is not None:
-                other = self.axes[-3 - k]
-                edge[..., : other.modes, :] = other.ones[:, None] * ends[..., k, None, :]
+                other, data = self.axes[-3 - k], self._edges(ends, k).swapaxes(-1, -2)
+                edge[..., : other.modes, :] = data[..., : other.modes, :]
                 if isinstance(other, Bounded):  # where two values meet, the corner has their mean
-                    sides = (~np.array(a.interval.neumann) for a in (other, axis))
-                    edge[..., -2:, :] += np.where(np.outer(*sides), ends[..., k, None, :] / 2, 0)
+                    both = np.outer(other.is_held, axis.is_held)
+                    edge[..., -2:, :] += np.where(both, data[..., -2:, :] / 2, 0)
         local = [
-            f
-            for f in range(lead[-1])
-            if extrapolate or f % self.structure.fields in self.structure.local
+            f for f in range(lead[-1]) if extrapolate or f % self.structure.fields in self._local
         ]
         for k, axis in self._bounded if local else ():
             for f in local:
@@ -123,15 +137,21 @@ class Space:
     def synthesise(self, coefficients: np.ndarray, derivative: Derivative) -> np.ndarray:
         """A derivative at the nodes, from the coefficients of its field alone."""
         lead, values = coefficients.shape[: -len(self.axes)], coefficients
-        if not self._bounded and (any(derivative.orders) or derivative.inverses):
+        if derivative.flux:  # a flux that jumps needs a mesh
+            return np.zeros((*lead, self.points.shape[1]))
+        if not self._elements and (any(derivative.orders) or derivative.inverses):
             values = values * self.symbol(derivative)
         elif self._periodic and (order := derivative.orders[k := self._periodic[0]]):
-            values = values * self.axes[k].symbol(order).reshape(-1, *[1] * (-1 - k))
+            circle = self.axes[k]
+            assert isinstance(circle, Periodic)
+            values = values * circle.symbol(order).reshape(-1, *[1] * (-1 - k))
         for k in self._periodic:
             transform = fft.irfft if k == self._periodic[-1] else fft.ifft
             values = transform(values, axis=k, norm="forward")
-        for k, axis in self._bounded:
-            values = _along(axis.synthesis[derivative.orders[k]], values, k)
+        for k, axis in self._elements:
+            if derivative.orders[k] and isinstance(axis, Nodal):
+                values = along(axis.differences, values, k)
+            values = along(axis.synthesis[derivative.orders[k]], values, k)
         return values.reshape(*lead, -1)
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
@@ -139,17 +159,13 @@ class Space:
         return self.synthesise(coefficients, Derivative(0, (0,) * len(self.axes)))
 
     def lifted(self, ends: np.ndarray, derivative: Derivative) -> np.ndarray | float:
-        """What the ends, given as (..., axes, 2), add to the modes of a term of the operator."""
+        """What the ends, as (..., axes, 2, samples), add to the modes of an operator's term."""
         for k, axis in self._bounded:
             if derivative.orders[k] == sum(derivative.orders) == 2:
-                each = [
-                    [
-                        axis.lift[:, side] if a is axis and j == k else a.ones
-                        for j, a in self._placed
-                    ]
-                    for side in range(2)
-                ]
-                return ends[..., k, :] @ np.array([self._product(f).ravel() for f in each])
+                if len(self.axes) == 1:
+                    return ends[..., 0, :, 0] @ axis.lift.T
+                modes = axis.lift @ self._edges(ends, k)[..., : self.axes[-3 - k].modes]
+                return modes.swapaxes(k, -2).reshape(*ends.shape[:-3], -1)
         return 0.0
 
     def at(self, coefficients: np.ndarray, x: Sequence[np.ndarray]) -> np.ndarray:
@@ -159,7 +175,7 @@ class Space:
             if isinstance(axis, Periodic):
                 values = axis.read(values.swapaxes(k, -1), points).swapaxes(k, -1)
             else:
-                values = _along(axis.at(points), values, k)
+                values = along(axis.at(points), values, k)
         return values.real.reshape(*coefficients.shape[: -len(self.axes)], -1)
 
     def band(self, coefficients: np.ndarray, k: int, share: float = TAIL_SHARE) -> np.ndarray:
@@ -169,34 +185,41 @@ class Space:
         high = np.abs(axis.numbers) > share * axis.count / 2
         return self.values(np.where(high.reshape(-1, *[1] * (-1 - k)), coefficients, 0))
 
-    def tails(self, coefficients: np.ndarray, share: float = TAIL_SHARE) -> list[np.ndarray]:
+    def tails(
+        self,
+        coefficients: np.ndarray,
+        share: float = TAIL_SHARE,
+        weights: Sequence[np.ndarray] = (),
+    ) -> list[np.ndarray]:
         """For each axis, the size of what is barely resolved, as (fields, elements).
 
         That is the last two terms on each element, or the modes above this share of the highest.
+        On a rectangle of elements, each axis may have `weights` as (elements, nodes of the other).
         """
         found = []
         for k, axis in self._placed:
             if isinstance(axis, Periodic):
                 found.append(np.abs(self.band(coefficients, k, share)).max(axis=1, keepdims=True))
                 continue
-            terms = np.moveaxis(_along(axis.tail, coefficients, k), k, 1)
+            terms = np.moveaxis(along(axis.tail, coefficients, k), k, 1)
             if len(self.axes) == 2:
                 other = self.axes[-3 - k]
                 terms = (
-                    terms @ other.synthesis[0].T
-                    if isinstance(other, Bounded)
+                    along(other.synthesis[0], terms, -1)
+                    if isinstance(other, Elements)
                     else fft.irfft(terms, norm="forward")
                 )
-            found.append(np.abs(terms).reshape(len(terms), len(axis.edges) - 1, -1).max(axis=2))
+            sizes = np.abs(terms).reshape(len(terms), len(axis.edges) - 1, 2, -1).max(axis=2)
+            found.append((sizes * weights[k] if weights else sizes).max(axis=2))
         return found
 
     def carried(self, coefficients: np.ndarray, other: Space) -> np.ndarray:
         """The same fields as modes of another space."""
         modes = coefficients
         for (k, old), new in zip(self._placed, other.axes, strict=True):
-            if isinstance(old, Bounded):
-                assert isinstance(new, Bounded)
-                modes = _along(new.analysis @ old.at(new.nodes), modes, k)
+            if isinstance(old, Elements):
+                assert isinstance(new, Elements)
+                modes = along(new.carry(old), modes, k)
             else:
                 assert isinstance(new, Periodic)
                 shared = np.abs(new.numbers) < min(old.count, new.count) // 2

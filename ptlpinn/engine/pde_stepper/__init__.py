@@ -3,8 +3,9 @@
 Space is spectral: Fourier modes on a periodic axis, and spectral elements on a bounded one. In
 those modes the linear part A is diagonal, so a step solves z' = λz + f for each mode by collocation
 on the network's features, and iterates on f = F + g(u). A is thus implicit and g explicit, as in an
-exponential integrator. The modes are refined until the last ones are negligible. As for an ODE, the
-gap between two runs estimates the global error.
+exponential integrator. Where coefficients vary or jump no modes diagonalise A. The same steps are
+then taken on a mesh, with λ as a sparse matrix. The space is refined until its last terms are
+negligible. As for an ODE, the gap between two runs estimates the global error.
 
 See Trefethen, Spectral Methods in MATLAB (2000), chapters 3 and 10, for the modes; Hochbruck and
 Ostermann, Exponential integrators, Acta Numerica 19 (2010), for the splitting; and Hairer and
@@ -14,8 +15,12 @@ Wanner, Solving Ordinary Differential Equations II, section IV.8, for the colloc
 |---|---|
 | `integrate.py` | the runs, each tighter than the last |
 | `run.py` | one run, with its step size control |
-| `step.py`, `linear.py` | one step's iteration, and its linear solve |
-| `refinement.py`, `resolution.py` | when the modes change, and what they change to |
+| `step.py`, `evaluation.py` | one step's iteration, and the equation on a space |
+| `layout.py`, `on_modes.py`, `on_mesh.py` | which kind of space it is, and the operator on each |
+| `linear.py`, `shifted.py` | a step's linear solve |
+| `jumps.py`, `inflow.py` | where the equation jumps, and whether its ends suit it |
+| `refinement.py`, `resolution.py`, `data.py` | when the space changes, and what it changes to |
 | `stiffness.py` | the part of g that must be implicit too |
+| `growth.py`, `diffusion.py` | whether fine modes grow, and whether the diffusion holds up |
 | `dense_output.py` | the solution between the steps |
 """

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import bisect
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..bases.basis import polynomials
-from ..bases.modes import Modes
+from ..bases.modes import Amplitudes
 from ..bases.profiles import Profile
 from ..bases.short import TERMS, ShortBasis
-from ..bases.space import Space, grid_points
-from ..grid import Places
+from ..bases.space import Space
+from ..grid import Places, grid_points
 from ..outcome import TIME_SLACK, Trajectory
 from ..tracing.field_equation import FieldModel
 from .linear import Motion
 
 # The shares of a step and of the span by which its end can fall short of where the next begins.
 STEP_ROUNDING, SPAN_ROUNDING = 1e-12, 1e-15
+SAME_OUTPUT_TIME = 1e-9  # an output time this close after a jump is the jump's own, as it was found
 
 
 class Step(NamedTuple):
@@ -27,7 +29,7 @@ class Step(NamedTuple):
 
     begin: float
     h: float
-    modes: Modes
+    modes: Amplitudes
     motion: Motion
     ends: np.ndarray | None  # the boundary data at its points
 
@@ -41,11 +43,17 @@ class Step(NamedTuple):
 
 
 class DenseOutput(Trajectory):
-    """One member's steps, in order."""
+    """One member's steps, in order.
+
+    Steps on a mesh do not follow rough data until those have settled. Any times in such a stretch
+    are solved `again`, as the output times of a solve of their own.
+    """
 
     def __init__(self, model: FieldModel, profile: Profile, basis: ShortBasis, span: float) -> None:
         self.model, self.profile, self.basis, self.span = model, profile, basis, span
         self.steps: list[Step] = []
+        self.unsettled: dict[float, float] = {}  # the end of each such stretch, by its beginning
+        self.again: Callable[[np.ndarray, Places], np.ndarray] | None = None
 
     def around(self, elapsed: float) -> Step:
         """The step that holds this time, or else the nearest."""
@@ -90,4 +98,10 @@ class DenseOutput(Trajectory):
             start = np.zeros((len(self.model.slope), points.shape[1]))
             start[: self.model.structure.fields] = self.profile.initial(points)
             y[at_start] = start[shown]
-        return np.ascontiguousarray(y.reshape(len(y), -1).T)[None]
+        values = np.ascontiguousarray(y.reshape(len(y), -1).T)[None]
+        early = np.zeros(len(elapsed), bool)
+        for begin, end in self.unsettled.items():
+            early |= (elapsed > begin * (1 + SAME_OUTPUT_TIME)) & (elapsed < end * (1 - TIME_SLACK))
+        if self.again is not None and early.any():
+            values[:, :, early] = self.again(elapsed[early], x)
+        return values

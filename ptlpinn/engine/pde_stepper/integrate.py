@@ -6,16 +6,32 @@ the gap between the last two runs. A run's *level* counts from 0.
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..bases.profiles import Profile
 from ..bases.short import ShortBasis
-from ..grid import Grid
+from ..grid import Grid, Places
 from ..jit.threads import one_blas_thread
 from ..ode_stepper.global_error import MAX_GAP, compare
-from ..outcome import EVERY, EXHAUSTED, ILL_POSED, REPORT, SOLVED, TOO_FINE, Options, Outcome, Part
+from ..outcome import (
+    DEGENERATE,
+    EVERY,
+    EXHAUSTED,
+    ILL_POSED,
+    REPORT,
+    SOLVED,
+    TOO_FINE,
+    UNDETERMINED,
+    Options,
+    Outcome,
+    Part,
+)
 from ..tracing.field_equation import FieldEquation
 from .dense_output import DenseOutput
+from .jumps import JumpingFlux
+from .layout import Layout, choose_layout, suits_a_mesh
 from .run import MIN_LOCAL_TOL, Run
 
 MAX_RUNS = 5  # by when the local tolerance is 1e-4 of the first, and a run costs many times as much
@@ -41,22 +57,56 @@ def integrate(equation: FieldEquation, grid: Grid, options: Options, basis: Shor
 def _one_member(
     equation: FieldEquation, grid: Grid, options: Options, basis: ShortBasis
 ) -> Outcome:
+    layout = choose_layout(equation, grid)
+    try:
+        return _runs(equation, grid, options, layout, basis)
+    except JumpingFlux:
+        if layout.is_mesh or not suits_a_mesh(equation.model):
+            raise
+    return _runs(equation, grid, options, layout._replace(is_mesh=True), basis)
+
+
+def _again(
+    equation: FieldEquation,
+    grid: Grid,
+    options: Options,
+    basis: ShortBasis,
+    elapsed: np.ndarray,
+    x: Places,
+) -> np.ndarray:
+    """The values at other times than the output's, from a solve that has those as its own."""
+    t = np.union1d(grid.t0, np.maximum(grid.t0 + elapsed, np.nextafter(grid.t0, np.inf)))
+    places = tuple(np.union1d(*both) for both in zip(grid.x, x, strict=True))
+    outcome = integrate(equation, Grid(t, places), options, basis)
+    output = outcome.parts[0].trajectory
+    assert isinstance(output, DenseOutput)
+    output.again = None
+    is_trusted = elapsed <= outcome.report["trusted"][0] + np.spacing(np.abs(t).max())
+    return np.where(is_trusted, output.values(np.minimum(elapsed, output.span), x), np.nan)
+
+
+def _runs(
+    equation: FieldEquation, grid: Grid, options: Options, layout: Layout, basis: ShortBasis
+) -> Outcome:
     model, x = equation.model, equation.model.compared_places(grid)
     profile = Profile(equation.start[0], model.structure.domain, grid.x)
-    run = Run(equation, grid, options, DenseOutput(model, profile, basis, grid.span), 0, None)
+    run = Run(
+        equation, grid, options, layout, DenseOutput(model, profile, basis, grid.span), 0, None
+    )
     y = run.output.values(grid.compared, x)
     report = _estimate(run, y, y)
     while not _is_last(run, report[0]) and run.level + 1 < MAX_RUNS:
         output = DenseOutput(model, profile, basis, grid.span)
-        finer = Run(equation, grid, options, output, run.level + 1, run)
-        if run.level and run.status == SOLVED and finer.status == TOO_FINE:
-            report["status"] = TOO_FINE
+        finer = Run(equation, grid, options, layout, output, run.level + 1, run)
+        if run.level and run.status == SOLVED and finer.status in (TOO_FINE, DEGENERATE):
+            report["status"] = finer.status
             break
         run, before, y = finer, y, output.values(grid.compared, x)
         report = _estimate(run, y, before)
     if len(grid.compared) > len(grid.t) or any(a is not b for a, b in zip(x, grid.x, strict=True)):
         y = run.output.values(grid.elapsed, grid.x)
     y[:, :, grid.elapsed > report["trusted"][0]] = np.nan
+    run.output.again = functools.partial(_again, equation, grid, options, basis)
     return Outcome(y, report, [Part(EVERY, run.output)], report["status"][0] == SOLVED)
 
 
@@ -80,5 +130,6 @@ def _is_last(run: Run, entry: np.void) -> bool:
     if run.level == 0:
         return False
     is_far_off = run.level > 1 and entry["error"] > FAR_OFF * run.options.tol
-    is_at_a_limit = run.status in (ILL_POSED, EXHAUSTED, TOO_FINE) or run.tol <= MIN_LOCAL_TOL
+    limits = ILL_POSED, EXHAUSTED, TOO_FINE, DEGENERATE, UNDETERMINED
+    is_at_a_limit = run.status in limits or run.tol <= MIN_LOCAL_TOL
     return not entry["refine"] or is_far_off or is_at_a_limit

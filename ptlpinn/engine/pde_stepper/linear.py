@@ -5,6 +5,8 @@ eigenvectors of the integration matrix, and for a correction, which hides their 
 
 The features cannot follow a free motion exp(λt) that is much faster than the step. Its amplitude
 shows in the last head, so it is read off there, and advanced exactly instead.
+
+On a mesh λ is a sparse matrix. The solve is the same, but has no single modes to advance exactly.
 """
 
 from __future__ import annotations
@@ -27,6 +29,7 @@ from ..jit.lanes import (
     store,
     store_two,
 )
+from .shifted import Shifted
 
 FAST = 5.0  # |λ|h above which the features miss a mode's free motion, so it is advanced exactly
 DEAD = 1e-14  # of the field. A free motion that has decayed below this is not worth its exponential
@@ -186,9 +189,51 @@ class ShortSolve:
         heads[0] = start - amplitudes
         slope = _times(self.basis.start_slope[None], smooth)[0]
         residual = self.exponents * heads[0] + self.h * first - slope
-        errors = [
-            heads[-1] / HEAD_OVER_ERROR,
-            heads[-2] / PREVIOUS_HEAD_OVER_ERROR,
-            residual / (RESIDUAL_OVER_ERROR + STIFF_RESIDUAL * np.abs(self.exponents)),
-        ]
-        return Motion(heads, amplitudes, self.exponents), np.array(errors)
+        residual /= RESIDUAL_OVER_ERROR + STIFF_RESIDUAL * np.abs(self.exponents)
+        return Motion(heads, amplitudes, self.exponents), _errors(heads, residual)
+
+
+def _errors(heads: np.ndarray, by_residual: np.ndarray) -> np.ndarray:
+    return np.array(
+        [heads[-1] / HEAD_OVER_ERROR, heads[-2] / PREVIOUS_HEAD_OVER_ERROR, by_residual]
+    )
+
+
+class SparseSolve:
+    """Factorised for z' = Jz + f, on steps of one size. Its methods are those of `ShortSolve`."""
+
+    def __init__(self, basis: ShortBasis, jacobian: Shifted, h: float) -> None:
+        self.basis, self.jacobian, self.h = basis, jacobian.matrix, h
+        real, imaginary = basis.eigenvalues.reshape(2, -1)
+        self._solve = jacobian.factorised(-h * (real + 1j * imaginary))
+
+    def _slopes(self, z: np.ndarray, forcing: np.ndarray) -> np.ndarray:
+        """By the share of the step, with a row for each point."""
+        rows = z.reshape(len(z), -1)
+        return self.h * ((self.jacobian @ rows.T).T + forcing.reshape(rows.shape))
+
+    def improved(
+        self, increments: np.ndarray, start: np.ndarray, forcing: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """z - z(0) on the features, corrected to the solution for this forcing, and z itself."""
+        basis, old = self.basis, increments.real
+        residual = basis.integrate.T @ self._slopes(start + old, forcing) - old.reshape(POINTS, -1)
+        parts = basis.to_modes.T @ residual
+        solved = self._solve(parts[:LANES] + 1j * parts[LANES:])
+        new = old + (basis.from_modes.T @ np.vstack([solved.real, solved.imag])).reshape(old.shape)
+        return new, start + new
+
+    def motion(
+        self, increments: np.ndarray, start: np.ndarray, first: np.ndarray
+    ) -> tuple[Motion, np.ndarray]:
+        """The solution, and three measures of its error. `first` is the forcing at the start."""
+        heads = (self.basis.fit.T @ increments.reshape(POINTS, -1)).reshape(increments.shape)
+        heads[0] = start
+        slope = self.basis.start_slope @ increments.reshape(POINTS, -1)
+        # The real eigenvalue is near STIFF_RESIDUAL / RESIDUAL_OVER_ERROR, so its factors serve.
+        residual = self._solve(
+            np.eye(LANES, 1, dtype=complex) * (self._slopes(start[None], first) - slope)
+        )[0].real
+        none = np.zeros(start.shape)
+        by_residual = residual.reshape(start.shape) / RESIDUAL_OVER_ERROR
+        return Motion(heads, none, none), _errors(heads, by_residual)

@@ -10,17 +10,21 @@ from __future__ import annotations
 import numpy as np
 
 from ..bases.axes import Periodic
-from ..bases.space import TAIL_SHARE, Space, grid_points, space_time
-from ..grid import Grid
+from ..bases.mesh import Mesh
+from ..bases.space import TAIL_SHARE, Space
+from ..grid import Grid, grid_points
 from ..jit.threads import check_cancelled
 from ..outcome import ILL_POSED, SINGULAR, SOLVED, TIME_SLACK, TINY, TOO_FINE
-from ..tracing.evaluate import tabulate
 from ..tracing.field_equation import FieldEquation
-from ..tracing.graph import TIME, X, Y
-from . import resolution
-from .dense_output import DenseOutput
+from . import data, resolution
+from .dense_output import SAME_OUTPUT_TIME, DenseOutput
+from .diffusion import Diffusion
+from .growth import ripple_growth
+from .jumps import unseen_changes
+from .layout import Layout
+from .on_mesh import MeshStepper
+from .on_modes import ModalStepper
 from .step import Solved, Stepper
-from .stiffness import is_ill_posed, stiffness
 
 TIGHTENING = 0.1  # of the local tolerance, from one run to the next
 ROUGH_LOOSENING = 3  # a rough field's error falls slowly with its points, so they tighten this less
@@ -29,21 +33,18 @@ FINER_THAN_BEFORE = 1.2  # on a periodic axis, or two runs could share an error
 # bounded axis or in two dimensions, where each point costs more.
 SMOOTH_POINTS, SMOOTH_POINTS_ELSEWHERE = 200, 120
 SETTLING_TIME = 1 / 32  # of the span at most, so that few output times do not leave a jump unseen
-SAME_OUTPUT_TIME = 1e-9  # an output time this close after a jump is the jump's own, as it was found
 FAINT = 1e-5  # a ripple above this is kept at any tolerance, since it may seed an instability
+FAINTEST = 1e-12  # and where the run before has shown that it would, down to this, above rounding
 # A field that starts at zero has an absolute tolerance: this share of the largest field, and far
 # less once an earlier run has shown its own peak.
 FIRST_SCALE, LEAST_SCALE = 1e-6, 1e-10
-# The equation's data are resolved to this share of the tolerance, but never to less than the second
-# number, at up to so many output times in one dimension and in two.
-DATA_SHARE, MIN_DATA_TOL, DATA_TIMES = 0.1, 1e-9, (200, 10)
-ARBITRARY_STATE = 0.618  # at which the data are looked at. No usual term vanishes there
-SHIFT_DRIFT = 0.1  # of a stiff coefficient, after which it pays to factorise again
+# The equation's data are resolved to this share of the tolerance, but to no less than the second.
+DATA_SHARE, MIN_DATA_TOL = 0.1, 1e-9
 # A periodic axis shrinks if its tails are below the first share of their limit, and all of the
 # upper half of its modes below the second.
 SHRINK_TAILS, SHRINK_UPPER_HALF = 0.1, 0.5
-UNDAMPED = 1e-6  # a decay of less, over the time that matters, damps nothing
 RINGING_GROWTH = 2.5  # of an undamped wave's elements, past which they are chasing their own waves
+TAIL_OF_A_RIPPLE = 5  # a ripple's tails would explain a miss of about this many times its size
 SINGULAR_GROWTH = 1e3  # a field that has grown more when its modes run out is taken to blow up
 
 Excess = list[np.ndarray]  # the tails along each axis, over what is allowed
@@ -65,6 +66,7 @@ class Refinement:
         self,
         equation: FieldEquation,
         grid: Grid,
+        layout: Layout,
         output: DenseOutput,
         tol: float,
         level: int,
@@ -77,8 +79,19 @@ class Refinement:
         self.first_settled: float = 0.0  # and when the initial profile must
         self.peaks = self.first_peaks = np.zeros(len(self.model.slope))
         self.tol = tol * ROUGH_LOOSENING**level if coarser and coarser.first_settled else tol
-        space = resolution.coarsest(self.model.structure, level)
-        self.stepper = Stepper(equation, space, output.basis, np.zeros(0))
+        self.e_folds: float = coarser.e_folds if coarser else 0.0  # by which a ripple may grow
+        if coarser and coarser.status == SOLVED:
+            self.e_folds = max(self.e_folds, ripple_growth(equation, coarser.output, grid.t0))
+        self._seed_tol = max(self.tol * np.exp(-self.e_folds), min(self.tol, FAINTEST))
+        self._diffusion = Diffusion(equation, grid)
+        before = coarser.output.steps[0].modes.space if coarser and coarser.output.steps else None
+        space = resolution.coarsest(self.model.structure, layout, level, before)
+        self.stepper: Stepper = (
+            MeshStepper(equation, space, output.basis)
+            if isinstance(space, Mesh)
+            else ModalStepper(equation, space, output.basis, np.zeros(0))
+        )
+        self._places, self._wait = self.model.compared_places(grid), 0.0
         self._least, self._first_size = space.node_shape, space.size
 
     @property
@@ -102,37 +115,39 @@ class Refinement:
     ) -> Excess:
         """That of these modes, once rough data have settled."""
         t = self.grid.t0 + elapsed - TIME_SLACK * elapsed  # before any jump that ends a step here
-        if self.settled > elapsed:
-            modes = self.stepper.drifted(modes, t, self.settled - elapsed)
         shown, allowed = list(self.model.shown), self.tol * self.scale(sizes)[:, None]
-        tails = self.space.tails(self.stepper.coefficients(modes, t), share)
-        return [(tail / allowed)[shown].max(axis=0) for tail in tails]
+        weights = resolution.corner_weights(self.space, self._places)
+
+        def of(modes: np.ndarray) -> Excess:
+            coefficients = self.stepper.coefficients(modes, t)
+            tails = self.space.tails(coefficients, share, weights)
+            found = [(tail / allowed)[shown].max(axis=0) for tail in tails]
+            if not self.model.steep:
+                return found
+            unseen = unseen_changes(self.stepper, coefficients, t)
+            return list(map(np.maximum, found, (change / self.tol for change in unseen)))
+
+        if self.settled <= elapsed:
+            return of(modes)
+        if not isinstance(self.space, Mesh):
+            return of(self.stepper.drifted(modes, t, self.settled - elapsed))
+        # A mesh drifts by diffusion alone, which leaves layers of its own at the ends. So it takes
+        # the whole wait, to keep them wide, and can only excuse a tail.
+        if worst(own := of(modes)) <= self._seed_tol / self.tol:
+            return own
+        return list(map(np.minimum, own, of(self.stepper.drifted(modes, t, self._wait))))
 
     def resolve_data(self) -> None:
         """Refine until the nodes see all that the equation shows at the user's points."""
-        model, axes, t = self.model, self.space.axes, self.grid.t
-        in_equation = not model.hiding().isdisjoint((X, Y)) or model.can_alias()
-        if not in_equation and len(axes) == 1:  # there the initial profile is integrated
+        axes, in_equation = self.space.axes, data.can_hide_in_space(self.model)
+        if not in_equation and len(axes) == 1:
             return
-        x = tuple(map(np.union1d, self.grid.x, map(resolution.off_grid, axes)))
-        program = model.slope_program
-        timed = TIME in model.graph.needed(model.slope)
-        t = t[:: -(-len(t) // DATA_TIMES[len(x) - 1])] if timed else t[:1]
-
-        def data(points: np.ndarray) -> np.ndarray:
-            found = [self.output.profile.initial(points)] if len(x) == 2 else []
-            if in_equation:
-                states = np.full(
-                    (1, len(program.inputs), len(t) * points.shape[1]), ARBITRARY_STATE
-                )
-                where = space_time(t, points, time_first=True)
-                values = tabulate(program, self.equation.parameters, where, states)
-                found.append(np.nan_to_num(values, posinf=0, neginf=0).reshape(-1, points.shape[1]))
-            return np.concatenate(found)
-
-        wanted, tol = data(grid_points(x)), np.clip(DATA_SHARE * self.tol, MIN_DATA_TOL, FAINT)
+        x = tuple(map(np.union1d, self._places, map(resolution.off_grid, axes)))
+        rows = data.as_functions(self.equation, self.output.profile, self.grid)
+        wanted, tol = rows(grid_points(x)), np.clip(DATA_SHARE * self.tol, MIN_DATA_TOL, FAINT)
+        tol = min(tol, self._seed_tol) if self.e_folds else tol
         while True:
-            excess = resolution.overlooked(self.space, data(self.space.points), wanted, x, tol)
+            excess = resolution.overlooked(self.space, rows(self.space.points), wanted, x, tol)
             if worst(excess) <= 1 or not (finer := resolution.refined(self.space, excess)):
                 break
             self._use(finer)
@@ -141,16 +156,25 @@ class Refinement:
 
     def start(self) -> np.ndarray:
         """The initial modes, on a space that resolves them. Any solved steps are dropped."""
-        self.output.steps, self.settled = [], self.first_settled
+        self.output.steps, self.output.unsettled = [], {}
+        # Hardly any start meets the conditions to all orders, and a mesh has no exact fast motion.
+        if self.first_settled or (isinstance(self.space, Mesh) and self.stepper.damps()):
+            self.mark_rough(0.0)
+        else:
+            self.settled = 0.0
+        self.first_settled = self.settled
         self._use(self._finer_than_before(self.space, 0.0))
         while True:
             check_cancelled()
             space = self.space
             modes = np.zeros((len(self.peaks), space.size), space.dtype)
             modes[: self.model.structure.fields] = space.project(self.output.profile)
-            self.peaks = self.first_peaks = self._initial_peaks(modes)
+            values = space.values(self.stepper.coefficients(modes, self.grid.t0))
+            at_the_ends = data.peaks_at_the_ends(self.stepper, self.grid)
+            self.peaks = self.first_peaks = np.maximum(np.abs(values).max(axis=1), at_the_ends)
             self.linearise(modes, 0.0)
-            excess = self.excess(modes, 0.0, self.peaks)
+            stricter = self.tol / self._seed_tol
+            excess = [stricter * over for over in self.excess(modes, 0.0, self.peaks)]
             if worst(excess) <= 1 and len(excess) == 1:
                 excess = self._left_out(modes)
             if worst(excess) <= 1:
@@ -168,39 +192,45 @@ class Refinement:
 
     def _left_out(self, modes: np.ndarray) -> Excess:
         coefficients, (x,) = self.stepper.coefficients(modes, self.grid.t0), self.grid.x
-        found = resolution.left_out(self.space, coefficients, self.output.profile, x)
-        allowed = min(self.tol, FAINT) * self.scale(self.peaks)[: len(found), None]
-        return [(found / allowed).max(axis=0)]
-
-    def _initial_peaks(self, modes: np.ndarray) -> np.ndarray:
-        values = self.space.values(self.stepper.coefficients(modes, self.grid.t0))
-        peaks = np.abs(values).max(axis=1)
-        if (ends := self.stepper.ends(self.grid.t[:1])) is None:
-            return peaks
-        domain = self.model.structure.domain
-        is_value = ~np.array([axis.neumann or (True, True) for axis in domain])
-        return np.maximum(peaks, np.where(is_value, np.abs(ends[0]), 0).max(axis=(1, 2)))
+        missed, explained = resolution.left_out(self.space, coefficients, self.output.profile, x)
+        scale = self.scale(self.peaks)[: len(missed), None]
+        excess = ((missed - explained) / (min(self._seed_tol, FAINT) * scale)).max(axis=0)
+        (axis,) = self.space.axes
+        if self.equation.time_order < 2 or isinstance(axis, Periodic):
+            return [excess]
+        # The tails of a wave's velocity are not watched, so what it misses counts as it moves u.
+        duration, longest = data.crossing_times(self.equation, axis, self.grid.span)
+        size = max(scale[0, 0], self.peaks[1] * longest, TINY)
+        if self.coarser is not None and self.coarser.status == SOLVED:
+            size = max(self.coarser.peaks[0], TINY)
+        moved = np.maximum(missed[1], explained[1] / TAIL_OF_A_RIPPLE) * duration
+        return [np.maximum(excess, moved / (self.tol * size))]
 
     def mark_rough(self, elapsed: float) -> None:
         """Take the data to be rough at this time."""
         following = self.grid.compared[self.grid.compared > elapsed * (1 + SAME_OUTPUT_TIME)][:1]
         wait = min([*(following - elapsed), SETTLING_TIME * self.grid.span])
-        if (self.stepper.rates.real * wait < -UNDAMPED).any():  # later runs leave less to diffusion
+        if self.stepper.damps(wait):  # later runs leave less to diffusion
             wait *= TIGHTENING ** max(self.level - 1, 0)
-        self.settled = elapsed + wait
+        self.settled, self._wait = elapsed + wait, wait
+        if isinstance(self.space, Mesh) and self.stepper.damps():
+            self.output.unsettled[elapsed] = self.settled
 
     def linearise(self, modes: np.ndarray, elapsed: float) -> None:
-        """Move the middle of each stiff term's range of coefficients into the operator."""
-        terms, own = list(self.model.structure.terms), self.equation.operator[0].tolist()
-        stiff, shift, t = stiffness(self.equation), self.stepper.shift, self.grid.t0 + elapsed
-        if stiff is not None:
-            middle, least = stiff.coefficients(self.stepper.at_nodes(stiff.program, modes, t))
-            if len(shift) == 0 or (np.abs(middle - shift) > SHIFT_DRIFT * np.abs(middle)).any():
-                self.stepper = Stepper(self.equation, self.space, self.output.basis, middle)
-            terms, own = terms + stiff.terms, own + least.tolist()
-        has_changed = stiff is not None or not elapsed
-        if has_changed and is_ill_posed(self.model, terms, own, self.grid.span):
+        """Bring the stepper's operator up to date, or end an ill-posed run."""
+        errors, is_rough = self.tol * self.peaks, elapsed <= self.first_settled
+        if (
+            stepper := self._diffusion.watch(self.stepper, modes, elapsed, errors, is_rough)
+        ) is None:
             raise Ended(ILL_POSED)
+        self.stepper = stepper
+
+    def end(self, status: int) -> None:
+        """Keep why the run ended."""
+        self.status = self._diffusion.cause(status, self._has_grown())
+
+    def _has_grown(self) -> bool:
+        return self.peaks.max() > SINGULAR_GROWTH * self.first_peaks.max()
 
     def next_space(self, solved: Solved, excess: Excess, elapsed: float, h: float) -> Space | None:
         """For the next step: finer if the tails near their limit, and coarser if far below."""
@@ -210,7 +240,7 @@ class Refinement:
         can_shrink = any(isinstance(axis, Periodic) for axis in space.axes)
         if can_shrink and worst(excess) < SHRINK_TAILS and elapsed >= self.settled:
             wider = self.excess(solved.modes, elapsed, solved.sizes, share=1 / 2)
-            negligible = min(SHRINK_UPPER_HALF, FAINT / self.tol)
+            negligible = min(SHRINK_UPPER_HALF * self._seed_tol, FAINT) / self.tol
             counts = [
                 max(count / resolution.GROWTH, least) if over.max() < negligible else count
                 for count, least, over in zip(space.node_shape, self._least, wider, strict=True)
@@ -244,14 +274,12 @@ class Refinement:
         Halving an element sets off fast waves the size of its tail. Where nothing damps those they
         are tails in their turn, and would call for ever more elements.
         """
-        rates, axes = self.stepper.rates, self.space.axes
-        is_undamped = rates.real.min() > -UNDAMPED * np.abs(rates).max()
+        axes, is_undamped = self.space.axes, not self.stepper.damps()
         is_bounded = not all(isinstance(axis, Periodic) for axis in axes)
         return is_undamped and is_bounded and self.space.size > RINGING_GROWTH * self._first_size
 
     def _use(self, space: Space | None) -> None:
         if space is None:
-            has_grown = self.peaks.max() > SINGULAR_GROWTH * self.first_peaks.max()
-            raise Ended(SINGULAR if self.output.steps and has_grown else TOO_FINE)
+            raise Ended(SINGULAR if self.output.steps and self._has_grown() else TOO_FINE)
         if space is not self.space:
-            self.stepper = Stepper(self.equation, space, self.output.basis, self.stepper.shift)
+            self.stepper = self.stepper.on(space)

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 
-from ..bases.axes import Axis, Periodic, bounded
+from ..bases.axes import Axis, Periodic
+from ..bases.elements import NARROWEST, Cuts, Elements, Nodal, bounded, nodal
+from ..bases.mesh import Mesh, mesh
 from ..bases.profiles import Profile
-from ..bases.space import Space, grid_points
-from ..grid import scattered
+from ..bases.space import Space
+from ..grid import Places, grid_points, scattered
 from ..tracing.field_equation import Structure
+from .jumps import SAME_PLACE
+from .layout import Layout
 
 # The most points on an axis, in one dimension and in two. Past them a step takes seconds.
-MOST_PERIODIC, MOST_BOUNDED = (16384, 512), (1500, 400)
+MOST_PERIODIC, MOST_BOUNDED, MOST_ON_A_MESH = (16384, 512), (1500, 400), (1500, 100)
 # A run starts with these many points on a periodic axis, and this degree on a bounded one. Each
 # later run adds the second number of the pair, so that no two have the same points.
 FIRST_POINTS, MORE_POINTS = 24, 6
 FIRST_DEGREE, MORE_DEGREE = 12, 4
+PLANE_MESH_DEGREE, MORE_PLANE_MESH_DEGREE = 8, 2  # since its factors fill in as the degree rises
 GROWTH, FAR_TOO_COARSE = 1.4, 100  # a periodic axis grows this much, or doubles past that excess
-NARROWEST = 1e-7  # element, as a share of the axis. Its second derivative is then all rounding
 GIBBS = 15  # the most that a space misses of a jump, over the jump's tail
 LOCAL = 2.5  # a jump's tail peaks at more than this times its mean, and a ripple's does not
 OFF_GRID_POINTS = 12  # enough for their median to be typical
@@ -27,18 +32,69 @@ OFF_GRID_POINTS = 12  # enough for their median to be typical
 # element are sparser in its middle, so it needs more.
 PERIODIC_DENSITY, BOUNDED_DENSITY = 2, 3
 REFINE = 2.0  # an excess that asks for one refinement
+# A corner is singular where its data disagree, and has tails however small its element is. They
+# count as that element's size over the distance to the nearest output point, to this power. The
+# distance is at most the second number times the shorter side, and one below the third is none.
+CORNER_POWER, CORNER_REACH, AT_THE_CORNER = 16, 1 / 32, 1e-7
+SPILLED = 1e-3  # of its tail, at most, is what a singular element shows in its neighbours
 
 
-def coarsest(structure: Structure, level: int) -> Space:
-    """Where run number `level` starts."""
-    periodic = [k for k, interval in enumerate(structure.domain) if interval.neumann is None]
-    axes: list[Axis] = [
-        Periodic(interval, FIRST_POINTS + MORE_POINTS * level, k == periodic[-1])
-        if interval.neumann is None
-        else bounded(interval, interval[:2], FIRST_DEGREE + MORE_DEGREE * level)
-        for k, interval in enumerate(structure.domain)
-    ]
-    return Space(structure, axes)
+def _joined(structure: Structure, axes: list[Axis]) -> Space:
+    on_mesh = [axis for axis in axes if isinstance(axis, Nodal)]
+    return mesh(structure, *on_mesh) if on_mesh else Space(structure, axes)
+
+
+def _modal(structure: Structure, k: int, cuts: Cuts, count: int) -> Axis:
+    if cuts.interval.periodic:
+        return Periodic(
+            cuts.interval, count, not any(a.periodic for a in structure.domain[k + 1 :])
+        )
+    return bounded(cuts, structure.shared_conditions(k))
+
+
+def coarsest(
+    structure: Structure, layout: Layout, level: int, before: Space | None = None
+) -> Space:
+    """Where run number `level` starts. A mesh keeps the elements of the run `before`."""
+    degree = FIRST_DEGREE + MORE_DEGREE * level
+    if layout.is_mesh and len(structure.domain) == 2:
+        degree = PLANE_MESH_DEGREE + MORE_PLANE_MESH_DEGREE * level
+    axes: list[Axis] = []
+    for k, (interval, breaks) in enumerate(zip(structure.domain, layout.breaks, strict=True)):
+        cuts = Cuts(interval, (interval.low, *breaks, interval.high), degree, breaks)
+        if isinstance(before, Mesh):
+            cuts = before.nodal[k].cuts._replace(degree=degree)
+        count = FIRST_POINTS + MORE_POINTS * level
+        axes.append(nodal(cuts) if layout.is_mesh else _modal(structure, k, cuts, count))
+    return _joined(structure, axes)
+
+
+def with_modes(structure: Structure, space: Space | None) -> Space:
+    """A space of modes that is about as fine as this one."""
+    if space is None:
+        return coarsest(structure, Layout(((),) * len(structure.domain), False), 0)
+    if not isinstance(space, Mesh):
+        return space
+    return Space(
+        structure, [_modal(structure, k, a.cuts, 2 * a.modes) for k, a in enumerate(space.nodal)]
+    )
+
+
+def corner_weights(space: Space, x: Places) -> list[np.ndarray]:
+    """For `Space.tails` on a rectangle, whose corners include those that its breaks make."""
+    axes = [axis for axis in space.axes if isinstance(axis, Elements)]
+    if len(axes) < 2:
+        return []
+    side = min(axis.edges[-1] - axis.edges[0] for axis in axes)
+    cells = np.ones([len(axis.edges) - 1 for axis in axes])
+    for corner in itertools.product(*([*a.interval[:2], *a.cuts.breaks] for a in axes)):
+        distances = np.maximum.outer(*(np.abs(a - b) for a, b in zip(x, corner, strict=True)))
+        nearest = distances[distances > AT_THE_CORNER * side].min(initial=CORNER_REACH * side)
+        offsets = (np.abs(axis.edges - place) for axis, place in zip(axes, corner, strict=True))
+        farthest = np.maximum.outer(*(np.maximum(each[:-1], each[1:]) for each in offsets))
+        cells = np.minimum(cells, (farthest / nearest) ** CORNER_POWER)
+    first, second = (axis.edges[1:-1].searchsorted(axis.nodes) for axis in axes)
+    return [cells[:, second], cells[first].T]
 
 
 def refined(space: Space, excess: list[np.ndarray]) -> Space | None:
@@ -57,14 +113,15 @@ def refined(space: Space, excess: list[np.ndarray]) -> Space | None:
             count = math.ceil(axis.count * (GROWTH if over[0] < FAR_TOO_COARSE else 2))
             axes.append(Periodic(axis.interval, min(count, most), axis.half))
         else:
-            widths = np.diff(axis.edges)
-            too_many = (
-                len(axis.nodes) + axis.degree * (over > 1).sum() > MOST_BOUNDED[len(excess) - 1]
-            )
+            widths, padded = np.diff(axis.edges), np.pad(over, 1)
+            if len(excess) == 2:
+                over = np.where(over > SPILLED * np.maximum(padded[:-2], padded[2:]), over, 0)
+            most = (MOST_ON_A_MESH if isinstance(axis, Nodal) else MOST_BOUNDED)[len(excess) - 1]
+            too_many = axis.modes + axis.degree * (over > 1).sum() > most
             if too_many or widths[over > 1].min() < NARROWEST * widths.sum():
                 return None
             axes.append(axis.halved(over > 1))
-    return Space(space.structure, axes)
+    return _joined(space.structure, axes)
 
 
 def with_counts(space: Space, counts: list[float]) -> Space:
@@ -94,10 +151,12 @@ def _ripple(space: Space, coefficients: np.ndarray, missed: np.ndarray) -> np.nd
     return np.median(missed, axis=1) - GIBBS * np.where(is_local, means, 0).sum(axis=0)
 
 
-def left_out(space: Space, coefficients: np.ndarray, profile: Profile, x: np.ndarray) -> np.ndarray:
-    """On an interval, what a profile has beyond the modes that its tails give no sign of.
+def left_out(
+    space: Space, coefficients: np.ndarray, profile: Profile, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """On an interval, what a profile has beyond the modes, and how much of it its tails explain.
 
-    That is a ripple which is finer than all of them. The result is (fields, elements).
+    The rest is a ripple which is finer than all of them. Each is (fields, elements).
     """
     (axis,) = space.axes
     low, high, _ = axis.interval
@@ -108,10 +167,10 @@ def left_out(space: Space, coefficients: np.ndarray, profile: Profile, x: np.nda
     tails = GIBBS * space.tails(coefficients)[0][: len(wanted)]
     if isinstance(axis, Periodic):
         ripple = _ripple(space, coefficients[: len(wanted)], missed[:, len(sets[0]) :])
-        return np.maximum(missed.max(axis=1) - tails[:, 0], ripple)[:, None]
+        return np.maximum(missed.max(axis=1), ripple + tails[:, 0])[:, None], tails
     most = np.zeros(tails.shape)
     np.maximum.at(most, np.s_[:, axis.edges[1:-1].searchsorted(x)], missed)  # type: ignore[arg-type]
-    return most - tails
+    return most, tails
 
 
 def overlooked(
@@ -124,7 +183,8 @@ def overlooked(
     For a ripple they must become closer still.
     """
     coefficients = space.coefficients(space.analyse(nodal)[:, None], None, extrapolate=True)[:, 0]
-    gaps, allowed = np.abs(space.at(coefficients, x) - wanted), tol * np.abs(wanted).max(axis=1)
+    found = space.interpolated(nodal, x) if isinstance(space, Mesh) else space.at(coefficients, x)
+    gaps, allowed = np.abs(found - wanted), tol * np.abs(wanted).max(axis=1)
     missed = (gaps > allowed[:, None]).any(axis=0).reshape([len(points) for points in x])
     is_periodic = all(isinstance(axis, Periodic) for axis in space.axes)
     off = grid_points(list(map(np.isin, x, map(off_grid, space.axes)))).all(axis=0)
@@ -133,6 +193,9 @@ def overlooked(
     for k, (axis, points) in enumerate(zip(space.axes, x, strict=True)):
         where = np.moveaxis(missed, k, 0).reshape(len(points), -1).any(axis=1)
         spacing = np.median(np.diff(points))
+        if isinstance(axis, Elements):  # a point on a break has the value of either side
+            offsets = np.abs(np.subtract.outer(points, axis.cuts.breaks))
+            where &= (offsets > SAME_PLACE * np.abs(axis.edges).max()).all(axis=1)
         if isinstance(axis, Periodic):
             is_coarse = where.any() and axis.length / axis.count > spacing / PERIODIC_DENSITY
             excess.append(np.array([REFINE if is_coarse or has_ripple else 0.0]))

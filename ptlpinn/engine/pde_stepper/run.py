@@ -4,18 +4,33 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..bases.mesh import Mesh
 from ..bases.short import PROBE_OVER_ERROR
 from ..bases.space import Space
 from ..grid import Grid
 from ..jit.threads import check_cancelled
 from ..ode_stepper.run import switch_times
-from ..outcome import EXHAUSTED, SINGULAR, TIME_SLACK, TINY, TOO_FINE, UNDEFINED, Options
+from ..outcome import (
+    DEGENERATE,
+    EXHAUSTED,
+    SINGULAR,
+    TIME_SLACK,
+    TINY,
+    TOO_FINE,
+    UNDEFINED,
+    UNDETERMINED,
+    Options,
+)
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
 from . import resolution
 from .dense_output import DenseOutput, Step
+from .growth import fastest_growth
+from .inflow import fault_at_the_ends
+from .jumps import FluxCheck
+from .layout import Layout
 from .refinement import TIGHTENING, Ended, Refinement, worst
-from .step import Solved
+from .step import Solved, Stepper
 
 FIRST_TOL = 0.3  # the first run's local tolerance, over tol. A field's errors mostly decay
 MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
@@ -24,6 +39,8 @@ MAX_EXCESS = 3  # a step whose last modes are this far over that is solved again
 MAX_STEPS = 20_000  # each keeps all its modes, so this bounds the memory
 
 FIRST_STEP = 1 / 16  # of the span
+SHARE_OF_SETTLING = 0.45  # a longer first step leaves its fast modes no time to die away
+FIRST_E_FOLDS = 4  # at most, on a mesh. A far longer implicit step would damp a growing seed
 # The next step is h · safety · error^(-1/order), between two factors. After a rejection each is
 # more cautious. They mean what they do in `ode_stepper/control.py`.
 SAFETY, ORDER, MIN_FACTOR, MAX_FACTOR = 0.9, 12, 0.7, 3
@@ -31,6 +48,7 @@ REJECTED_SAFETY, REJECTED_ORDER, REJECTED_MIN_FACTOR, REJECTED_MAX_FACTOR = 0.8,
 DIVERGED_FACTOR = 0.4  # after an iteration that failed, which leaves no error to go by
 BEST_ITERATIONS, ITERATION_EXPONENT = 17, 1.5  # a longer step takes more, a shorter hardly fewer
 MISSED_ERROR = 1e3  # stands for the error of a step that missed a feature between its points
+NUDGE = 1e-6  # of a field. Steps that cannot cross a jump bring it at least this near
 STRETCH = 1.1  # a step may grow this much to reach a stop
 # Sizes are quantised to powers of √2, so that few factorisations serve. They round up within the
 # first share of such a power, and each run shifts them by the second, so no two share their steps.
@@ -54,6 +72,7 @@ class Run:
         equation: FieldEquation,
         grid: Grid,
         options: Options,
+        layout: Layout,
         output: DenseOutput,
         level: int,
         coarser: Run | None,
@@ -61,15 +80,16 @@ class Run:
         self.equation, self.model, self.grid = equation, equation.model, grid
         self.options, self.output, self.level, self.coarser = options, output, level, coarser
         self.tol = max(FIRST_TOL * options.tol * TIGHTENING**level, MIN_LOCAL_TOL)
-        self.elapsed = 0.0
+        self.elapsed, self._check_fluxes = 0.0, FluxCheck(options.tol)
+        self._checked: Stepper | None = None  # the last whose ends were found in order
         earlier = coarser.refinement if coarser else None
         self.refinement: Refinement = Refinement(
-            equation, grid, output, TAIL_TOL * self.tol, level, earlier
+            equation, grid, layout, output, TAIL_TOL * self.tol, level, earlier
         )
         try:
             self._step_to_the_end()
         except Ended as ended:
-            self.refinement.status = ended.args[0]
+            self.refinement.end(ended.args[0])
         self.coarser = self.refinement.coarser = None  # which frees its steps
 
     @property
@@ -81,6 +101,14 @@ class Run:
         grid, refinement, stops = self.grid, self.refinement, self._stops()
         refinement.resolve_data()
         modes, wanted, was_rejected = refinement.start(), FIRST_STEP * grid.span, False
+        first = refinement.stepper.coefficients(modes, grid.t0)
+        self._check_posing(first, 0.0)
+        if isinstance(refinement.space, Mesh):
+            stepper = refinement.stepper
+            smooth = stepper.drifted(modes, grid.t0, refinement.settled)
+            growth = fastest_growth(stepper, stepper.coefficients(smooth, grid.t0), grid.t0)
+            wanted = min(wanted, FIRST_E_FOLDS / max(growth, TINY))
+            wanted = min(wanted, SHARE_OF_SETTLING * refinement.settled or wanted)
         under_resolved: Step | None = None  # the same step, as solved on too few modes
         while self.elapsed < grid.span:
             check_cancelled()
@@ -96,6 +124,11 @@ class Run:
             if solved is None or error > 1:  # rejected in time
                 factor = DIVERGED_FACTOR if solved is None else _factor_if_rejected(error)
                 wanted, was_rejected = h * factor, True
+                if solved is None:  # perhaps because a field is about to cross a jump in its flux
+                    t = grid.t0 + self.elapsed
+                    for nudge in (1 - NUDGE, 1 + NUDGE):
+                        nudged = refinement.stepper.coefficients(nudge * modes, t)
+                        self._check_fluxes(refinement.stepper, nudged, t)
                 self._abort_if_stuck(wanted, undefined=solved is None and not np.isfinite(error))
                 continue
             step = Step(self.elapsed, h, refinement.stepper.modes, solved.motion, solved.ends)
@@ -105,6 +138,7 @@ class Run:
                 wanted, under_resolved = h, step
                 continue
 
+            self._check_posing(solved.coefficients, h)
             self.output.steps.append(step)
             self.elapsed = end
             refinement.peaks = np.maximum(refinement.peaks, solved.sizes)
@@ -114,7 +148,8 @@ class Run:
             wanted, was_rejected = h * _factor(error, solved.iterations, was_rejected), False
             if end == stop:
                 wanted = max(wanted, planned)  # since the stop cut this step short
-                if self.model.ends_program is not None:  # the boundary data may jump here
+                # The boundary data may jump here, and on a mesh any jump sets off a fast motion.
+                if self.model.ends_program is not None or isinstance(refinement.space, Mesh):
                     refinement.mark_rough(end)
                     wanted = min(wanted, refinement.settled - end)  # so the tails are seen by then
             self._abort_if_stuck(wanted, undefined=False)
@@ -122,9 +157,20 @@ class Run:
             modes = self._change_space(solved.modes, space)
             refinement.linearise(modes, self.elapsed)
 
+    def _check_posing(self, coefficients: np.ndarray, h: float) -> None:
+        """Hold the fluxes and the conditions to what we can solve, on a step or at the start."""
+        stepper, t0 = self.refinement.stepper, self.grid.t0 + self.elapsed
+        t = t0 + h * np.clip(self.output.basis.nodes, TIME_SLACK, 1 - TIME_SLACK)
+        self._check_fluxes(stepper, coefficients, t[-1])
+        if stepper.is_linear and stepper is self._checked:  # so its coefficients are as they were
+            return
+        self._checked = stepper
+        if fault := fault_at_the_ends(stepper, coefficients, t, self.grid.span):
+            raise Ended(UNDETERMINED) if self.elapsed else ValueError(fault)
+
     def _stops(self) -> np.ndarray:
         grid, flips = self.grid, np.zeros(0)
-        if switches := self.model.switches_in_time():
+        if switches := self.model.switches_in(TIME):
             graph, parameters = self.model.graph, self.equation.parameters
             flips = grid.t0 + switch_times(graph, switches, parameters, grid, self.output.basis)
         return grid.stops(self.options.breakpoints, flips)
@@ -144,6 +190,8 @@ class Run:
     ) -> np.ndarray | None:
         """The modes at a step's points, from any earlier solve that covers it."""
         basis, space = self.output.basis, self.refinement.space
+        if self.refinement.stepper.is_linear:  # so its first iteration is exact
+            return None
         later = self.elapsed + h * basis.nodes[1:]
         if self.coarser and later[-1] <= self.coarser.elapsed * (1 + TIME_SLACK):
             found = self.coarser.output.modes_on(space, np.minimum(later, self.coarser.elapsed))
@@ -160,9 +208,8 @@ class Run:
         """The next step, and its error over the tolerance. None if its iteration failed."""
         grid, refinement, t0 = self.grid, self.refinement, self.grid.t0 + self.elapsed
         stepper, predicted = refinement.stepper, self._predicted(modes, h, under_resolved)
-        solved = stepper.solve(
-            modes, predicted, t0, h, refinement.scale(refinement.peaks), self.tol
-        )
+        scale, wait = refinement.scale(refinement.peaks), refinement.settled - self.elapsed - h
+        solved = stepper.solve(modes, predicted, t0, h, scale, self.tol, wait)
         if solved is None:
             return None, 0.0
         scale = refinement.scale(solved.sizes)
@@ -184,7 +231,7 @@ class Run:
         return self.refinement.start()
 
     def _abort_if_too_fine(self) -> None:
-        ran_out = self.coarser is not None and self.coarser.status == TOO_FINE
+        ran_out = self.coarser is not None and self.coarser.status in (TOO_FINE, DEGENERATE)
         if ran_out and self.refinement.space.size > CHEAP_MODES and self.output.steps:
             raise Ended(TOO_FINE)
 

@@ -1,4 +1,4 @@
-"""The terms of a PDE that act on its finest modes, and whether those modes stay bounded."""
+"""The terms of a PDE that act on its finest modes."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tracing.differentiate import tangent
-from ..tracing.field_equation import FieldEquation, FieldModel, LinearTerm, is_diagonal
+from ..tracing.field_equation import FieldEquation, LinearTerm, is_diagonal
 from ..tracing.fields import Derivative
 from ..tracing.graph import ZERO
 from ..tracing.program import Program, assemble
@@ -16,9 +16,7 @@ from ..tracing.program import Program, assemble
 # stays explicit is smaller than what is implicit, and the iteration contracts.
 OVERSHIFT = 0.1
 RIPPLE = 0.01  # of its range, by which a coarse grid can take a coefficient of diffusion below zero
-# A problem is ill-posed if growth is this much faster at the second wavenumber than at the first,
-# is more than the rounding of the fastest rate, and comes to this many e-folds over the span.
-WAVENUMBERS, FASTER, ROUNDING_RATE, E_FOLDS = np.array([1e5, 1e6]), 5, 1e-7, 10
+DEGENERATE = 1e-4  # a diffusion that falls to this share of its largest value has all but vanished
 
 
 class Stiffness(NamedTuple):
@@ -26,6 +24,11 @@ class Stiffness(NamedTuple):
 
     terms: list[LinearTerm]
     program: Program
+
+    @property
+    def diffuses(self) -> np.ndarray:
+        """Which terms are a second derivative of their equation's own field."""
+        return np.array([sum(d.orders) == 2 and k == d.field for k, d in self.terms])
 
     def coefficients(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From each term's coefficient at the nodes: a constant for the operator, and one by
@@ -37,8 +40,13 @@ class Stiffness(NamedTuple):
         middle = (low + high) / 2 + OVERSHIFT * (high - low) * np.sign(low + high)
         middle = np.where(orders, middle, values.mean(axis=1))
         # Diffusion must not be negative anywhere, beyond the ripples of a coarse grid.
-        diffuses = (orders == 2) & [term.equation == term.derivative.field for term in self.terms]
-        return middle, np.where(diffuses, low + RIPPLE * (high - low), middle)
+        return middle, np.where(self.diffuses, low + RIPPLE * (high - low), middle)
+
+    def vanishes(self, values: np.ndarray) -> bool:
+        """Whether a diffusion that depends on the fields is zero in places."""
+        own = values[self.diffuses]
+        is_zero = own.min(axis=1, initial=np.inf) <= DEGENERATE * own.max(axis=1, initial=0)
+        return bool(len(self.program.inputs) and is_zero.any())
 
 
 def stiffness(equation: FieldEquation) -> Stiffness | None:
@@ -78,22 +86,3 @@ def stiffness(equation: FieldEquation) -> Stiffness | None:
         )
 
     return model.cached("stiffness", build)
-
-
-def is_ill_posed(
-    model: FieldModel, terms: list[LinearTerm], coefficients: list[float], span: float
-) -> bool:
-    """Whether ever finer modes grow ever faster, as in the backward heat equation."""
-    domain, count = model.structure.domain, model.structure.fields
-    directions = np.array([[1]] if len(domain) == 1 else [[1, 0], [0, 1], [1, 1], [1, -1]])
-    k = WAVENUMBERS[:, None, None] * directions / [axis.high - axis.low for axis in domain]
-    matrices = np.zeros((*k.shape[:2], count, count), complex)
-    for (equation, derivative), coefficient in zip(terms, coefficients, strict=True):
-        symbol = ((1j * k) ** derivative.orders).prod(axis=2) / (
-            -(k**2).sum(axis=2)
-        ) ** derivative.inverses
-        matrices[:, :, equation, derivative.field] += coefficient * symbol
-    rates = np.linalg.eigvals(matrices)
-    (fine, finer), size = rates.real.max(axis=2), np.abs(rates[1]).max(axis=1)
-    grows = (finer > ROUNDING_RATE * size) & (finer * span > E_FOLDS)
-    return bool((grows & (finer > FASTER * fine)).any())

@@ -6,10 +6,10 @@ import functools
 
 import numpy as np
 
-from ..bases.axes import Bounded
 from ..bases.basis import Basis
+from ..bases.elements import Bounded
 from ..bases.modes import Modes
-from ..bases.space import space_time
+from ..grid import space_time
 from ..jit.kernels import Matrix, Tensor, Vector, kernel
 from ..outcome import TINY
 from ..tracing.equation import Perturbation
@@ -67,10 +67,12 @@ class FieldSolve:
     def linear(self, equation: FieldEquation, start: np.ndarray, driven: bool) -> np.ndarray:
         """The coefficients of each feature, for the solution without g."""
         model, forcing = equation.model, None
-        ends = model.ends_at(equation.parameters, self.t) if driven else None
+        ends = (
+            model.ends_at(equation.parameters, self.t, self.space.along_edges) if driven else None
+        )
         if ends is not None:
             forcing = self.modes.from_ends(ends)
-            ends = np.einsum("btfas,tw->bwfas", ends, self.basis.fit)
+            ends = np.einsum("btfasp,tw->bwfasp", ends, self.basis.fit)
         if driven and model.forcing_program is not None:
             f = tabulate(model.forcing_program, equation.parameters, self.points)
             f = self.space.analyse(np.moveaxis(f.reshape(*f.shape[:2], -1, len(self.t)), 3, 1))
@@ -142,10 +144,14 @@ def _flat(array: np.ndarray) -> np.ndarray:
 
 
 def can_fold(model: FieldModel, g: Perturbation) -> bool:
-    """Whether it is like the paper's: one field shown, on an interval, and g a function of it."""
+    """Whether it is like the paper's: one field shown, on an interval, and g a function of it.
+
+    Its ends set the value or the slope.
+    """
     (interval, *others), plain = model.structure.domain, model.fields.plain[0]
     simple = g.program.inputs.tolist() == [plain] and len(g.outputs) == 1 and model.shown == (0,)
-    return simple and not others and interval.neumann is not None
+    conditions = None if others or interval.periodic else model.structure.shared_conditions(0)
+    return simple and conditions is not None and not any(a and b for a, b in conditions)
 
 
 class FoldedFieldWindow(Window):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import process
-from ..bases.axes import bounded
 from ..bases.basis import Basis
+from ..bases.elements import Cuts, bounded
 from ..bases.features import Features
 from ..bases.modes import Modes
 from ..bases.profiles import Profile
@@ -155,8 +155,9 @@ class FieldOperator(Operator):
         """The operator on its space, or else on polynomials of this degree."""
         degree = degree if self.space is None else 0
         if degree not in self._modes:
-            interval = self.structure.domain[0]
-            space = self.space or Space(self.structure, [bounded(interval, interval[:2], degree)])
+            interval, conditions = self.structure.domain[0], self.structure.shared_conditions(0)
+            cuts = Cuts(interval, interval[:2], degree)
+            space = self.space or Space(self.structure, [bounded(cuts, conditions)])
             self._modes[degree] = Modes(space, self.structure.terms, self.coefficients.tolist())
         return self._modes[degree]
 

@@ -110,8 +110,9 @@ def _sample_field(
     y = y[:, :, where, when]
     weights = np.linalg.inv(np.vander(stencil, increasing=True))  # row n gives the term in xⁿ
     inputs = np.empty((len(y), len(derivatives), count))
-    for k, (field, (order,), _) in enumerate(derivatives):
-        inputs[:, k] = y[:, field] @ weights[order] * math.factorial(order) / step**order
+    for k, (field, (order,), _, flux) in enumerate(derivatives):
+        slope = y[:, field] @ weights[order] * math.factorial(order) / step**order
+        inputs[:, k] = 0 if flux else slope  # a Dirac delta is zero between the ends
     return Samples(np.array([grid.t0 + elapsed[when], x[where]]), y @ weights[0], inputs)
 
 

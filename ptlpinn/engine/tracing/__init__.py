@@ -11,6 +11,7 @@ mode, and expanded in ε by Taylor recurrences. See Griewank and Walther, Evalua
 | `problems/` | from each kind of problem to its equation |
 | `equation.py`, `field_equation.py`, `starts.py` | the equation of an ODE, and of a PDE |
 | `trace.py`, `surroundings.py` | calling a function on symbols |
+| `pointwise.py` | whether a function of a PDE keeps to its own point |
 | `calling.py`, `sampling.py` | calling it on numbers, and holding the trace to that |
 | `symbols.py`, `arrays.py`, `elementary.py`, `fields.py` | what a symbol can do |
 | `graph.py`, `operations.py`, `program.py` | the graph, and its flat form for compiled code |

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -13,13 +13,16 @@ from . import elementary
 from .graph import Graph, Untraceable
 from .symbols import Complex, Symbol, where
 
+if TYPE_CHECKING:
+    from .pointwise import Widened
+
 Scalar: TypeAlias = Symbol | Complex | complex  # one entry of such an array
 Operand: TypeAlias = Scalar | np.ndarray | Sequence[object]  # what NumPy may hand over
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[[np.ndarray, Any], Any]:
     def method(self: np.ndarray, other: Operand) -> Operand:
-        left, right = np.asarray(self), np.asarray(other)
+        left, right = np.asarray(self), _plain(other)
         return wrap(ufunc(right, left) if reflected else ufunc(left, right))
 
     return method
@@ -39,7 +42,7 @@ class SymbolArray(np.ndarray):
             else:
                 return elementary.apply(ufunc.__name__, ufunc, *values)
         if method in ("reduce", "accumulate"):
-            _note_if_single(f"{ufunc.__name__}.{method}", values)
+            values = tuple(widened.values) if (widened := _widened(values)) else values
         options.pop("dtype", None)
         if ufunc is np.matmul:
             result = _product(*values)
@@ -60,8 +63,8 @@ class SymbolArray(np.ndarray):
         options: Mapping[str, object],
     ) -> object:
         values = list(values)
-        if function.__name__.removeprefix("nan") in _ACROSS_ENTRIES:
-            _note_if_single(function.__name__, values)
+        if (widened := _widened(values)) is not None:
+            return widened.owner.watched(function.__name__, function(*widened.values, **options))
         if function in _FUNCTIONS:
             return wrap(_FUNCTIONS[function](*values, **options))
         values = [wrap(_plain(v), True) if isinstance(v, Symbol | Complex) else v for v in values]
@@ -104,18 +107,22 @@ class SymbolArray(np.ndarray):
 
 _ANY = np.empty(0, object).view(SymbolArray)
 _NATIVE = {np.add, np.subtract, np.multiply, np.divide, np.power, np.negative}
-_ACROSS_ENTRIES = {
-    "sum", "mean", "average", "median", "quantile", "percentile", "std", "var", "prod", "max",
-    "amax", "min", "amin", "ptp", "any", "all", "norm", "dot", "vdot", "inner", "cumsum", "cumprod",
-    "trapezoid", "diff", "gradient", "convolve", "roll", "flip", "sort",
-}  # fmt: skip
 
 
-def _note_if_single(name: str, values: Sequence[object]) -> None:
-    """Such a function changes nothing in one number, though its caller may mean a whole field."""
-    if values and isinstance(values[0], Symbol | Complex):
-        single = values[0].real
-        single.graph.reduced[single.node] = name
+def _widened(values: Sequence[object]) -> Widened | None:
+    """NumPy is about to take any single symbols here for arrays. See `pointwise.py`."""
+    for value in values:
+        if isinstance(value, Symbol | Complex):
+            widening = value.real.graph.widening
+            return None if widening is None else widening.widened(values)
+    return None
+
+
+def _as_array(symbol: Symbol | Complex) -> Callable[..., np.ndarray]:
+    """A symbol has `__array__` only at the moment when it is widened."""
+    if (widened := _widened([symbol])) is None:
+        raise AttributeError("__array__")
+    return lambda dtype=None, copy=None: np.asarray(widened.values[0])
 
 
 def as_float(value: Symbol | float = 0.0) -> Symbol | float:
@@ -146,7 +153,13 @@ def wrap(value: object, keep_axes: bool = False) -> Any:
     return value
 
 
-_plain = np.asarray  # an array that NumPy will not hand back to us
+def _plain(value: object) -> np.ndarray:
+    """An array that NumPy will not hand back to us."""
+    if not isinstance(value, Symbol | Complex):
+        return np.asarray(value)
+    single = np.empty((), object)
+    single[()] = value
+    return single
 
 
 def _plain_inside(value: object) -> object:
@@ -224,8 +237,23 @@ def _clip(a: np.ndarray, a_min: ArrayLike | None = None, a_max: ArrayLike | None
     return a if a_max is None else np.minimum(a, a_max)
 
 
+def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Operand = 0) -> Operand:
+    for condition, choice in zip(condlist[::-1], choicelist[::-1], strict=True):
+        default = _each(where, condition, choice, default)
+    return default
+
+
+def _piecewise(x: Operand, condlist: Any, funclist: Sequence[Any]) -> Operand:
+    conditions = condlist if isinstance(condlist, list | tuple) else [condlist]
+    choices = [f(x) if callable(f) else f for f in funclist]
+    default = choices.pop() if len(choices) > len(conditions) else 0
+    return _select(conditions[::-1], choices[::-1], default)  # since here the last one wins
+
+
 _FUNCTIONS: dict[object, Callable[..., object]] = {
     np.where: functools.partial(_each, where),
+    np.select: _select,
+    np.piecewise: _piecewise,
     np.dot: _dot,
     np.linalg.norm: _norm,
     np.interp: _interp,
@@ -237,6 +265,7 @@ _FUNCTIONS: dict[object, Callable[..., object]] = {
 for _kind in (Symbol, Complex):
     setattr(_kind, "__array_ufunc__", SymbolArray.__array_ufunc__)  # noqa: B010
     setattr(_kind, "__array_function__", SymbolArray.__array_function__)  # noqa: B010
+    setattr(_kind, "__array__", property(_as_array))  # noqa: B010
 for _name in elementary.FUNCTIONS:
     setattr(
         Symbol,

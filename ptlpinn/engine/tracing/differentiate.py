@@ -9,6 +9,8 @@ from . import operations as op
 from .graph import ZERO, Graph
 from .symbols import Symbol
 
+RELATIVE_STEP, LEAST_STEP = 1e-6, 1e-9  # of a finite difference, which need only be roughly right
+
 # f'(a) for each function w = f(a). Differentiating these again brings in no new function, so a
 # Taylor expansion needs only finitely many nodes.
 _SLOPES: dict[int, Callable[[Symbol, Symbol], Symbol]] = {
@@ -77,18 +79,34 @@ def tangent(graph: Graph, outputs: Sequence[int], seeds: Mapping[int, int]) -> l
     return [change.get(node, ZERO) for node in outputs]
 
 
+def slopes_by(graph: Graph, outputs: Sequence[int], state: int) -> list[int]:
+    """The derivative of each output by one state. Through a CALL it is a finite difference."""
+    calls = [node for node in graph.needed(outputs) if graph.nodes[node][0] == op.CALL]
+    if state not in graph.needed(calls):
+        return tangent(graph, outputs, {state: graph.constant(1)})
+    own = Symbol(graph, state)
+    step = RELATIVE_STEP * abs(own) + LEAST_STEP
+    inputs = {node: node for node in graph.states} | {state: (own + step).node}
+    pairs = zip(graph.copy_from(graph, outputs, inputs), outputs, strict=True)
+    return [
+        ZERO if a == b else ((Symbol(graph, a) - Symbol(graph, b)) / step).node for a, b in pairs
+    ]
+
+
 def _sum(graph: Graph, operation: int, a: int, b: int) -> int:
     if operation == op.ADD and ZERO in (a, b) or operation == op.SUBTRACT and b == ZERO:
         return a or b
     return graph.add(operation, a, b)
 
 
-def is_differentiable(graph: Graph, outputs: Sequence[int], by: Sequence[int]) -> bool:
+def is_differentiable(
+    graph: Graph, outputs: Sequence[int], by: Sequence[int], first: int = op.FIRST_JUMP
+) -> bool:
     """Whether `tangent` tells the whole story: these nodes move no jump and feed no CALL."""
     moved = set(by)
     for node in graph.needed(outputs):
         if not moved.isdisjoint(graph.operands(node)):
             moved.add(node)
-            if graph.nodes[node][0] == op.CALL or graph.nodes[node][0] >= op.FIRST_JUMP:
+            if graph.nodes[node][0] == op.CALL or graph.nodes[node][0] >= first:
                 return False
     return True

@@ -209,6 +209,7 @@ class Builder:
     def __init__(self, states: int, request: Request) -> None:
         self.graph, self.request = Graph(states), request
         self.time = -Symbol(self.graph, TIME) if request.backward else Symbol(self.graph, TIME)
+        self.position: list[Symbol] = []  # an ODE has none
         self.traces: list[Trace] = []
         self.columns: dict[str, list[int]] = {}
         self._count = 0
@@ -238,7 +239,8 @@ class Builder:
         # SciPy's interpolants and NumPy's ufuncs are known to take whole arrays.
         known = isinstance(function, np.ufunc) or is_interpolant(function)
         vectorized = vectorized or (known and size == 1)
-        found = trace(self.graph, name, function, arguments, size, is_complex, vectorized, obstacle)
+        settings = size, is_complex, vectorized, obstacle, [x.node for x in self.position]
+        found = trace(self.graph, name, function, arguments, *settings)
         self.traces.append(found)
         return found.outputs
 

@@ -6,13 +6,16 @@ multiplied out, so the graph rounds as the function that it came from does.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, NoReturn
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
 from . import operations as op
 from .calling import UserFunction
+
+if TYPE_CHECKING:
+    from .pointwise import Widening
 
 # The first nodes of every graph. An operand that an operation does not use is ZERO.
 ZERO, TIME, X, Y, FIRST_STATE = range(5)
@@ -22,6 +25,7 @@ ZERO, TIME, X, Y, FIRST_STATE = range(5)
 ON_TIME, ON_STATE = 1, 2
 
 Node = tuple[int, int, int, int, int]  # the operation, its operands a, b and c, and its detail
+Operands = dict[Hashable, list[int]]
 
 
 class Untraceable(TypeError):
@@ -64,7 +68,10 @@ class Graph:
         self.answers: dict[int, bool] = {}
         self.spoiled = ""
         self.is_ambiguous = False
-        self.reduced: dict[int, str] = {}  # single numbers given to a function that is for arrays
+        self.widening: Widening | None = None  # see `pointwise.py`
+        # What is differentiated in space at each place in the function: on this path, and on all.
+        self.differentiated: Operands = {}
+        self.on_all_paths: Operands = {}
         # For a PDE: from a node and "x", "y" or "inverse_laplacian" to the node of that.
         self.in_space: Callable[[int, str], int] | None = None
         self.alive: list[object] = []  # what compiled programs know only by address
@@ -160,6 +167,18 @@ class Graph:
                 elif through_switches or operation < op.FIRST_SWITCH:
                     found.update((a, b, c))
         return sorted(found)
+
+    def switches(self, outputs: Iterable[int], first: int = op.FIRST_SWITCH) -> list[int]:
+        """The switches that the outputs are computed from, and that can flip during a solve."""
+        return [n for n in self.needed(outputs) if self.nodes[n][0] >= first and self.depends[n]]
+
+    def switches_in_space(self, outputs: Iterable[int]) -> list[int]:
+        """Those that can flip from one point in space to the next."""
+        return [node for node in self.switches(outputs) if self.varies_with(node) - {TIME}]
+
+    def varies_with(self, node: int) -> set[int]:
+        """The coordinates and the states that a node is computed from."""
+        return {n for n in self.needed([node]) if self.nodes[n][0] == op.INPUT}
 
     def copy_from(
         self, other: Graph, outputs: Sequence[int], inputs: Mapping[int, int]

@@ -1,13 +1,16 @@
-"""Holding a graph to the function that it came from, and sampling a function of x or t."""
+"""Holding a graph to the function that it came from, and sampling a function of x."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ...problems.pde import Interval, contradicts, not_pointwise, on_arrays
+from ..grid import scattered
 from ..jit.kernels import Matrix, Vector, kernel
 from ..jit.lanes import largest
+from .calling import Argument
 from .evaluate import tabulate
 from .graph import TIME, Graph
 from .program import assemble
@@ -16,6 +19,7 @@ from .trace import Trace, Unknown, trace
 AGREEMENT = 1e-9  # relative to the largest value; rounding alone stays far below it
 ROUNDING = 1e-13  # by which the same formula may differ, on an array and on one point
 DISAGREES = "its trace takes another path than real numbers do"
+COMPARED_POINTS = 7  # at which a function is called singly and on an array
 NO_PARAMETERS, _EXACTLY = np.zeros((1, 0)), np.zeros(0)
 
 
@@ -50,8 +54,43 @@ def agrees(
     )
 
 
+class _Points(np.ndarray):
+    """An array that keeps its type through arithmetic and sums, but not through a list."""
+
+
+def check_pointwise(found: Trace, ranges: Sequence[Interval]) -> None:
+    """Refuse a function that reaches other points. Its inputs are tried within these ranges."""
+    if not (found.reaches or found.obstacle):
+        return
+    function, (low, high, _) = found.function, np.transpose(ranges)
+    points = low + (high - low) * scattered(COMPARED_POINTS + 1, len(ranges)).T[1:]
+    values = function(points, forgiving=True)
+    values = values.view(complex) if function.is_complex else values
+
+    def together(points: np.ndarray) -> list[np.ndarray]:
+        arrays = (a.values(points).T for a in function.arguments if isinstance(a, Argument))
+        return on_arrays(function.function, *(array.view(_Points) for array in arrays))
+
+    def stretched(rows: list[np.ndarray]) -> list[np.ndarray]:
+        return [np.resize(row, len(points)) if row.size == 1 else row for row in rows]
+
+    rows = together(points)
+    if found.reaches:  # only numbers can clear it, as they do np.max(1 + 0 * x)
+        is_pointwise = bool(rows) and not contradicts(stretched(rows), values)
+    else:
+        # One value for many points may be the sum of a list of terms, unless it was taken straight
+        # from the points. A mean gives itself away too, by staying the same if a point is repeated.
+        repeated = np.zeros(len(points), int)
+        has_pair = len(found.inputs) > len(function.arguments)  # whose coordinates may be summed
+        is_reduced = not has_pair and any(isinstance(row, _Points) for row in rows)
+        is_reduced |= not contradicts(stretched(together(points[repeated])), values[repeated])
+        is_pointwise = not contradicts(stretched(rows) if is_reduced else rows, values)
+    if not is_pointwise:
+        raise not_pointwise(function.name)
+
+
 class Sampler:
-    """Numbers, or a function of x or of t alone, that can be called on an array of points.
+    """Numbers, or a function of x, that can be called on an array of points.
 
     In two dimensions the function gets x as a pair. A complex value counts as two real ones.
     """
@@ -60,15 +99,18 @@ class Sampler:
         self,
         name: str,
         given: Callable[..., object] | np.ndarray | float,
-        axes: int = 1,
+        domain: Sequence[Interval],
         size: int = 1,
         is_complex: bool = False,
     ) -> None:
         self.trace = None
         if callable(given):
-            self._graph = Graph(0)
+            self._graph, axes = Graph(0), len(domain)
             point = Unknown(range(TIME, TIME + axes), (axes,) if axes > 1 else ())
-            self.trace = trace(self._graph, name, given, [point], size, is_complex)
+            self.trace = trace(
+                self._graph, name, given, [point], size, is_complex, position=point.nodes
+            )
+            check_pointwise(self.trace, domain)
             self._program = assemble(self._graph, self.trace.outputs)
         else:
             self._constant = np.array([given] * size, complex if is_complex else float).view(float)

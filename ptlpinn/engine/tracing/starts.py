@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...problems.base import Signal
+from ...problems.pde import Interval
 from .sampling import Sampler, sample_each
 
 
@@ -30,7 +31,7 @@ class Starts:
 
     given: dict[str, Signal]  # by name: a function, a number or None, or an array with one a member
     members: int
-    axes: int = 1
+    domain: tuple[Interval, ...]
     size: int = 1  # how many fields each function gives
     is_complex: bool = False
     _made: dict[tuple[str, int], Sampler] = field(default_factory=dict)
@@ -41,7 +42,7 @@ class Starts:
     def _sampler(self, name: str, value: Signal) -> Sampler:
         if (key := (name, id(value))) not in self._made:
             given = 0.0 if value is None else value
-            self._made[key] = Sampler(name, given, self.axes, self.size, self.is_complex)
+            self._made[key] = Sampler(name, given, self.domain, self.size, self.is_complex)
         return self._made[key]
 
     def __getitem__(self, member: int) -> Initial:

@@ -177,6 +177,12 @@ class Condition(Symbol):
             self.graph.spoil("it has too many branches")
         return answers.setdefault(self.node, True)
 
+    def __index__(self) -> int:  # type: ignore[override]
+        """A choice between two entries of a list is an `if` too."""
+        return int(bool(self))
+
+    __int__ = __index__  # type: ignore[assignment]
+
     def __invert__(self) -> Condition:
         return Condition(self.graph, (1 - self).node)
 

@@ -7,9 +7,10 @@ import functools
 from ....problems.heat_and_wave import FisherKPP, Wave
 from ....problems.pde import Interval
 from ..equation import Request, side_by_side
-from ..field_equation import FieldBuilder, FieldEquation, FieldModel
+from ..field_equation import VALUE, FieldBuilder, FieldEquation, FieldModel
 from ..fields import Derivative
 from ..graph import ZERO
+from ..sampling import check_pointwise
 from ..starts import Starts
 from ..symbols import Symbol
 from .forms import Form, form_of, is_settled, minus_epsilon_n, signal_of
@@ -29,7 +30,7 @@ def heat_or_wave(problem: FisherKPP | Wave, request: Request) -> FieldEquation:
     build = _cached_model if all(map(is_settled, forms)) else _model
     return FieldEquation(
         build(len(profiles), problem.intervals(), forms, request),
-        Starts(profiles, problem.members),
+        Starts(profiles, problem.members, problem.intervals()),
         side_by_side(numbers),
         -operator if request.backward else operator,
         problem.epsilon,
@@ -57,10 +58,14 @@ def _model(
         u.lift(signal_of(builder, f"boundary[{k}]", form, builder.time)).node
         for k, form in enumerate(forms[2:])
     ]
+    for found in builder.traces:
+        if found.function.name in ("nonlinearity", "forcing"):
+            check_pointwise(found, domain * len(found.inputs))
+    conditions = [[(VALUE, VALUE)] * time_order]
     if time_order == 1:
-        return builder.model([last.node], ends, (0,), [g.node])
+        return builder.model([last.node], ends, conditions, (0,), [g.node])
     return builder.model(
-        [builder.fields.plain[1], last.node], [*ends, ZERO, ZERO], (0,), [ZERO, g.node]
+        [builder.fields.plain[1], last.node], [*ends, ZERO, ZERO], conditions, (0,), [ZERO, g.node]
     )
 
 

@@ -1,0 +1,90 @@
+"""Steps on modes that diagonalise the operator, where each mode has a one-shot solve of its own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..bases.modes import Modes
+from ..bases.short import ShortBasis
+from ..bases.space import Space
+from ..outcome import TINY
+from ..tracing.field_equation import FieldEquation
+from .linear import ShortSolve
+from .step import Stepper
+from .stiffness import stiffness
+
+SHIFT_DRIFT = 0.1  # of a stiff coefficient, after which it pays to factorise again
+UNDAMPED = 1e-6  # a decay of less, over the time that matters, damps nothing
+
+
+class ModalStepper(Stepper):
+    """A `shift` is moved from g into the operator, for each term of the model's stiffness."""
+
+    modes: Modes
+
+    def __init__(
+        self, equation: FieldEquation, space: Space, basis: ShortBasis, shift: np.ndarray
+    ) -> None:
+        stiff = stiffness(equation)
+        self.shift, self._shifted = shift, stiff.terms if stiff and len(shift) else []
+        terms = [*equation.model.structure.terms, *self._shifted]
+        modes = Modes(space, terms, [*equation.operator[0].tolist(), *shift.tolist()])
+        super().__init__(equation, modes, basis)
+        self.rates = np.tile(modes.rates, (self.model.copies, 1))
+        self._g = self.model.perturbation(False) if any(self.model.nonlinear) else None
+
+    def on(self, space: Space) -> Stepper:
+        """The same on another space."""
+        return ModalStepper(self.equation, space, self.basis, self.shift)
+
+    def shifted(self, shift: np.ndarray) -> Stepper:
+        """The same with about this shift."""
+        if len(self.shift) and (np.abs(shift - self.shift) <= SHIFT_DRIFT * np.abs(shift)).all():
+            return self
+        return ModalStepper(self.equation, self.space, self.basis, shift)
+
+    def damps(self, wait: float | None = None) -> bool:
+        """Whether any mode decays in this time, or else in the time scale of the fastest."""
+        wait = 1 / max(np.abs(self.rates).max(), TINY) if wait is None else wait
+        return bool(self.rates.real.min() * wait < -UNDAMPED)
+
+    def drifted(self, modes: np.ndarray, t: float, wait: float) -> np.ndarray:
+        """The modes so long after t under the operator alone, with none allowed to grow."""
+        decay = np.minimum(self.rates.real, -TINY) + 1j * self.rates.imag
+        amplitudes = self.modes.into(modes) * np.exp(decay * wait)
+        if (ends := self.ends(np.array([t]))) is not None:
+            forcing = self.modes.into(self.modes.from_ends(ends[0]))
+            amplitudes += forcing * np.expm1(decay * wait) / decay
+        return self.modes.out_of(amplitudes)
+
+    def _factorised(self, h: float) -> ShortSolve:
+        return ShortSolve(self.basis, self.rates, h)
+
+    def _given(
+        self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray
+    ) -> np.ndarray | None:
+        given = None if ends is None else self.modes.from_ends(ends)
+        if (program := self.model.forcing_program) is None:
+            return given
+        source = self.space.analyse(self.evaluate(program, modes[None], points))
+        return source if given is None else given + source
+
+    def _rest(self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray) -> np.ndarray:
+        """The modes of g, less what was shifted, with the operator's remainder."""
+        space, g, count = self.space, self._g, self.modes.fields
+        if g is None:
+            forcing = np.zeros(modes.shape, space.dtype)
+        else:
+            coefficients = space.coefficients(modes, ends)
+            values = self.evaluate(g.program, coefficients, points)
+            if len(g.outputs) < modes.shape[1]:
+                values, some = np.zeros((*modes.shape[:2], values.shape[2])), values
+                values[:, list(g.outputs)] = some
+            for (equation, derivative), shift in zip(self._shifted, self.shift, strict=True):
+                values[:, equation::count] -= shift * space.synthesise(
+                    coefficients[:, derivative.field :: count], derivative
+                )
+            forcing = space.analyse(values)
+        if len(self.modes.defective):
+            forcing[..., self.modes.defective] += self.modes.rest(modes)
+        return forcing
