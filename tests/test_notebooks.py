@@ -31,7 +31,9 @@ SMALL = {
         rounds=2,
     ),
     "race": dict(problems=1, rounds=2),
-    "race_pdes": dict(names=["Korteweg–de Vries", "Fisher–KPP plate"], tol=1e-3, rounds=2),
+    "race_pdes": dict(
+        names=["Korteweg–de Vries", "Fisher–KPP plate", "sphere"], tol=1e-3, rounds=2
+    ),
     "stress": dict(problems=10, pdes=2, sweeps=2),
 }
 PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts", "tuned")
