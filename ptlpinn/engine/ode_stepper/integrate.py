@@ -139,7 +139,7 @@ def _tighten(
             equation, grid, tol / CLOSER if is_doubted else tol, fine, coarse, share
         )
         if is_doubted and not is_relative:
-            gain = _local_tol(options, level - 2) / _local_tol(options, level - 1)
+            gain = max(_local_tol(options, level - 2) / (NEAR_TIGHTEST * MIN_LOCAL_TOL), 1)
             is_lucky = (report["status"] == SOLVED) & (before["status"] == SENSITIVE)
             is_lucky &= before["error"] / gain > LUCK * tol
             report[is_lucky], unsolved = before[is_lucky], unsolved + int(is_lucky.sum())
