@@ -30,6 +30,7 @@ def every_other_route():
     check(ptl.Solver(DUFFING, T).solve(), EXACT)
     check(ptl.solve(DUFFING, T, method="standard"), EXACT)
     check(ptl.solve(DUFFING, T, method="lindstedt"), EXACT)
+    check(ptl.solve(DUFFING, T, method="multiple_scales"), EXACT)
     decayed = np.outer(np.sin(X), np.exp(-T))
     check(ptl.solve(ptl.FisherKPP(1, 0, np.sin, np.pi), T, X), decayed)
     check(ptl.solve(ptl.PDE(lambda t, x, u: u.xx, np.sin, (0, 2 * np.pi)), T, X), decayed)

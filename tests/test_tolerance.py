@@ -127,7 +127,7 @@ def test_too_many_windows():
 def test_a_weak_free_oscillation_needs_no_windows():
     t = np.linspace(0, 1e4, 50)
     sol = ptl.solve(ptl.Oscillator(epsilon=0.2), t)
-    assert "Lindstedt" in sol.message and sol.corrections is None
+    assert "multiple scales" in sol.message and sol.corrections is None
     np.testing.assert_allclose(sol.y[0], ellipj(np.sqrt(1.2) * t, 0.2 / 2.4)[1], atol=1e-6)
 
 

@@ -9,6 +9,7 @@ as a table.
 | `api/` | the public calls, batches, and the choice of route |
 | `sweeps/` | a large batch, on features fitted to a few of its members |
 | `single_window/` | a series, or an iteration, in one linear solve over the whole span |
+| `oscillations/` | multiple scales, for a free oscillation over any span |
 | `pde_stepper/` | adaptive steps and adaptive modes, for a PDE |
 | `ode_stepper/` | adaptive steps of collocation, for an ODE |
 | `bases/` | features in time, and modes and elements in space |

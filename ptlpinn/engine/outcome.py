@@ -28,9 +28,11 @@ TOO_FINE = 9  # a field needs more points in space than the limit
 ILL_POSED = 10  # ever finer modes grow ever faster
 DEGENERATE = 11  # too fine or too many windows, at a front where the diffusion vanishes
 UNDETERMINED = 12  # the flow at an end has turned, so its conditions no longer suit it
+NOT_WINDING = 13  # multiple scales finds no equilibrium to expand about
+STALLED = 14  # or its series is no good at that amplitude, or over that span
 
 # What solved it.
-ITERATION, WINDOWS, STANDARD, LINDSTEDT, SWEEP = range(5)
+ITERATION, WINDOWS, STANDARD, LINDSTEDT, SWEEP, MULTIPLE_SCALES = range(6)
 
 REPORT = np.dtype(
     [
@@ -77,6 +79,10 @@ class Trajectory:
 
     def frequency_terms(self) -> np.ndarray | None:
         """The terms εⁿωₙ of Lindstedt–Poincaré, as (members, orders)."""
+        return None
+
+    def slow_variables(self, elapsed: np.ndarray) -> np.ndarray | None:
+        """The amplitude and the phase of multiple scales, as (members, 2, times)."""
         return None
 
 

@@ -2,11 +2,12 @@
 
 One window over the whole span is by far the cheapest route, so it is tried first where it can be:
 
-1. A series always takes it. Where the window's own error estimate cannot be believed, the series is
-   measured against a stepper's solution instead.
+1. A series other than multiple scales always takes it. Where the window's own error estimate cannot
+   be believed, the series is measured against a stepper's solution instead.
 2. A PDE like the paper's iterates on it. So does an ODE, once a trial solve has shown that the
    iteration converges, since finding that out costs more than stepping once.
-3. What is left, and any member that missed the tolerance, falls back on a stepper.
+3. A free oscillation of two states over many periods goes to multiple scales.
+4. What is left, and any member that missed the tolerance, falls back on a stepper.
 
 The choice is a `Plan`, which the caller may keep for as long as only the start changes.
 """
@@ -25,12 +26,14 @@ from ..bases.features import Features
 from ..grid import Grid
 from ..jit.threads import one_blas_thread
 from ..ode_stepper.integrate import integrate as integrate_ode
+from ..oscillations.plane import obstacle, rough_frequency
+from ..oscillations.solve import multiple_scales
 from ..outcome import MIN_TOL, SOLVED, Options, Outcome
 from ..pde_stepper.dense_output import DenseOutput
 from ..pde_stepper.integrate import integrate as integrate_pde
 from ..pde_stepper.resolution import with_modes
 from ..single_window.estimate import Reference
-from ..single_window.lindstedt import InPhase, lindstedt
+from ..single_window.lindstedt import lindstedt
 from ..single_window.methods import Job, Method, Setups, iterate, standard
 from ..single_window.operators import FieldOperator, Size, SystemOperator, can_check, is_small
 from ..single_window.widths import refine, sizes_to_try
@@ -40,10 +43,9 @@ from ..tracing.field_equation import AnyEquation, FieldEquation
 from ..tracing.graph import TIME
 from ..tracing.program import obstacle_to_expansion
 
-METHODS = ("auto", "standard", "lindstedt", "pade", "iterate")
+METHODS = ("auto", "standard", "lindstedt", "multiple_scales", "pade", "iterate")
 MAX_OPERATOR_CHANGE = 15  # times 1/span. Iteration does not converge on a larger change in g
-MANY_PERIODS = 30  # from which solving one period, and repeating it, is quicker than stepping
-ONE_PERIOD_SIZES = 3  # of the basis, that this tries. Wider ones seldom succeed, and cost more
+MANY_PERIODS = 500  # from which multiple scales is quicker than stepping
 PERIODS_A_WINDOW = 16  # more than any step covers, so a longer span is refused before it starts
 CACHED_OPERATORS = 4  # enough for a fit that goes back and forth between a few
 REFERENCE_SHARE = 0.3  # of tol, that the error of a series' reference may take
@@ -211,19 +213,20 @@ class Dispatcher:
         return matrix
 
     def _method(self, equation: AnyEquation) -> Method:
-        return choose_series(equation, self.options) if self.is_series else iterate
+        is_on_window = self.is_series and self.options.method != "multiple_scales"
+        return choose_series(equation, self.options) if is_on_window else iterate
 
     def _has_estimate(self, equation: AnyEquation, method: Method) -> bool:
         """Whether this method can run on one window that estimates its own error."""
         if method is iterate:
-            return self.can_iterate(equation)
+            return not self.is_series and self.can_iterate(equation)
         forcing = equation.model.forcing_program
         return can_check(equation.model) and not (method is lindstedt and forcing and forcing.hides)
 
     def can_iterate(self, equation: AnyEquation) -> bool:
         """Whether iteration on one window may be tried: its estimate has to see everything."""
-        options, model = self.options, equation.model
-        if len(model.events.nodes) or len(options.breakpoints) or options.max_step < self.grid.span:
+        model = equation.model
+        if _needs_steps(equation, self.grid, self.options):
             return False
         if isinstance(equation, Equation) and equation.is_complex:
             return False
@@ -260,12 +263,23 @@ class Dispatcher:
 
     def _fall_back(self, plan: Plan, equation: AnyEquation, dense_output: bool) -> Outcome:
         """The route of what one window cannot vouch for by itself."""
+        if self.options.method == "multiple_scales":
+            return multiple_scales(equation, self.grid, self.options)
         if self.is_series:
             return self._measured_series(plan, equation)
+        grid, options = self.grid, self.options
+        if options.method == "auto" and _may_oscillate_long(equation, grid, options):
+            outcome = multiple_scales(equation, grid, options, least_periods=MANY_PERIODS)
+            if (left := np.flatnonzero(outcome.report["status"])).size < len(equation):
+                if left.size:
+                    outcome.update(left, self._step(equation.take(left), dense_output))
+                return outcome
+        return self._step(equation, dense_output)
+
+    def _step(self, equation: AnyEquation, dense_output: bool) -> Outcome:
+        """The stepper, unless it is plain that it could not finish."""
         if isinstance(equation, Equation) and equation.oscillates:
             periods = _periods(equation, self.grid.span)
-            if periods > MANY_PERIODS and (outcome := self._one_period(equation)):
-                return outcome
             is_shared = equation.operator is not None and len(equation.operator) == 1
             if is_shared and periods > PERIODS_A_WINDOW * self.options.max_windows:
                 raise ValueError(
@@ -273,24 +287,6 @@ class Dispatcher:
                     f"max_windows={self.options.max_windows}; shorten t or raise max_windows"
                 )
         return integrate(equation, self.grid, self.options, self.features, dense_output)
-
-    def _one_period(self, equation: Equation) -> Outcome | None:
-        """A free oscillation by Lindstedt–Poincaré, or None if that does not solve every member."""
-        B = equation.operator
-        assert B is not None
-        is_free = equation.model.forcing_program is None and self.can_iterate(equation)
-        is_shared = (B[0] == B).all()
-        if not (self.options.method == "auto" and is_free and is_shared and is_undamped(B[0])):
-            return None
-        operator = self.operator(equation)
-        sizes = sizes_to_try(operator, lindstedt, self.options, Size(0))[:ONE_PERIOD_SIZES]
-        outcome = refine(Job(operator, equation, self.options, {}), lindstedt, sizes)[0]
-        for part in outcome.parts:  # other members may have iterated, so "auto" shows no terms
-            assert isinstance(part.trajectory, InPhase)
-            part.trajectory.shows_terms = False
-        outcome.report = outcome.report.copy()
-        outcome.report["frequency"] = 0
-        return None if outcome.report["status"].any() else outcome
 
     @one_blas_thread()
     def _measured_series(self, plan: Plan, equation: AnyEquation) -> Outcome:
@@ -317,6 +313,27 @@ class Dispatcher:
         sizes = sizes_to_try(operator, plan.method, self.options, plan.trial.size)
         job = Job(operator, equation, self.options, {}, reference)
         return refine(job, plan.method, sizes[1:] or sizes)[0]  # the narrowest seldom serves here
+
+
+def _needs_steps(equation: AnyEquation, grid: Grid, options: Options) -> bool:
+    """Whether the user asked for something that only a stepper has."""
+    has_stops = len(equation.model.events.nodes) or len(options.breakpoints)
+    return bool(has_stops) or options.max_step < grid.span
+
+
+def _may_oscillate_long(equation: AnyEquation, grid: Grid, options: Options) -> bool:
+    """A first look at whether multiple scales could pay. Every small solve pays for this look."""
+    if not isinstance(equation, Equation) or len(equation.model.slope) != 2:
+        return False
+    if equation.oscillates:
+        periods = _periods(equation, grid.span)
+    elif equation.model.program.calls:  # a function in Python must not be called to no purpose
+        return False
+    else:
+        periods = rough_frequency(equation) * grid.span / PERIOD
+    return periods > MANY_PERIODS and not (
+        obstacle(equation) or _needs_steps(equation, grid, options)
+    )
 
 
 def _periods(equation: Equation, span: float) -> float:

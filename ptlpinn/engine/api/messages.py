@@ -22,6 +22,14 @@ _DONE = {
     o.WINDOWS: "iteration, on {} windows",
     o.STANDARD: "standard perturbation to order {}",
     o.LINDSTEDT: "Lindstedt–Poincaré to order {}",
+    o.MULTIPLE_SCALES: "multiple scales to order {}",
+}
+_BY_MULTIPLE_SCALES = {
+    o.NOT_WINDING: "Multiple scales does not apply: no equilibrium was found that the solution "
+    "winds about, as with heavy damping. Use method='iterate'.",
+    o.STALLED: "Failed by {done}; {error}. The series stalls with heavy damping, a strong "
+    "nonlinearity or near a separatrix, and its error in the phase grows with the span: raise tol, "
+    "shorten t, or use method='iterate' on the default backbone.",
 }
 _ON_ONE_WINDOW = {
     o.DIVERGED: "It diverges",
@@ -63,6 +71,8 @@ def explain(entry: np.void, times: Times, remarks: Remarks) -> str:
             and entry["stopped"] < times.increasing[-1] - times.increasing[0]
         ):
             text += f" A terminal event ended it at t = {stopped:.6g}, and y is NaN after that."
+    elif status in _BY_MULTIPLE_SCALES:
+        text = _BY_MULTIPLE_SCALES[status].format(done=done, error=error)
     elif status in _ON_ONE_WINDOW:
         text = (
             f"Failed by {done}; {error}. {_ON_ONE_WINDOW[status]}. With no order and the default "
@@ -90,4 +100,7 @@ def describe(report: np.ndarray, is_batch: bool, times: Times, remarks: Remarks)
         text = f"{failed.size} of {len(report)} members failed. Member {failed[0]}: {first}"
     if swept := np.count_nonzero(report["method"] == o.SWEEP):
         text += f" Features fitted to the sweep solved {swept} of them."
+    is_scaled = (report["method"] == o.MULTIPLE_SCALES) & (report["status"] == o.SOLVED)
+    if is_batch and is_scaled.any():
+        text += f" The method of multiple scales solved {is_scaled.sum()} of them."
     return " ".join([text, *remarks.in_python])

@@ -14,7 +14,7 @@ from ... import checks, process
 from ...problems.base import Problem
 from ...problems.pde import PDE, FieldProblem, is_pair
 from ..grid import Places
-from ..outcome import LINDSTEDT, SOLVED, WINDOWS, Outcome, Trajectory
+from ..outcome import LINDSTEDT, MULTIPLE_SCALES, SOLVED, WINDOWS, Outcome, Trajectory
 from ..tracing.problems import field_shape
 from . import messages, plotting
 from .times import Times
@@ -187,6 +187,28 @@ class Solution:
     def frequency_corrections(self) -> np.ndarray | None:
         """The terms εⁿωₙ of Lindstedt–Poincaré's frequency; otherwise None."""
         return self._terms(lambda trajectory: trajectory.frequency_terms())
+
+    @process.cached_property
+    def _slow_variables(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        report = self._solved.outcome.report
+        if MULTIPLE_SCALES not in report["method"]:
+            return None, None
+        slow = np.full((len(report), 2, len(self.t)), np.nan)
+        for members, trajectory in self._whole.parts:
+            found = trajectory.slow_variables(np.abs(self.t - self.t[0]))
+            slow[members] = np.nan if found is None else found
+        slow = slow if self._problem.batch else slow[0]
+        return slow[..., 0, :], self._times.sign * slow[..., 1, :]
+
+    @property
+    def amplitude(self) -> np.ndarray | None:
+        """The a(t) of multiple scales, where the first state's first harmonic is a cos ψ."""
+        return self._slow_variables[0]
+
+    @property
+    def phase(self) -> np.ndarray | None:
+        """Its ψ(t), which grows with t and is not wrapped. Both are None for other methods."""
+        return self._slow_variables[1]
 
     def _asked(self, x: object) -> Places:
         if x is None:

@@ -252,7 +252,7 @@ def solve(
     """Solve a problem at the times `t`, from its initial state at t[0], and for a PDE at `x`.
 
     method: "auto" meets `tol` or, given an order, takes the paper's choice of series.
-        The others are "standard", "lindstedt", "pade" and "iterate".
+        The others are "standard", "lindstedt", "multiple_scales", "pade" and "iterate".
     order: the highest power of ε in a series. Left open, it is as high as `tol` needs.
     tol: the largest error, relative to each state's peak. A fixed order is held to it only if
         it is given, and otherwise succeeds with an error up to 0.05.

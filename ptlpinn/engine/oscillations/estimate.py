@@ -1,0 +1,157 @@
+"""The error of a solution by multiple scales, from its residual on finer points.
+
+A residual *pushes* the true solution off ours, in log a and in ψ. The part of the push that
+averages to zero over a cycle leaves a small *wobble*. Its mean adds up over the span, and an error
+in the amplitude goes on to feed the phase, since the frequency depends on the amplitude.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ...paper.multiple_scales import Cycles, cross, points
+from ...paper.slow_flow import SlowFlow
+from ..grid import scattered
+from ..outcome import EPSILON, TINY
+from .plane import Plane
+
+SAFETY = 2  # the bound is of first order in the residual, and is taken only at points
+MORE_AMPLITUDES, MORE_PHASES = 7, 2  # added to the cycles' own, and times their own
+ROUNDING = 4 * EPSILON  # of an amplitude, a frequency or a divergence
+EVEN_TIMES = np.linspace(0, 1, 64)  # shares of the span, beside the times of the slow flow's table
+# An equation that could hide a narrow feature is also probed at these shares of the span. It has
+# one if the residual there is so many times the largest at the points.
+PROBES, HIDDEN = scattered(8192)[0], 4
+# The output may catch a state only near its zeros, or after it has died away. Its peak there counts
+# as no less than these shares of its envelope there, and of its peak over the whole span.
+NEAR_ZERO, DIED_AWAY = 1e-2, 1e-10
+
+
+def _residual(plane: Plane, cycles: Cycles) -> np.ndarray:
+    """Of the equation, divided by a."""
+    return plane.slope(cycles.a * cycles.U) / cycles.a - cycles.motion()
+
+
+def _push(cycles: Cycles, residual: np.ndarray) -> np.ndarray:
+    """The residual, as rates of log a and of ψ."""
+    outward, around = cycles.tangents()
+    return np.array([cross(residual, around), cross(outward, residual)]) / cross(outward, around)
+
+
+def growth_from_areas(plane: Plane, cycles: Cycles) -> np.ndarray:
+    """G, from the rate at which the divergence of the flow changes the area inside each cycle.
+
+    A pass finds G to the rounding of the whole slope, which by t = 10⁶ would spoil the phase. This
+    finds it to the rounding of the damping alone, and gives exactly zero where there is none.
+    """
+    terms, area = plane.divergence(cycles.a * cycles.U), cross(*cycles.tangents())
+    mean_area, a_d_da = area.mean(axis=1, keepdims=True), cycles.points.a_d_da
+    # The flux through a cycle is the integral of the divergence inside it: ∂(a² G area)/∂a.
+    source = (area * terms.sum(axis=0)).mean(axis=1, keepdims=True)
+    G = np.linalg.solve(2 * np.eye(len(a_d_da)) + a_d_da, source) / mean_area
+    # A flux weights the push by area, but the amplitude drifts by its plain mean.
+    push = _push(cycles, _residual(plane, cycles))[0]
+    G -= (push * (area / mean_area - 1)).mean(axis=1, keepdims=True)
+    # In Lotka–Volterra the divergence is not zero, and only its mean is.
+    return 0 * G if np.abs(G).max() < ROUNDING * np.abs(terms).max() else G
+
+
+class Bounds(NamedTuple):
+    """What the residual says of some cycles, whatever the start. Amplitudes lie along the end."""
+
+    cycles: Cycles  # on the finer points
+    G: chebyshev.Chebyshev  # corrected by the mean push
+    W: chebyshev.Chebyshev
+    doubt: np.ndarray  # what those two may still miss, by rounding and at second order
+    wobble: np.ndarray  # in log a and in ψ
+    sizes: np.ndarray  # of U and its two tangents, in each state
+    residual: np.ndarray  # the largest in each equation
+
+
+def _on_finer_points(given: Cycles) -> Cycles:
+    amplitudes, phases = given.U.shape[1:]
+    at = points(amplitudes + MORE_AMPLITUDES, MORE_PHASES * phases)
+    onto = chebyshev.chebvander(2 * at.a - 1, amplitudes - 1) @ given.points.to_series
+    harmonics = np.fft.rfft(onto @ given.U, norm="forward")[..., :-1]
+    U = np.fft.irfft(harmonics, len(at.psi), norm="forward")
+    return Cycles(at, given.top, U, onto @ given.G, onto @ given.W)
+
+
+def bounds(plane: Plane, given: Cycles) -> Bounds | None:
+    """On points that the passes never saw. None if the cycles cross each other, or stand still."""
+    cycles = _on_finer_points(given)
+    a, W, tangents = cycles.a[:, 0], cycles.W[:, 0], cycles.tangents()
+    if not ((cross(*tangents) < 0).all() and (W > 0).all()):
+        return None
+    residual = _residual(plane, cycles)
+    push = _push(cycles, residual)
+    harmonics = np.fft.rfft(push, norm="forward")
+    wobble = 2 * (np.abs(harmonics[..., 1:]) / np.arange(1, harmonics.shape[2])).sum(axis=2) / W
+    G = growth_from_areas(plane, cycles)
+    sizes = np.array([np.abs(plane.changes(u)).max(axis=2) for u in (cycles.U, *tangents)])
+
+    divergence = np.abs(plane.divergence(cycles.a * cycles.U)).max() if G.any() else 0
+    offset = (np.abs(plane.centre)[:, None] / (a * sizes[0])).max(axis=0)  # which costs digits
+    rounding = np.array([ROUNDING * divergence + 0 * a, W * (ROUNDING + EPSILON * offset)])
+    second_order = wobble.sum(axis=0) * np.abs(push).sum(axis=0).max(axis=1)
+    return Bounds(
+        cycles,
+        cycles.in_amplitude(G),
+        cycles.in_amplitude(cycles.W + harmonics[1, :, :1].real),
+        rounding + second_order,
+        wobble,
+        sizes,
+        np.abs(cycles.a * residual).max(axis=(1, 2)),
+    )
+
+
+def error(plane: Plane, found: Bounds, flow: SlowFlow, elapsed: np.ndarray, y: np.ndarray) -> float:
+    """The largest over the span, relative to each state's peak. y is at the output times."""
+    if plane.equation.model.program.hides and _hides_a_feature(plane, found, flow, elapsed):
+        return np.inf
+    G, W, span = found.G, found.W, elapsed[-1]
+    edges = np.union1d(flow.times[flow.times < span], span * EVEN_TIMES)
+    steps = np.diff(edges)
+    t = edges[:-1] + steps / 4  # where the slope of a spline is furthest off
+    a, (growth, frequency) = flow(t)[0], flow.rates(t)
+    below = np.searchsorted(found.cycles.a[1:-1, 0], a)
+    doubt, wobble, sizes = (  # each is the worse of those at the two nearest amplitudes
+        np.maximum(values[..., :-1], values[..., 1:])[..., below]
+        for values in (found.doubt, found.wobble, found.sizes)
+    )
+
+    # (δ log a)' = a G' δ log a + δG and (δψ)' = a W' δ log a + δW, with each term at its worst.
+    in_G, in_W = np.abs([G(a) - growth, W(a) - frequency]) + doubt
+    drift = _accumulated(wobble[0, 0] + ROUNDING, a * G.deriv()(a), in_G, steps)
+    lag = wobble[1, 0] + np.cumsum(steps * (np.abs(a * W.deriv()(a)) * drift + in_W))
+    relative = (sizes[1] * (drift + wobble[0]) + sizes[2] * (lag + wobble[1])) / sizes[0]
+
+    envelope, centre = a * sizes[0], np.abs(plane.centre)
+    peaks = np.maximum(envelope.max(axis=1) + centre, TINY)
+    over_span = (relative * envelope).max(axis=1) / peaks
+    at = np.searchsorted(edges[1:-1], elapsed[1:])
+    envelope = flow(elapsed[1:])[0] * sizes[0][:, at]
+    seen = np.max([np.abs(y).max(axis=1), NEAR_ZERO * envelope.max(axis=1), DIED_AWAY * peaks], 0)
+    at_output = (relative[:, at] * envelope).max(axis=1) / seen
+    worst = SAFETY * np.max([over_span, at_output]) + ROUNDING
+    return worst if np.isfinite(worst) else np.inf
+
+
+def _hides_a_feature(plane: Plane, found: Bounds, flow: SlowFlow, elapsed: np.ndarray) -> bool:
+    """Whether the residual along the solution is larger than the points would have it."""
+    cycles, (a, psi) = found.cycles, flow(np.append(elapsed, elapsed[-1] * PROBES))
+    u, motion = a * cycles.reader(np.array([cycles.U, cycles.motion()]))(a, psi)
+    return not (np.abs(plane.slope(u) - motion).max(axis=1) <= HIDDEN * found.residual).all()
+
+
+def _accumulated(
+    start: float, rates: np.ndarray, sources: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """z' = rate · z + source at the end of each step, in logarithms so that nothing overflows."""
+    exponents = np.where(rates == 0, TINY, rates * steps)
+    total = np.cumsum(exponents)
+    added = np.log(sources * steps * (np.expm1(exponents) / exponents)) - total
+    return np.exp(total + np.logaddexp(np.log(start), np.logaddexp.accumulate(added)))
