@@ -199,6 +199,14 @@ stages:
       - notebooks/runs/race_pdes.ipynb: *kept
       - data/results/race_pdes.csv: *kept
 
+  race_spans:
+    cmd: python -m study.pipeline.stage race_spans
+    deps: [notebooks/source/race_spans.ipynb, ptlpinn,
+           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    outs:
+      - notebooks/runs/race_spans.ipynb: *kept
+      - data/results/race_spans.csv: *kept
+
   stress_solver:
     cmd: python -m study.pipeline.stage stress
     params: [stress]
@@ -257,8 +265,16 @@ stages:
     cmd: python -m study.pipeline.stage 14_performance
     deps: [notebooks/source/14_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
            data/paper, data/results/pretrain, data/results/timing_tuned, data/results/benchmark,
-           data/results/race.csv, data/results/race_pdes.csv, data/results/fit.json]
+           data/results/race.csv, data/results/race_pdes.csv, data/results/race_spans.csv,
+           data/results/fit.json]
     outs:
       - notebooks/14_performance.ipynb: *kept
       - docs/performance.md: *kept
       - figures/performance: *kept
+
+  teach_multiple_scales:
+    cmd: python -m study.pipeline.stage 15_multiple_scales
+    deps: [notebooks/source/15_multiple_scales.ipynb, ptlpinn, study, *smooth, *stiff, *undamped]
+    outs:
+      - notebooks/15_multiple_scales.ipynb: *kept
+      - figures/multiple_scales: *kept

@@ -257,6 +257,7 @@ stress:
   problems: 2000
   pdes: 200
   sweeps: 60
+  oscillations: 400
   seed: 0
   tol: 1.0e-6
 
