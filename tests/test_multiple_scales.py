@@ -174,10 +174,17 @@ def test_a_batch_in_which_one_member_fails():
 
 def test_a_large_batch_shares_its_cycles():
     starts = np.linspace(1, 0.5, 260)
-    sol = ptl.solve(ptl.Oscillator(epsilon=0.5, x0=starts), LONG / 10)
+    sol = solve(ptl.Oscillator(epsilon=0.5, x0=starts), LONG / 10)
     exact = np.array([x0 * jacobi(0.5 * x0**2, LONG / 10) for x0 in starts])
     assert "multiple scales solved 260" in sol.message and peak_error(sol.y, exact) < 1e-6
     np.testing.assert_allclose(sol.amplitude[:, -1], starts, 0.02)
+
+
+def test_auto_repeats_one_period_for_a_weak_undamped_batch():
+    starts, t = np.array([0.5, 1]), LONG / 100
+    sol = ptl.solve(ptl.Oscillator(epsilon=0.2, x0=starts), t, max_windows=1, workers=1)
+    assert sol.success.all() and sol.amplitude is None and sol.corrections is None
+    assert peak_error(sol.y, np.array([x0 * jacobi(0.2 * x0**2, t) for x0 in starts])) < 1e-6
 
 
 @pytest.mark.parametrize("method", ["auto", "lindstedt", "iterate"])

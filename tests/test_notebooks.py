@@ -35,7 +35,7 @@ SMALL = {
         names=["Korteweg–de Vries", "Fisher–KPP plate", "sphere"], tol=1e-3, rounds=2
     ),
     "stress": dict(problems=10, pdes=2, sweeps=2, oscillations=4),
-    "race_spans": dict(spans=[100], rounds=2),
+    "race_spans": dict(resolution=2, rounds=2),
 }
 PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts", "tuned")
 SOURCES = sorted(path.stem for path in stage.SOURCE.glob("*.ipynb"))

@@ -6,7 +6,8 @@ One window over the whole span is by far the cheapest route, so it is tried firs
    be believed, the series is measured against a stepper's solution instead.
 2. A PDE like the paper's iterates on it. So does an ODE, once a trial solve has shown that the
    iteration converges, since finding that out costs more than stepping once.
-3. A free oscillation of two states over many periods goes to multiple scales.
+3. A free oscillation of two states over many periods goes to multiple scales, unless it is one of
+   a batch that Lindstedt–Poincaré can solve.
 4. What is left, and any member that missed the tolerance, falls back on a stepper.
 
 The choice is a `Plan`, which the caller may keep for as long as only the start changes.
@@ -27,13 +28,13 @@ from ..grid import Grid
 from ..jit.threads import one_blas_thread
 from ..ode_stepper.integrate import integrate as integrate_ode
 from ..oscillations.plane import obstacle, rough_frequency
-from ..oscillations.solve import multiple_scales
+from ..oscillations.solve import MANY_PERIODS, multiple_scales
 from ..outcome import MIN_TOL, SOLVED, Options, Outcome
 from ..pde_stepper.dense_output import DenseOutput
 from ..pde_stepper.integrate import integrate as integrate_pde
 from ..pde_stepper.resolution import with_modes
 from ..single_window.estimate import Reference
-from ..single_window.lindstedt import lindstedt
+from ..single_window.lindstedt import InPhase, lindstedt
 from ..single_window.methods import Job, Method, Setups, iterate, standard
 from ..single_window.operators import FieldOperator, Size, SystemOperator, can_check, is_small
 from ..single_window.widths import refine, sizes_to_try
@@ -45,7 +46,8 @@ from ..tracing.program import obstacle_to_expansion
 
 METHODS = ("auto", "standard", "lindstedt", "multiple_scales", "pade", "iterate")
 MAX_OPERATOR_CHANGE = 15  # times 1/span. Iteration does not converge on a larger change in g
-MANY_PERIODS = 500  # from which multiple scales is quicker than stepping
+PERIODS_IN_A_BATCH = 30  # from which solving one period, and repeating it, is quicker than stepping
+ONE_PERIOD_SIZES = 3  # of the basis, that this tries. Wider ones seldom succeed, and cost more
 PERIODS_A_WINDOW = 16  # more than any step covers, so a longer span is refused before it starts
 CACHED_OPERATORS = 4  # enough for a fit that goes back and forth between a few
 REFERENCE_SHARE = 0.3  # of tol, that the error of a series' reference may take
@@ -130,6 +132,12 @@ class Dispatcher:
         self.grid, self.options, self.features = grid, options, features
         self.is_series = is_series(options)
         self._operators: dict[object, SystemOperator | FieldOperator] = {}
+
+    def to_tolerance(self, tol: float) -> Dispatcher:
+        """The same with another tolerance. It starts with the operators that this one has."""
+        other = Dispatcher(self.grid, self.options._replace(tol=tol, limit=tol), self.features)
+        other._operators = self._operators
+        return other
 
     def plan(self, equation: AnyEquation, trial: Trial = NO_TRIAL) -> Plan:
         """Choose the route."""
@@ -268,13 +276,38 @@ class Dispatcher:
         if self.is_series:
             return self._measured_series(plan, equation)
         grid, options = self.grid, self.options
+        if isinstance(equation, Equation) and equation.oscillates and len(equation) > 1:
+            is_long = _periods(equation, grid.span) > PERIODS_IN_A_BATCH
+            if is_long and (outcome := self._one_period(equation)):
+                return outcome
         if options.method == "auto" and _may_oscillate_long(equation, grid, options):
-            outcome = multiple_scales(equation, grid, options, least_periods=MANY_PERIODS)
+            outcome = multiple_scales(equation, grid, options, may_step=True)
             if (left := np.flatnonzero(outcome.report["status"])).size < len(equation):
                 if left.size:
                     outcome.update(left, self._step(equation.take(left), dense_output))
                 return outcome
         return self._step(equation, dense_output)
+
+    def _one_period(self, equation: Equation) -> Outcome | None:
+        """A free oscillation by Lindstedt–Poincaré, or None if that does not solve every member.
+
+        It is compiled and takes a whole block, so a batch is far quicker than by multiple scales.
+        """
+        B = equation.operator
+        assert B is not None
+        is_free = equation.model.forcing_program is None and self.can_iterate(equation)
+        is_shared = (B[0] == B).all()
+        if not (self.options.method == "auto" and is_free and is_shared and is_undamped(B[0])):
+            return None
+        operator = self.operator(equation)
+        sizes = sizes_to_try(operator, lindstedt, self.options, Size(0))[:ONE_PERIOD_SIZES]
+        outcome = refine(Job(operator, equation, self.options, {}), lindstedt, sizes)[0]
+        for part in outcome.parts:  # other members may have iterated, so "auto" shows no terms
+            assert isinstance(part.trajectory, InPhase)
+            part.trajectory.shows_terms = False
+        outcome.report = outcome.report.copy()
+        outcome.report["frequency"] = 0
+        return None if outcome.report["status"].any() else outcome
 
     def _step(self, equation: AnyEquation, dense_output: bool) -> Outcome:
         """The stepper, unless it is plain that it could not finish."""

@@ -24,6 +24,8 @@ ON_NETWORK = Size(12, 128)  # a network has many features, so it needs many phas
 MOST_ATTEMPTS = 5
 CHANGE_SHARE = 0.01  # of tol, that the last pass's change may take once it is multiplied by ψ
 LEAST_CHANGE = 3e-15  # the rest is rounding
+MANY_PERIODS = 500  # that a stepper takes in the time of one attempt
+HEAVY = 0.15  # a damping ratio, of either sign, past which a long span is seldom solved
 LIFETIMES = 15  # after so many e-foldings an oscillation is gone, and a stepper's steps grow long
 
 
@@ -78,9 +80,12 @@ def multiple_scales(
     grid: Grid,
     options: Options,
     backbone: Backbone | None = None,
-    least_periods: float = 0,
+    may_step: bool = False,
 ) -> Outcome:
-    """Solve each member, on harmonics or a paper-recipe backbone. Fewer periods are not tried."""
+    """Solve each member, on harmonics or on a paper-recipe backbone.
+
+    If the caller `may_step` instead, a member gets no more attempts than stepping would cost.
+    """
     if why := obstacle(equation):
         raise ValueError(
             "method='multiple_scales' needs two states and a smooth, unforced right-hand side, "
@@ -95,9 +100,10 @@ def multiple_scales(
         start = member.start[0]
         answer = solver.again(last, start) if last and len(equation.parameters) == 1 else None
         plane = answer.solution.plane if answer else plane_of(member)
-        if plane is None or _periods(plane, grid.span) < least_periods:
+        if plane is None:
             continue
-        answer = last = answer or solver.converged(plane, start)
+        attempts = _attempts_that_pay(plane, grid.span) if may_step else MOST_ATTEMPTS
+        answer = last = answer or solver.converged(plane, start, attempts)
         if options.order is not None or backbone is not None:
             answer = solver.measured(plane, start, backbone, answer)
         entry["status"] = o.STALLED
@@ -113,10 +119,12 @@ def multiple_scales(
     return Outcome(y, report, parts, not report["status"].any())
 
 
-def _periods(plane: Plane, span: float) -> float:
-    """How many the linear oscillation makes before it has died away."""
+def _attempts_that_pay(plane: Plane, span: float) -> int:
+    """One for each so many periods that the linear oscillation makes before it has died away."""
+    if abs(plane.growth) > HEAVY * plane.omega0:
+        return 0
     life = min(span, LIFETIMES / -plane.growth) if plane.growth < 0 else span
-    return plane.omega0 * life / PERIOD
+    return int(min(plane.omega0 * life / PERIOD / MANY_PERIODS, MOST_ATTEMPTS))
 
 
 class _Solver:
@@ -125,16 +133,17 @@ class _Solver:
     def __init__(self, grid: Grid, options: Options) -> None:
         self.grid, self.options = grid, options
 
-    def converged(self, plane: Plane, start: np.ndarray) -> Answer | None:
+    def converged(self, plane: Plane, start: np.ndarray, attempts: int) -> Answer | None:
         """The best answer on harmonics. It takes other points for as long as that may help."""
-        u = plane.coordinates(start)
-        if not u.any():
+        if not attempts:
+            return None
+        if not (u := plane.coordinates(start)).any():
             orders = expand(plane, points(*FIRST), 1.0, 0.0, 0).orders
             return self._answer(plane, orders, orders[0].slow_flow(0.0, 0.0))._replace(error=0.0)
         if (top := find_range(plane, u, self.grid.span, None)) is None:
             return None
         best, size, tried, target = None, FIRST, set[Size](), self._target(plane)
-        while size not in tried and len(tried) < MOST_ATTEMPTS:
+        while size not in tried and len(tried) < attempts:
             tried.add(size)
             expansion = expand(plane, points(*size), top, target, None)
             bounds = estimate.bounds(plane, expansion.orders[-1])

@@ -44,6 +44,7 @@ class InPhase(OnWindow):
 
     window: SystemWindow
     terms: Series
+    shows_terms = True
     omega0: float
     rates: np.ndarray
 
@@ -56,8 +57,14 @@ class InPhase(OnWindow):
         )
         return y
 
+    def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
+        """The terms εⁿuₙ."""
+        return super().corrections(elapsed, x) if self.shows_terms else None
+
     def frequency_terms(self) -> np.ndarray | None:
         """The terms εⁿωₙ."""
+        if not self.shows_terms:
+            return None
         orders = self.terms.report["steps"][:, None]
         rates = self.rates[: orders.max() + 1].T
         return np.where(np.arange(rates.shape[1]) <= orders, self.omega0 * rates, 0)
