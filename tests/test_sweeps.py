@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.benchmarks import planar
+from study.benchmarks import contenders, planar
 from study.experiments import controls, random_sweeps
 from study.experiments.challenges import van_der_pol
 from study.experiments.recipes import solver_of
@@ -205,3 +205,122 @@ def test_a_sweep_over_the_value_at_an_end():
     decaying = np.outer(np.sin(np.pi * X_PDE), np.exp(-0.1 * np.pi**2 * T_PDE))
     assert fitted(sol) == 1024
     assert peak_error(sol.y, np.outer(values, X_PDE / 2)[:, :, None] + decaying, True) < TOL
+
+
+def swept(fun, y0, t, values, tol=TOL):
+    """A sweep of one argument. The second call has new members, within the range of the first."""
+    solver = ptl.Solver(ptl.ODESystem.from_rhs(fun, y0, (1.0,)), t, tol=tol)
+    solver.solve(args=(np.linspace(values.min(), values.max(), 2048),))
+    return solver.solve(args=(values,))
+
+
+@pytest.mark.parametrize("force, end", [(1, 200), (1e-8, 2e4)])
+def test_through_a_sharp_resonance(force, end):
+    """The faint force is below tol at every frequency but those within a few 1 / end of one."""
+    rates, t = np.linspace(0.5, 1.6, 1100) + 1e-6, np.linspace(0, end, 40)
+    rates[500] = 1 + 1e-6
+
+    def fun(t, y, rate):
+        return [y[1], force * np.cos(rate * t) - y[0]]
+
+    problem = ptl.ODESystem.from_rhs(fun, [1, 0], (1.0,))
+    sol = ptl.Solver(problem, t, tol=5 * TOL).solve(args=(rates,))
+    w = rates[:, None]
+    exact = np.cos(t) + force * (np.cos(w * t) - np.cos(t)) / (1 - w**2)
+    assert sol.success.all() and peak_error(sol.y[:, 0], exact) < 5 * TOL
+
+
+@pytest.mark.parametrize("end", [4, 12])
+def test_across_a_separatrix(end):
+    speeds, t = np.linspace(1.5, 2.5, 2049), np.linspace(0, end, 50)
+    problem = ptl.ODESystem.from_rhs(lambda t, y: [y[1], -np.sin(y[0])], [0, 2])
+    sol = ptl.Solver(problem, t, tol=TOL).solve(y0=np.column_stack([0 * speeds, speeds]))
+    np.testing.assert_allclose(sol.y[1024, 0], 2 * np.arcsin(np.tanh(t)), atol=np.pi * TOL)
+    holds(sol, problem, lambda k: dict(y0=[0, speeds[k]]), [0, 1000, 1023, 1025, 1030, 2048])
+
+
+def test_a_member_that_lingers_where_the_output_shows_no_other_to():
+    """All the rest have gone round to the same point by the second output time."""
+    angles = np.linspace(2.2, 4, 2048)
+    angles[1000] = np.pi
+    starts = np.column_stack([np.cos(angles), np.sin(angles).round(15)])
+
+    def fun(t, y):
+        pull = 1 - y[0] ** 2 - y[1] ** 2
+        return [y[1] ** 2 + pull * y[0], -y[0] * y[1] + pull * y[1]]
+
+    sol = ptl.Solver(ptl.ODESystem.from_rhs(fun, [1, 0]), [0, 60], tol=1e-3).solve(y0=starts)
+    np.testing.assert_allclose(sol.y[:, 0, 1], np.where(angles == np.pi, -1, 1), atol=1e-3)
+
+
+@pytest.mark.parametrize("end", [3, 300])
+def test_through_a_bifurcation(end):
+    rates, t = np.linspace(-1, 1, 2048), np.linspace(0, end, 30)
+    sol = swept(lambda t, y, r: r * y - y**3, [0.1], t, rates)
+    decay = np.exp(-2 * np.outer(rates, t))
+    exact = (100 * decay + (1 - decay) / rates[:, None]) ** -0.5
+    assert sol.success.all() and peak_error(sol.y[:, 0], exact) < TOL
+    assert end > 3 or fitted(sol) == 2048
+
+
+def test_past_a_narrow_bump_in_a_parameter():
+    values = np.random.default_rng(0).uniform(0.5, 1, 100)
+    values[7] = 0.71234
+
+    def fun(t, y, a):
+        return -a * y + np.exp(-(((a - 0.71234) / 1e-7) ** 2))
+
+    sol, a = swept(fun, [1], T, values), values[:, None]
+    rest = (a == 0.71234) / a
+    assert fitted(sol) == 99 and peak_error(sol.y[:, 0], rest + (1 - rest) * np.exp(-a * T)) < TOL
+
+
+def test_past_a_narrow_bump_in_the_state():
+    def fun(t, y, a):
+        return [0 * y[0], -a * y[1] + np.exp(-(((y[0] - 0.71234) / 1e-7) ** 2))]
+
+    starts = np.column_stack([SCALES, 1 + 0 * SCALES])
+    starts[1700, 0] = 0.71234
+    sol = ptl.Solver(ptl.ODESystem.from_rhs(fun, [1, 1], (1.0,)), T, tol=TOL).solve(y0=starts)
+    assert peak_error(sol.y[:, 1], np.where(starts[:, :1] == 0.71234, 1, np.exp(-T))) < TOL
+
+
+def test_a_later_call_in_a_gap_between_the_members():
+    """Each of the two clusters is smooth, and they lie on either side of an unstable point."""
+    t, problem = np.linspace(0, 8, 30), ptl.ODESystem.from_rhs(lambda t, y: y - y**3, [1.0])
+    solver, cluster = ptl.Solver(problem, t, tol=TOL), np.linspace(0.9, 1, 1024)
+    assert fitted(solver.solve(y0=np.append(-cluster, cluster)[:, None])) == 2048
+    starts = np.linspace(-0.8, 0.8, 64)[:, None]
+    exact = starts / np.sqrt(starts**2 + (1 - starts**2) * np.exp(-2 * t))
+    assert peak_error(solver.solve(y0=starts).y[:, 0], exact) < TOL
+
+
+def test_three_parameters_are_learned_on_the_first_call():
+    x0, zeta, epsilon = (
+        np.random.default_rng(0).uniform([0.5, 0.3, 0.3], [1, 0.5, 0.7], (MEMBERS, 3)).T
+    )
+    sol = ptl.Solver(ptl.Oscillator(0.4, 0.5), T, tol=TOL).solve(x0=x0, zeta=zeta, epsilon=epsilon)
+    assert fitted(sol) > 0.95 * MEMBERS and peak_error(sol.y, duffing(x0, zeta, epsilon)) < TOL
+
+
+@pytest.mark.parametrize("row", ["zeta_10", "lotka_volterra", "wave"])
+def test_the_unchecked_baselines_converge(row):
+    case, scales = ROWS[row], np.linspace(0.5, 1, 70)
+    truth = contenders.dormand_prince(case, 1e-15, points=12)(scales)
+    errors = [
+        peak_error(contenders.fixed_step(case, steps, points=12)(scales), truth, case.is_pde)
+        for steps in (4, 8)
+    ]
+    assert 12 < errors[0] / errors[1] < 22
+    solve = contenders.dormand_prince(case, 1e-12, points=12)
+    assert peak_error(contenders.interpolant_first(solve, 16)(scales), truth, case.is_pde) < 1e-8
+
+
+@pytest.mark.parametrize("end", [100, 1000, 3000, 1e10])
+@pytest.mark.parametrize("seed", [1, 1e-6])
+def test_a_member_with_no_seed_among_many_that_have_long_since_grown(seed, end):
+    starts = seed * np.random.default_rng(0).random((1024, 1))
+    starts[123] = 0
+    problem = ptl.ODESystem.from_rhs(lambda t, y: y - y**3, [1.0])
+    sol = ptl.Solver(problem, [0, end], tol=TOL).solve(y0=starts)
+    np.testing.assert_allclose(sol.y[:, :, 1], starts > 0, atol=TOL)

@@ -7,7 +7,7 @@ as a table.
 | folder | what it does |
 |---|---|
 | `api/` | the public calls, batches, and the choice of route |
-| `sweeps/` | a large batch, on features fitted to a few of its members |
+| `sweeps/` | a large batch, by a polynomial that is fitted to a few of its members |
 | `single_window/` | a series, or an iteration, in one linear solve over the whole span |
 | `oscillations/` | multiple scales, for a free oscillation over any span |
 | `pde_stepper/` | adaptive steps and adaptive modes, for a PDE |

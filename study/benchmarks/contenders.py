@@ -6,9 +6,10 @@ import importlib.util
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ptlpinn import LotkaVolterra
-from study.benchmarks import planar
+from study.benchmarks import planar, runge_kutta
 from study.benchmarks.dormand_prince import integrator
 from study.experiments.recipes import solver_of
 from study.paper.cases import Case
@@ -49,22 +50,52 @@ def stacked(case: Case, method: str, tol: float) -> Contender:
     return lambda scale: solve(starts(scale), parameters)
 
 
-def dormand_prince(case: Case, tol: float, scheme: str = "sine", points: int = 0) -> Contender:
-    """The compiled loop, which also loops over a batch."""
+def _compiled(case: Case, run: Any, scheme: str, points: int, *settings: float) -> Contender:
+    """One of the two compiled loops, each of which takes a whole batch."""
     p, t = case.problem, case.grid[0]
     classical, lines = classical_form(case, scheme, points)
-    run, starts = integrator(type(p).__name__), starts_of(case, classical.y0)
+    run, starts = run(type(p).__name__), starts_of(case, classical.y0)
     if lines:
-        given, matrix, onto = np.array([[p.epsilon]]), lines.inner, lines.onto[:, 1:-1].copy()
+        given, onto = np.array([[p.epsilon]]), lines.onto[:, 1:-1].copy()
+        matrix = np.ascontiguousarray(lines.inner)
     else:
         given, matrix = _planar(case)[1], np.zeros((0, 0))
 
     def call(scale: Any) -> np.ndarray:
-        y = run(starts(scale), given, matrix, t, tol, tol)
+        y = run(starts(scale), given, matrix, t, *settings)
         y = onto @ y[:, : len(matrix)] if lines else y
         return y[0] if isinstance(scale, float) else y
 
     return call
+
+
+def dormand_prince(case: Case, tol: float, scheme: str = "sine", points: int = 0) -> Contender:
+    """The adaptive loop, one member after another."""
+    return _compiled(case, integrator, scheme, points, tol, tol)
+
+
+def fixed_step(case: Case, steps: int, scheme: str = "sine", points: int = 0) -> Contender:
+    """The loop that is vectorised across members, with so many steps between output times."""
+    return _compiled(case, runge_kutta.integrator, scheme, points, steps)
+
+
+def interpolant(solve: Contender, nodes: int, low: float, high: float) -> Contender:
+    """Solve at so many Chebyshev points of the scale now. A call then only interpolates."""
+    points = chebyshev.chebpts1(nodes)
+    values = solve(low + (high - low) * (1 + points) / 2)
+    to_series = np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
+    series = to_series @ values.reshape(nodes, -1)
+
+    def call(scales: np.ndarray) -> np.ndarray:
+        terms = chebyshev.chebvander((2 * scales - low - high) / (high - low), nodes - 1)
+        return (terms @ series).reshape(-1, *values.shape[1:])
+
+    return call
+
+
+def interpolant_first(solve: Contender, nodes: int) -> Contender:
+    """The same with its solves and its fit, over the range of each call."""
+    return lambda scales: interpolant(solve, nodes, scales.min(), scales.max())(scales)
 
 
 def heyoka(case: Case, tol: float, lanes: int = 0) -> Contender:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from study.benchmarks import runge_kutta
 from study.benchmarks.dormand_prince import integrator
 from study.references.classical import Classical, integrate
 
@@ -42,6 +43,12 @@ def dormand_prince(name: str, t: np.ndarray, tol: float) -> Solve:
     """The compiled loop."""
     run, no_matrix = integrator(name), np.zeros((0, 0))
     return lambda starts, parameters: run(starts, parameters, no_matrix, t, tol, tol)
+
+
+def fixed_step(name: str, t: np.ndarray, steps: int) -> Solve:
+    """The compiled loop that is vectorised across members."""
+    run, no_matrix = runge_kutta.integrator(name), np.zeros((0, 0))
+    return lambda starts, parameters: run(starts, parameters, no_matrix, t, steps)
 
 
 def for_heyoka(name: str, parameters: np.ndarray) -> list[Any]:

@@ -21,6 +21,9 @@ Call = TypeVar("Call")
 Maker = Callable[[float], c.Contender]  # from a tolerance
 HEADLINE = 1e-5  # the accuracy at which a batch is also timed as it learns, and with no learning
 CHECKED = 16  # members of a batch whose error is measured
+COUNTS = [*range(1, 25), *range(26, 64, 4), 72, 96, 128]  # of steps or nodes, that are tried
+NODE_SHARE = 0.75  # of the accuracy, that the solves behind an interpolant may take
+LEAST_SCALE = 0.49  # that a race asks for
 
 
 def _truth(case: Case, scales: Any) -> np.ndarray:
@@ -45,18 +48,49 @@ def _spatial_error(equation: Case, scheme: str, points: int) -> float:
     return peak_error(y, _truth(equation, 1.0), True)
 
 
+def fewest(
+    make: Callable[[int], Call], error: Callable[[Call], float], accuracy: float
+) -> int | None:
+    """The fewest steps or nodes, nearly, with which a contender has this accuracy."""
+    with np.errstate(all="ignore"):
+        return next((n for n in COUNTS if error(make(n)) <= accuracy), None)
+
+
+def _spaces(case: Case, accuracy: float) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each way to discretise a PDE, with the fewest points that do. An ODE needs none."""
+    if not case.is_pde:
+        yield "", {}
+    for scheme in ("sine", "chebyshev") if case.is_pde else ():
+        enough = (n for n in range(4, 41) if _spatial_error(case, scheme, n) < 0.7 * accuracy)
+        if points := next(enough, None):
+            yield f"{points} {scheme} points, ", dict(scheme=scheme, points=points)
+
+
+def _unchecked(
+    case: Case, accuracy: float, error: Callable[[c.Contender], float]
+) -> Iterator[tuple[str, str, c.Contender]]:
+    """Name, setting and call of the entrants to a batch that have no control of their error."""
+    for setting, space in _spaces(case, accuracy):
+        if steps := fewest(functools.partial(c.fixed_step, case, **space), error, accuracy):
+            yield "Fixed RK4", f"{setting}{steps} steps", c.fixed_step(case, steps, **space)
+        make: Maker = functools.partial(c.dormand_prince, case, **space)
+        if not (tol := loosest(make, error, NODE_SHARE * accuracy)):
+            continue
+        later = functools.partial(c.interpolant, make(tol), low=LEAST_SCALE, high=1.0)
+        if nodes := fewest(later, error, accuracy):
+            setting += f"{nodes} nodes"
+            yield "Interpolant", setting, later(nodes)
+            yield "Interpolant, first call", setting, c.interpolant_first(make(tol), nodes)
+
+
 def _classical(case: Case, accuracy: float, batch: bool) -> Iterator[tuple[str, str, Maker]]:
     """Name, setting and maker of each classical entrant. A PDE gets the fewest points that do."""
     methods = ("RK45", "DOP853", "Radau", "LSODA")
     if case.is_pde:
-        for scheme in ("sine", "chebyshev"):
-            enough = (n for n in range(4, 41) if _spatial_error(case, scheme, n) < 0.7 * accuracy)
-            if points := next(enough, None):
-                space: dict[str, Any] = dict(scheme=scheme, points=points)
-                setting = f"{points} {scheme} points, "
-                yield "Compiled DP5", setting, functools.partial(c.dormand_prince, case, **space)
-                for method in () if batch else methods:
-                    yield method, setting, functools.partial(scipy, case, method, **space)
+        for setting, space in _spaces(case, accuracy):
+            yield "Compiled DP5", setting, functools.partial(c.dormand_prince, case, **space)
+            for method in () if batch else methods:
+                yield method, setting, functools.partial(scipy, case, method, **space)
         return
     yield "Compiled DP5", "", functools.partial(c.dormand_prince, case)
     for lanes in ((4, 8, 16) if batch else (0,)) if c.HAS_HEYOKA else ():
@@ -102,6 +136,8 @@ def work_precision(
         for name, setting, make in _classical(case, accuracy, bool(members)):
             if tol := loosest(make, error, accuracy):
                 entrants[name, accuracy, f"{setting}tol {tol:.0e}"] = make(tol)
+        for name, setting, call in _unchecked(case, accuracy, error) if members else ():
+            entrants[name, accuracy, setting] = call
     calls = {key: functools.partial(_scaled, call, scales) for key, call in entrants.items()}
     return [
         dict(zip(("contender", "accuracy", "setting"), key, strict=True))

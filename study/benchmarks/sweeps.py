@@ -11,7 +11,7 @@ import numpy as np
 import ptlpinn as ptl
 from study.benchmarks import planar
 from study.benchmarks.contenders import HAS_HEYOKA
-from study.benchmarks.rows import CHECKED, loosest
+from study.benchmarks.rows import CHECKED, fewest, loosest
 from study.experiments import controls
 from study.experiments.challenges import lorenz, van_der_pol
 from study.pipeline.timing import race
@@ -99,9 +99,14 @@ def compare(sweep: Sweep, members: int, accuracy: float, rounds: int) -> list[di
     def peer(solve: planar.Solve, factor: float) -> np.ndarray:
         return solve(*sweep.classical(fields(factor))[1:])
 
+    def error(solve: planar.Solve) -> float:
+        return peak_error(solve(*some), truth)
+
     for k, (contender, make) in enumerate(_peers(name, sweep.t, parameters)):
-        if tol := loosest(make, lambda solve: peak_error(solve(*some), truth), accuracy):
+        if tol := loosest(make, error, accuracy):
             calls[contender, k] = functools.partial(peer, make(tol))
+    if steps := fewest(functools.partial(planar.fixed_step, name, sweep.t), error, accuracy):
+        calls["Fixed RK4", 0] = functools.partial(peer, planar.fixed_step(name, sweep.t, steps))
     return [
         dict(
             contender=key[0],

@@ -100,7 +100,7 @@ class Solver:
 
     @process.cached_property
     def _families(self) -> FamilyCache:
-        return FamilyCache(self._grid, self._dispatcher.options.tol, bool(self._trial.operator))
+        return FamilyCache(self._grid, self._dispatcher.options.tol)
 
     def _solve_trial(self) -> None:
         """Solve the first member on one window if that can be done, and keep what it took."""
@@ -166,13 +166,11 @@ class Solver:
         return Solved(batch.outcome, first.is_complex, batch.remarks)
 
     def _solve_for_family(self, workers: int, equation: AnyEquation, tol: float) -> Outcome:
-        """Members that a family is learned from. A tighter solve has dense output."""
-        grid, dispatcher, trial = self._grid, self._dispatcher, self._trial
-        if is_tighter := tol < dispatcher.options.tol:
-            options = dispatcher.options._replace(tol=tol, limit=tol)
-            dispatcher, trial = Dispatcher(grid, options, dispatcher.features), NO_TRIAL
-        batch = Batch(grid, len(equation), equation.rows(grid), workers, is_tighter)
-        batch.solve([(np.arange(len(equation)), equation)], dispatcher, trial)
+        """Members that a family is learned from. They have a tighter tolerance."""
+        assert isinstance(self._dispatcher, Dispatcher)
+        batch = Batch(self._grid, len(equation), equation.rows(self._grid), workers, True)
+        groups = [(np.arange(len(equation)), equation)]
+        batch.solve(groups, self._dispatcher.to_tolerance(tol), self._trial)
         return batch.outcome
 
     def _threads(self, members: int) -> int:

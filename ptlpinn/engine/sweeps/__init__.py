@@ -1,9 +1,8 @@
-"""A large batch as a family: features are fitted to a few members, and the rest need only heads.
+"""A large batch as a family: a polynomial is fitted to a few members, and gives all the others.
 
-This is a reduced basis method. The features are the leading singular vectors of a few members that
-were solved in full (a proper orthogonal decomposition). Any other member's heads are guessed by a
-polynomial in its parameters, and corrected by Gauss–Newton steps on its residual, which also bounds
-its error. See Quarteroni, Manzoni and Negri, Reduced Basis Methods for Partial Differential
-Equations (2016). `cache.py` says when a family is learned, `learning.py` how, and `family.py` uses
-it.
+The solution of a smooth equation is a smooth function of its start and its parameters. So a few
+members are solved in full, and Chebyshev polynomials in those numbers are fitted to them by least
+squares. Each of them in turn is left out to check the fit. Any other member is then one row of a
+matrix product. See Trefethen, Approximation Theory and Approximation Practice (2013). `cache.py`
+says when a family is learned, `learning.py` how, and `family.py` uses it.
 """

@@ -12,19 +12,19 @@ from ..jit.threads import one_blas_thread
 from ..outcome import Options
 from ..tracing.equation import Model
 from ..tracing.field_equation import AnyEquation, FieldModel
-from .family import MAX_NEWTON_STEPS, Family
-from .learning import SolveInFull, learn
-from .sweep import SIZES, TESTED, Sweep
+from .coordinates import Sweep
+from .family import Family
+from .learning import SolveInFull, first_size, learn
 
-# Learning pays once so many members have come to be solved in full, for each that it learns from.
-# An ODE's members are cheapest where one window solves them.
-SHARE, SHARE_ON_ONE_WINDOW = 32, 128
-PASSES_ON_ONE_WINDOW = 2  # with more, a family is no quicker than that window
+# Learning is tried once so many members have come to be solved in full, and so many for each that
+# the first fit takes. If that fit shows promise, later ones may take one in so many.
+LEAST_IN_FULL, FIRST_SHARE, LATER_SHARE = 1024, 12, 4
+# Members whose place in the sweep is looked at: at first, and for each that a fit takes.
+CANDIDATES, CANDIDATES_EACH = 256, 8
 BACK_OFF = 3  # after a failure, wait for this many times the members, so that trying stays cheap
 LEAST_MEMBERS = 16  # for which a family is worth its call
 LEAST_TOL = 1e-9  # since the members that are learned from must be far tighter
 CACHED = 3  # families. Each is tried on every batch, so a stale one costs time
-MAX_DERIVATIVE = 4  # in x, that the stencil of the residual can take
 
 Attempt = Callable[..., np.ndarray]  # `Batch.attempt`
 
@@ -38,8 +38,7 @@ def _signature(model: Model) -> Hashable | None:
     if isinstance(model, FieldModel):
         programs += [model.ends_program] if model.ends_program else []
         structure = model.structure, tuple(model.fields.nodes.items())
-        is_local = not any(d.inverses or sum(d.orders) > MAX_DERIVATIVE for d in model.fields.nodes)
-        if len(model.structure.domain) > 1 or not is_local or any(p.hides for p in programs):
+        if len(model.structure.domain) > 1 or any(p.hides for p in programs):
             return None
     if len(model.events.nodes) or any(p.switches or p.calls for p in programs):
         return None
@@ -58,10 +57,8 @@ class Tally(NamedTuple):
 class FamilyCache:
     """A Solver's families. It tries to learn one when enough members have gone without."""
 
-    def __init__(self, grid: Grid, tol: float, on_one_window: bool) -> None:
+    def __init__(self, grid: Grid, tol: float) -> None:
         self.grid, self.tol = grid, tol
-        self.share = SHARE_ON_ONE_WINDOW if on_one_window else SHARE
-        self.passes = PASSES_ON_ONE_WINDOW if on_one_window else MAX_NEWTON_STEPS
         self.families: list[tuple[Hashable, Family]] = []
         self.tally = Tally(None, 0, 0)
 
@@ -77,20 +74,27 @@ class FamilyCache:
                 left = attempt(left, equation, family.solve, family.block)
         tally = self.tally if self.tally.signature == signature else Tally(signature, 0, 0)
         tally = tally._replace(in_full=tally.in_full + len(left))
-        share = self.share
-        is_due = tally.in_full >= max(tally.next_look, share * SIZES[0])
-        if is_due and len(left) > SIZES[0] + TESTED:
-            sweep = Sweep.of(equation.take(left), self.grid, self.tol, self.passes)
-            if sweep and tally.in_full < share * sweep.sizes[0]:
-                tally = tally._replace(next_look=share * sweep.sizes[0])
-            elif sweep and (learned := learn(sweep, tally.in_full // SHARE, solve)):
+        if tally.in_full >= max(tally.next_look, LEAST_IN_FULL) and len(left) >= LEAST_MEMBERS:
+            learned, next_look = self._learn(equation.take(left), tally.in_full, solve)
+            tally = tally._replace(next_look=next_look)
+            if learned:
                 self.families = [(signature, learned), *self.families][:CACHED]
                 left = attempt(left, equation, learned.solve, learned.block)
                 tally = Tally(signature, len(left), 0)
-            else:
-                tally = tally._replace(next_look=BACK_OFF * tally.in_full)
         self.tally = tally
         return left
+
+    def _learn(
+        self, equation: AnyEquation, in_full: int, solve: SolveInFull
+    ) -> tuple[Family | None, int]:
+        """The family of these members if it pays to find it, and else when to look again."""
+        sweep = Sweep.of(equation, self.grid, CANDIDATES)
+        if sweep and in_full < FIRST_SHARE * first_size(sweep):
+            return None, FIRST_SHARE * first_size(sweep)
+        if sweep and CANDIDATES_EACH * first_size(sweep) > CANDIDATES:
+            sweep = Sweep.of(equation, self.grid, CANDIDATES_EACH * first_size(sweep))
+        family = sweep and learn(sweep, self.grid, self.tol, in_full // LATER_SHARE, solve)
+        return family or None, BACK_OFF * in_full
 
 
 def can_learn(grid: Grid, options: Options, members: int) -> bool:

@@ -26,6 +26,7 @@ PROFILE_POINTS, OFF_GRID_POINTS = 48, 8
 # The bulk of a sweep leaves out one member in so many at each end. An outlier lies further from it
 # than this share of its width.
 TRIMMED, OUTLIER_MARGIN = 50, 1 / 4
+SMALLEST_UNIT = 1e-290  # so that its rounding does not underflow
 
 
 def profile_points(equation: AnyEquation, grid: Grid) -> np.ndarray:
@@ -106,11 +107,53 @@ class Range(NamedTuple):
         return np.count_nonzero(self.follow, axis=1) > 0
 
 
+class Sweep(NamedTuple):
+    """Members that stand for a batch."""
+
+    equation: AnyEquation
+    points: np.ndarray  # where a profile is described
+    described: np.ndarray
+    range: Range
+    places: np.ndarray  # their coordinates
+
+    @classmethod
+    def of(cls, equation: AnyEquation, grid: Grid, count: int) -> Sweep | None:
+        """About so many from all over a batch, in no order, without its outliers."""
+        some = np.append([0, len(equation) - 1], len(equation) * scattered(count)[0]).astype(int)
+        equation = equation.take(some[np.sort(np.unique(some, return_index=True)[1])])
+        points = profile_points(equation, grid)
+        described = describe(equation, points)
+        starts = len(described) - equation.parameters.shape[1]
+
+        def sizes(described: np.ndarray) -> np.ndarray:
+            units = np.abs(described).max(axis=1)  # all values of a profile share theirs
+            units[:starts] = units[:starts].reshape(-1, len(points)).max(axis=1).repeat(len(points))
+            return np.maximum(units, SMALLEST_UNIT)[:, None]
+
+        kept = without_outliers(described, sizes(described))
+        described = described.take(kept, axis=1)
+        if len(kept) < 2 or not (found := Range.of(described, sizes(described))):
+            return None
+        return cls(equation.take(kept), points, described, found, found.coordinates(described))
+
+    @property
+    def starts(self) -> int:
+        """How many rows of a description are the start."""
+        return len(self.described) - self.equation.parameters.shape[1]
+
+    def by_state(self, y: np.ndarray) -> np.ndarray:
+        """Solutions as (members, states or fields, values). A complex one counts once."""
+        count = len(getattr(self.equation.model, "shown", self.equation.model.slope))
+        return y.reshape(len(y), count // (2 if self.equation.is_complex else 1), -1)
+
+
 def spread_over(places: np.ndarray, count: int) -> np.ndarray:
     """So many members on which a polynomial is well fitted: those nearest to Chebyshev's points."""
     shares = scattered(count, len(places)) if len(places) > 1 else np.linspace(0, 1, count)[None]
     targets = -np.cos(np.pi * shares)
-    nearest = ((places * places).sum(axis=0) / 2 - targets.T @ places).argmin(axis=1)
+    # Half the squared distance, but for the target's own part, as one product.
+    lifted = np.vstack([-places, (places * places).sum(axis=0) / 2]).astype(np.float32)
+    nearest = (np.vstack([targets, np.ones(count)]).T.astype(np.float32) @ lifted).argmin(axis=1)
     return np.fromiter(dict.fromkeys([*nearest.tolist(), *range(count)]), int, count)
 
 
@@ -130,5 +173,7 @@ def lowest_degrees(costs: tuple[int, ...], count: int) -> np.ndarray:
 
 def products(places: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """Those products of Chebyshev polynomials, for each member: (products, members)."""
+    if len(places) == 1:  # whose degrees are all in order
+        return polynomials(places[0], degrees.size)
     pairs = zip(places, degrees, strict=True)
     return functools.reduce(np.multiply, (polynomials(z, n.max() + 1)[n] for z, n in pairs))

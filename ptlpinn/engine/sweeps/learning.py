@@ -1,134 +1,155 @@
-"""Learning a family from a few of its members, solved in full.
-
-A first look, at the user's tolerance, asks whether their solutions are smooth in the coordinates
-and span few directions. Only then are they solved a thousand times tighter. The leading singular
-vectors of those solutions are the features, and some other members test the result.
-"""
+"""Learning a family from a few of its members, solved in full, and checking it once."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..bases.profiles import Profile
-from ..outcome import TINY, WINDOWS, Outcome
+from ..grid import Grid
+from ..outcome import MIN_TOL, TINY, Outcome
 from ..tracing.equation import Equation
 from ..tracing.field_equation import AnyEquation
-from . import coordinates, residual
-from .family import MAX_DEPARTURE, Family
-from .fitting import features, linearised, residual_at
-from .sweep import TESTED, TIGHTER, Sweep
+from .coordinates import Sweep, lowest_degrees, products, spread_over
+from .family import REACH, Errors, Family
+from .watch import Watch, watched_nodes
 
-GAIN_MARGIN = 4  # on the gain, for the part of an error that the features cannot show
-# What the tighter solves cost, in solves at the user's tolerance: as a rule, and for a PDE that
-# then needs the stepper.
-TIGHTER_COST, STEPPER_COST = 3, 8
-# A direction adds nothing if it is below this share of tol. The Gram matrix shows none that is
-# below the second number, which is about the square root of the rounding unit.
-NEGLIGIBLE_DIRECTION, SMALLEST_SEEN = 0.1, 3e-8
+TIGHTER = 0.01  # the solved members' tolerance over the user's, since a fit magnifies their error
+FIRST_SIZES = 24, 96, 340  # members that are solved, for one coordinate, for two, and for more
+TERM_SHARES = 2 / 3, 1 / 2, 1 / 2  # and terms for each. The rest of the members check the fit
+MOST_SOLVED = 1024  # past which the fit itself takes too long
+RIDGE = 1e-7  # leaves out of a polynomial what the members do not decide, as along a curve
+MARGIN = 3  # on the largest error at a member that was left out
+MOST_EXCUSED = 30  # of that error, by its leverage. The others must foretell each member
+HOPELESS = 0.1  # a fit that misses by more says nothing of how many members would do
+# Shares of tol: that the polynomial should miss by, and that dropping features may cost.
+MISSED_SHARE, DROPPED_SHARE = 0.1, 0.4
+SEARCHED_A_TERM = 8  # places, at which the largest leverage is looked for
 CHECKED_PROFILES = 4  # that are searched for a narrow feature, which takes as long as a solve
-SPARE_POINTS = 64  # at which the members are sampled, beyond one for each
-POINTS_A_HEAD, EXTRA_POINTS = 3, 6  # in the residual, which mostly suffice to determine the heads
-# How far past the learned range members are tried. Less, if a narrow feature could lie there.
-EXTRAPOLATION, EXTRAPOLATION_IF_HIDING = 1.3, 1.02
+# A member that lingers by an unstable point is foretold only by when its neighbours leave that. So
+# the fit is also checked at these shares of the span, which are close enough to catch them leaving.
+# By the first, the members must have moved by less than this share of their size.
+BETWEEN, BETWEEN_IN_A_PDE = np.geomspace(1e-8, 1, 84), np.geomspace(1e-3, 1, 32)
+NEAR_THE_START = 0.1
 
-SolveInFull = Callable[[AnyEquation, float], Outcome]  # to a tolerance
+SolveInFull = Callable[[AnyEquation, float], Outcome]  # to a tolerance, with dense output
 
 
-def learn(sweep: Sweep, budget: int, solve: SolveInFull) -> Family | None:
-    """The family, if there is one. The first look solves no more than `budget` members."""
-    places, equation = sweep.range.coordinates(sweep.described), sweep.equation
-    for size in sweep.sizes:
-        if size > budget or size + TESTED > len(equation):
+def first_size(sweep: Sweep) -> int:
+    """How many members the first fit takes."""
+    return FIRST_SIZES[min(len(sweep.range.rows), len(FIRST_SIZES)) - 1]
+
+
+def learn(sweep: Sweep, grid: Grid, tol: float, budget: int, solve: SolveInFull) -> Family | None:
+    """The family, if there is one that takes no more than `budget` solves to find."""
+    equation, size = sweep.equation, first_size(sweep)
+    nodes = watched_nodes(equation.model, sweep.range.is_varied[sweep.starts :])
+    if grid.x and (nodes or not _has_smooth_profiles(sweep, grid)):
+        return None
+    while size <= min(budget, len(equation), MOST_SOLVED):
+        members = spread_over(sweep.places, size)
+        some = equation.take(members)
+        solved = solve(some, max(TIGHTER * tol, MIN_TOL))
+        if solved.report["status"].any() or (solved.y == solved.y[0]).all():
+            break  # members that are all alike say nothing of how the others may differ
+        fit = _fit(sweep, members, solved, grid)
+        if fit.relative <= MISSED_SHARE * tol:
+            watch = Watch.of(nodes, some, grid, solved, fit.matrix) if nodes else None
+            return _family(sweep, fit, solved, tol, watch)
+        if not fit.relative < HOPELESS:
             break
-        budget -= size
-        members = coordinates.spread_over(places, size)
-        look = solve(equation.take(members), sweep.tol)
-        if look.report["status"].any():
-            break
-        values = sweep.thinned(look.y)
-        if sweep.regression(members, values).missed > MAX_DEPARTURE:
-            break
-        spectrum = np.linalg.eigvalsh(values @ values.T / values.size)
-        # A third of the members must add nothing to what the others span.
-        if spectrum[size // 3] < max(NEGLIGIBLE_DIRECTION * sweep.tol, SMALLEST_SEEN) ** 2:
-            if budget < STEPPER_COST * size and _needs_the_stepper(sweep, look, solve):
-                break
-            tested = np.setdiff1d(np.arange(size + TESTED), members)[:TESTED]
-            if family := _learned(sweep, members, tested, solve):
-                return family
-            budget -= TIGHTER_COST * size
+        # The logarithm of the error falls in proportion to the degree. Aim a little past tol.
+        degree = np.log(MISSED_SHARE * tol / 10) / np.log(fit.relative)
+        budget, size = budget - size, int(size * degree ** min(len(sweep.range.rows), 3))
     return None
 
 
-def _needs_the_stepper(sweep: Sweep, look: Outcome, solve: SolveInFull) -> bool:
-    """Whether one window solves a PDE to `tol` but no tighter. The stepper is far slower."""
-    if not sweep.grid.x or (look.report["method"] == WINDOWS).any():
-        return False
-    return solve(sweep.equation.take(slice(1)), sweep.tighter).report["method"][0] == WINDOWS
-
-
-def _has_smooth_profiles(sweep: Sweep, members: np.ndarray) -> bool:
+def _has_smooth_profiles(sweep: Sweep, grid: Grid) -> bool:
     """Whether their samples tell all of them. Two steps can differ between any two points."""
-    if isinstance(equation := sweep.equation, Equation):
-        return True
-    for k in members:
+    equation = sweep.equation
+    assert not isinstance(equation, Equation)
+    for k in range(CHECKED_PROFILES):
         initial, described = equation.start[k], sweep.described[: sweep.starts, k]
         gap = np.abs(initial(sweep.points[None]).ravel() - described)
         is_described = (gap <= sweep.range.slack[: sweep.starts, 0]).all()
-        profile = Profile(initial, equation.model.structure.domain, sweep.grid.x)
+        profile = Profile(initial, equation.model.structure.domain, grid.x)
         if not (is_described and profile.is_smooth):
             return False
     return True
 
 
-def _learned(
-    sweep: Sweep, members: np.ndarray, tested: np.ndarray, solve: SolveInFull
-) -> Family | None:
-    if not _has_smooth_profiles(sweep, tested[:CHECKED_PROFILES]):
-        return None
-    equation, both = sweep.equation, np.append(members, tested)
-    solved = solve(equation.take(both), sweep.tighter)
-    if solved.report["status"].any():
-        return None
-    terms = residual.terms_of(equation.model, sweep.range.is_varied[sweep.starts :])
-    samples = residual.sample(equation, sweep.grid, solved, terms, len(members) + SPARE_POINTS)
-    fitted, heads = features(sweep, solved, samples, len(members))
-    if len(heads) == 1:  # the members are all alike, which leaves nothing to check them by
-        return None
-    degrees, guess, _ = sweep.regression(members, heads[:, : len(members)].T)
-    matters = np.abs(guess).max(axis=1) > TIGHTER * sweep.tol
-    hides, every = equation.model.program.hides, samples.points.shape[1]
-    few = (1 + len(sweep.grid.x)) * (POINTS_A_HEAD * len(heads) + EXTRA_POINTS)
-    for count in (every,) if hides or few >= every else (few, every):
-        check, weights = residual_at(sweep, both, fitted, terms, samples, count)
-        step, gain = linearised(sweep, members, fitted, heads, check, weights)
-        if not gain < np.inf:
-            return None
-        family = Family(
-            sweep.tol,
-            sweep.points,
-            sweep.range,
-            EXTRAPOLATION_IF_HIDING if hides else EXTRAPOLATION,
-            degrees[:, matters],
-            guess[matters].T.copy(),
-            fitted,
-            check,
-            step,
-            (GAIN_MARGIN * gain * weights) ** 2,
-        )
-        if _is_confirmed(family, sweep, both, len(members)):
-            return family
-    return None
+class Fit(NamedTuple):
+    """A polynomial in the coordinates, by least squares."""
+
+    degrees: np.ndarray
+    to_leverage: np.ndarray
+    matrix: np.ndarray  # from the members' values to the coefficients
+    missed: np.ndarray  # in each state or field: the most at any member that is left out
+    peaks: np.ndarray  # (members, states or fields)
+
+    @property
+    def relative(self) -> float:
+        """What it misses, over the peaks of the family."""
+        return (self.missed / self.peaks.max(axis=0).clip(TINY)).max()
 
 
-def _is_confirmed(family: Family, sweep: Sweep, members: np.ndarray, learned: int) -> bool:
-    """Whether it solves most of the members that it did not see, and underrates no error."""
-    heads, errors = family.heads(sweep.described[:, members[learned:]], sweep.passes)
-    truth = sweep.by_state(family.fitted.solved.y[learned:])
-    with np.errstate(all="ignore"):
-        gaps = np.abs(sweep.by_state(heads.T @ family.fitted.output) - truth).max(axis=2)
-        true_errors = (gaps / np.maximum(np.abs(truth).max(axis=2), TINY)).max(axis=1)
-    is_underrated = true_errors > errors + 2 * family.fitted.own_error
-    return bool(np.mean(errors <= sweep.tol) > 0.5 and not is_underrated.any())
+@np.errstate(all="ignore")
+def _fit(sweep: Sweep, members: np.ndarray, solved: Outcome, grid: Grid) -> Fit:
+    share = TERM_SHARES[min(len(sweep.range.rows), len(TERM_SHARES)) - 1]
+    degrees = lowest_degrees(sweep.range.costs, int(share * len(members)))
+    design = products(sweep.places[:, members], degrees).T
+    ridge = RIDGE * np.eye(design.shape[1])
+    inverse = np.linalg.inv(np.linalg.qr(np.vstack([design, ridge]), "r"))
+    orthogonal = design @ inverse
+    # A member's residual over this diagonal is its error when it is left out of the fit, and its
+    # leverage is then one over the root. So this gives that error for a leverage of one.
+    residual = np.eye(len(members)) - orthogonal @ orthogonal.T
+    diagonal = residual.diagonal()[:, None]
+    left_out = residual / diagonal * np.maximum(np.sqrt(diagonal), 1 / MOST_EXCUSED)
+    between = solved.values(grid.span * (BETWEEN_IN_A_PDE if grid.x else BETWEEN), grid.x)
+    values = sweep.by_state(np.concatenate([solved.y, between], axis=2))
+    missed = np.abs(left_out @ values.swapaxes(0, 1)).max(axis=(1, 2))
+    moved = np.abs(sweep.by_state(between[:, :, 0] - solved.y[:, :, 0])).mean(axis=(0, 2))
+    missed[moved > NEAR_THE_START * np.abs(values).max(axis=(0, 2))] = np.inf
+    peaks = np.abs(sweep.by_state(solved.y)).max(axis=2)
+    return Fit(degrees, inverse.T.copy(), inverse @ orthogonal.T, missed, peaks)
+
+
+def _family(sweep: Sweep, fit: Fit, solved: Outcome, tol: float, watch: Watch | None) -> Family:
+    """The features are the principal directions of the coefficients, as many as `tol` needs."""
+    coefficients = fit.matrix @ solved.y.reshape(len(solved.y), -1)
+    by_state, scales = sweep.by_state(coefficients), fit.peaks.max(axis=0).clip(TINY)
+    largest = products(np.full((len(fit.degrees), 1), REACH), fit.degrees)[:, 0]  # of each term
+    others = np.tensordot(largest[1:], np.abs(by_state[1:]), 1)
+    least_peak = (np.abs(by_state[0]) - others).max(axis=1).clip(TINY)
+
+    scaled = largest[:, None] * (by_state / scales[:, None]).reshape(len(coefficients), -1)
+    directions = np.linalg.eigh(scaled @ scaled.T)[1]  # the least first
+    to_heads, to_features = directions / largest[:, None], directions.T * largest
+    features = to_features @ coefficients
+    sizes = np.abs(directions).sum(axis=0)[:, None] * np.abs(sweep.by_state(features)).max(axis=2)
+    dropped = np.vstack([0 * scales, sizes[:-1].cumsum(axis=0)])
+    first = np.count_nonzero((dropped <= DROPPED_SHARE * tol * least_peak).all(axis=1)) - 1
+    own = (solved.report["error"][:, None] * fit.peaks).max(axis=0)
+    errors = Errors(MARGIN * fit.missed, own + dropped[first], least_peak, fit.to_leverage)
+    everywhere = None
+    if len(fit.degrees) == 1:  # a line is soon searched, where a box has too many corners
+        places = REACH * np.cos(np.linspace(0, np.pi, SEARCHED_A_TERM * fit.degrees.size))
+        with np.errstate(over="ignore"):
+            worst = (errors.at(products(places[None], fit.degrees)).max(axis=1) / least_peak).max()
+        everywhere = worst if worst <= tol else None
+    return Family(
+        tol,
+        sweep.points,
+        sweep.range,
+        fit.degrees,
+        to_heads[:, first:].copy(),
+        solved,
+        to_features[first:] @ fit.matrix,
+        np.ascontiguousarray(features[first:]),
+        errors,
+        everywhere,
+        watch,
+    )

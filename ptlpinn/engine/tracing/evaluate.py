@@ -17,7 +17,6 @@ from ..jit.lanes import (
     copy,
     copy_any,
     count_below,
-    empty_rows,
     fill,
     load,
     root,
@@ -29,7 +28,7 @@ from .graph import TIME
 from .program import SWITCH, Program
 
 # How many points, or members, are run at once. The registers then stay in the processor's cache.
-POINTS_AT_ONCE, MEMBERS_AT_ONCE = 64, 128
+POINTS_AT_ONCE = 64
 
 
 @helper
@@ -259,44 +258,3 @@ def tabulate(
         np.empty((program.nodes, POINTS_AT_ONCE)),
     )
     return values
-
-
-@lean_kernel
-def _across_members(
-    program: Program,
-    parameters: Matrix,
-    points: Matrix,
-    states: Tensor,
-    values: Tensor,
-    registers: Matrix,
-) -> None:
-    width = registers.shape[1]
-    for first in range(0, values.shape[2], width):
-        count = min(width, values.shape[2] - first)
-        for instruction in program.instructions[: program.first_timed]:
-            if instruction.operation == op.PARAMETER:
-                row = parameters[instruction.first]
-                copy_any(registers[instruction.target], 0, row, first, count)
-        run(program, registers, 0, program.first_timed, count, SWITCH)
-        for j in range(points.shape[1]):
-            for i in range(len(points)):
-                fill(registers[TIME + i], 0, count, points[i, j])
-            for i, node in enumerate(program.inputs):
-                copy_any(registers[node], 0, states[i, j], first, count)
-            run(program, registers, program.first_timed, len(program.instructions), count, SWITCH)
-            for i, node in enumerate(program.outputs):
-                copy_any(values[i, j], first, registers[node], 0, count)
-
-
-def across_members(
-    program: Program, parameters: np.ndarray, points: np.ndarray, states: np.ndarray
-) -> np.ndarray:
-    """`tabulate` for many members at few points. Here every array has a column for each member.
-
-    `states` is (inputs, points, members). The result has each output's points in turn as its rows.
-    """
-    values = np.empty((len(program.outputs), *states.shape[1:]))
-    parameters, states = np.ascontiguousarray(parameters), np.ascontiguousarray(states)
-    registers = empty_rows(program.nodes, MEMBERS_AT_ONCE)
-    _across_members(program, parameters, points, states, values, registers)
-    return values.reshape(-1, values.shape[2])
