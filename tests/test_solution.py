@@ -49,6 +49,16 @@ def test_printing():
     assert repr(system) == "ODESystem.from_rhs(add, y0=[1.0, 2.0], args=())"
 
 
+def test_a_signed_field_has_white_at_zero():
+    t, x = np.linspace(0, 1, 5), np.linspace(0, 2, 21)
+    signed, positive = (
+        ptl.solve(ptl.FisherKPP(0.1, 0.5, lambda x, k=k: np.sin(k * x)), t, x).plot().collections[0]
+        for k in (np.pi, np.pi / 2)
+    )
+    assert signed.norm(0) == 0.5 and positive.norm(0) < 0.01
+    plt.close("all")
+
+
 def test_plots():
     sol = solve_case(ROWS["lotka_volterra"], "tuned")
     lines = sol.plot().lines

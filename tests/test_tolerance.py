@@ -155,7 +155,7 @@ def test_success_is_never_wrong(seed, method, quiet):
     problem = ptl.Oscillator(zeta, epsilon, forcing=lambda t: np.sin(omega * t), x0=x0, v0=v0)
     sol = ptl.solve(problem, T, method=method, tol=1e-5)
     assert sol.success or method != "auto"
-    assert not sol.success or peak_error(sol.y, reference(problem, T)) < 1e-4
+    assert not sol.success or peak_error(sol.y, reference(problem, T)) < 1e-5
 
 
 def test_two_runs_that_agree_by_luck_are_not_believed(monkeypatch):

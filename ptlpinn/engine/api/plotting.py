@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_MEMBERS, MOST_IN_LEGEND = 50, 10  # more lines, or more names, could not be told apart
+SIGNED = 0.1  # of a field's size, that it must reach on both sides of zero to count as signed
 
 
 def draw(
@@ -32,19 +33,29 @@ def _field(u: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], ax: Axes) -> A
         ax.plot(t, u.ravel())
         ax.set(xlabel="t", ylabel=label)
         return ax
+    look = _colours(u)
     if len(x) == 2 and min(map(len, x)) == 1:  # a line across a rectangle
         k = int(len(x[0]) == 1)
-        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), shading="gouraud")
+        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), **look)
         ax.set(xlabel="t", ylabel="xy"[k])
     elif len(x) == 1:
-        mesh = ax.pcolormesh(t, x[0], u, shading="gouraud")
+        mesh = ax.pcolormesh(t, x[0], u, **look)
         ax.set(xlabel="t", ylabel="x")
     else:
         last = np.flatnonzero(np.isfinite(u[0, 0]))[-1]
-        mesh = ax.pcolormesh(x[0], x[1], u[:, :, last].T, shading="gouraud")
+        mesh = ax.pcolormesh(x[0], x[1], u[:, :, last].T, **_colours(u[:, :, last]))
         ax.set(xlabel="x", ylabel="y", title=f"t = {t[last]:g}", aspect="equal")
     ax.figure.colorbar(mesh, ax=ax, label=label)
     return ax
+
+
+def _colours(u: np.ndarray) -> dict[str, Any]:
+    """A field of both signs gets a colour for each, with white at zero."""
+    known = u[np.isfinite(u)]
+    below, above = -known.min(initial=0), known.max(initial=0)
+    if min(below, above) <= SIGNED * (size := max(below, above)):
+        return dict(shading="gouraud")
+    return dict(shading="gouraud", cmap="RdBu_r", vmin=-size, vmax=size)
 
 
 def _states(y: np.ndarray, t: np.ndarray, names: Sequence[str], ax: Axes) -> Axes:
