@@ -121,8 +121,8 @@ def integrate(
 ) -> Outcome:
     """Solve by the stepper for its kind. A PDE's always has dense output."""
     if isinstance(equation, FieldEquation):
-        return integrate_pde(equation, grid, options, features.short)
-    return integrate_ode(equation, grid, options, features.short, dense_output)
+        return integrate_pde(equation, grid, options, features)
+    return integrate_ode(equation, grid, options, features.short(), dense_output)
 
 
 class Dispatcher:

@@ -39,15 +39,19 @@ class Periodic:
     def read(self, modes: np.ndarray, x: np.ndarray) -> np.ndarray:
         """From modes along the last axis to values at x. With `half`, only the real part counts."""
         turns = (x - self.interval.low) / self.length
-        is_paired = self.half & (self.numbers > 0)  # with a conjugate that is not stored
-        weights = np.where(self.kept, np.where(is_paired, 2, 1), 0)
         if not (size := _lattice(turns)):
-            return modes * weights @ self._waves(turns)
-        # On `size` points around the circle, modes that differ by `size` look alike.
-        padded = np.zeros((*modes.shape[:-1], -(-self.modes // size) * size), complex)
-        padded[..., self.numbers] = modes * (weights * np.exp(2j * np.pi * self.numbers * turns[0]))
-        folded = padded.reshape(*modes.shape[:-1], -1, size).sum(axis=-2)
-        return fft.ifft(folded, norm="forward").take(range(len(x)), axis=-1, mode="wrap")
+            is_paired = self.half & (self.numbers > 0)  # with a conjugate that is not stored
+            return modes * (self.kept * (1 + is_paired)) @ self._waves(turns)
+        # The places are among the points of a finer circle, which holds all of the modes.
+        every = -(-self.count // size)
+        shifted = modes * (self.kept * np.exp(2j * np.pi * self.numbers * turns[0]))
+        if self.half:
+            values = fft.irfft(shifted, every * size, norm="forward")
+        else:
+            padded = np.zeros((*modes.shape[:-1], every * size), complex)
+            padded[..., self.numbers] = shifted
+            values = fft.ifft(padded, norm="forward", overwrite_x=True)
+        return values.take(every * np.arange(len(x)), axis=-1, mode="wrap")
 
     def _waves(self, turns: np.ndarray) -> np.ndarray:
         """Each mode at these places, as powers of the first."""
@@ -63,7 +67,7 @@ class Periodic:
     def project(self, profile: Profile) -> np.ndarray:
         """The modes of a profile that may be rough, as (fields, modes)."""
         count = next((n for n in PROJECTED_MODES if n >= self.count), self.count)
-        return np.where(self.kept, profile.fourier(count)[:, self.numbers], 0)
+        return np.where(self.kept, profile.fourier(count)[:, : self.modes], 0)
 
 
 def _lattice(turns: np.ndarray) -> int:

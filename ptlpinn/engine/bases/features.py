@@ -6,12 +6,11 @@ import functools
 
 import numpy as np
 
-from ... import process
 from ...network.backbone import Backbone
 from ...network.files import shipped
 from ..jit.threads import one_blas_thread
 from .basis import Basis, lobatto, orthogonalised, position, tabulation
-from .short import ShortBasis, short_basis
+from .short import POINTS, ShortBasis, short_basis
 
 DEGREE = 192  # Chebyshev terms in the table of a backbone, which is then exact to rounding
 
@@ -26,6 +25,7 @@ class Features:
     def __init__(self, table: np.ndarray, layer: float = 0, graded: Features | None = None) -> None:
         self.table, self.layer, self._graded = table, layer, graded
         self._bases: dict[int, Basis] = {}
+        self._short: dict[int, ShortBasis] = {}
 
     @property
     def graded(self) -> Features:
@@ -38,11 +38,12 @@ class Features:
             self._bases[width] = orthogonalised(self.table[:width], self.layer)
         return self._bases[width]
 
-    @process.cached_property
-    def short(self) -> ShortBasis:
-        """The combinations of them that suit the short windows of a stepper."""
-        with one_blas_thread():
-            return short_basis(self.table, self.layer)
+    def short(self, points: int = POINTS) -> ShortBasis:
+        """So many combinations of them, to suit the short windows of a stepper."""
+        if points not in self._short:
+            with one_blas_thread():
+                self._short[points] = short_basis(self.table, self.layer, points)
+        return self._short[points]
 
 
 class _Shipped(Features):

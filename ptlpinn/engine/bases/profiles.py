@@ -29,6 +29,13 @@ FOURIER_POINTS = 14  # on a panel, which holds one period of the highest mode: e
 gauss_legendre = functools.cache(roots_legendre)
 
 
+@functools.lru_cache(maxsize=4)
+def _panel_weights(panels: int) -> np.ndarray:
+    """Each wave at the Gauss points of the first panel, times their weights."""
+    s, weights = gauss_legendre(FOURIER_POINTS)
+    return np.exp(1j * np.pi / panels * np.outer(np.arange(panels + 1), s + 1)) * weights / 2
+
+
 class Profile:
     """An initial profile and, on an interval, the places that cut it into smooth pieces.
 
@@ -71,14 +78,14 @@ class Profile:
         return self.initial(x.reshape(1, -1)).reshape(-1, *x.shape)
 
     def fourier(self, count: int) -> np.ndarray:
-        """So many of its Fourier coefficients, in the order of an FFT: (fields, count)."""
+        """The Fourier coefficients that a real FFT of so many points has: (fields, modes)."""
         if count not in self._spectra:
-            panels, (s, weights) = count // 2, gauss_legendre(FOURIER_POINTS)
-            numbers = np.rint(fft.fftfreq(count) * count).astype(int)
-            values = self.smoothed(np.linspace(*self._interval[:2], panels + 1), len(s))
-            spectra = fft.fft(values, axis=1, norm="forward")[:, numbers % panels]
-            shifts = np.exp(-1j * np.pi / panels * np.outer(numbers, s + 1))
-            self._spectra[count] = (spectra * shifts) @ weights / 2
+            panels = count // 2
+            values = self.smoothed(np.linspace(*self._interval[:2], panels + 1), FOURIER_POINTS)
+            spectra = fft.fft(values, axis=1, norm="forward").take(
+                range(panels + 1), 1, mode="wrap"
+            )
+            self._spectra[count] = np.vecdot(_panel_weights(panels), spectra)
         return self._spectra[count]
 
     def smoothed(self, edges: np.ndarray, count: int) -> np.ndarray:

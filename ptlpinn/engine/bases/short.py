@@ -1,11 +1,11 @@
-"""The basis of a stepper's short windows: sixteen features, and as many points.
+"""The basis of a stepper's short windows: sixteen features, or fewer, and as many points.
 
 A backbone ranks its features for a long window, which holds many oscillations. A short one holds
 about one, and must grow more exact as it shrinks. So the same features are ranked again, on the
-solutions exp(zu) of z' = λz for small |z|, and the first fifteen are kept beside the constant.
+solutions exp(zu) of z' = λz for small |z|, and the first are kept beside the constant.
 
-The equation is met exactly at fifteen Radau points, which include the window's end; that damps
-stiff modes. The sixteenth point is the window's start, where the residual measures the error.
+The equation is met exactly at Radau points, which include the window's end; that damps stiff modes.
+One more point is the window's start, where the residual measures the error.
 """
 
 from __future__ import annotations
@@ -21,9 +21,11 @@ from ..jit.kernels import Matrix, Vector
 from ..jit.lanes import LANES, aligned, load, spread, store
 from .basis import Basis, gauss, polynomials
 
-POINTS = 2 * LANES
+POINTS = 2 * LANES  # of an ODE's step, and the most of a PDE's
 TERMS = 24  # of the Chebyshev series that tabulates each feature, which is then exact to rounding
-REACH = 4.0  # the largest |z| of the family, which is about the longest step that converges
+# The largest |z| of the family, which is about the longest step that converges. Fewer points are
+# accurate only on a shorter one, so it goes as the square of their number.
+REACH = 4.0
 # A step's error is not known, but these signs of it are: the residual at its start and its last
 # head. They are this many times the error, for exp(zu).
 RESIDUAL_OVER_ERROR, HEAD_OVER_ERROR = 150, 6
@@ -39,50 +41,58 @@ class ShortBasis(NamedTuple):
     integrate: Matrix  # from slopes at the points to increments: the one-shot solve of y' = f
     fit: Matrix  # from increments to heads
     start_slope: Vector  # from increments to the slope at the start
-    # `integrate` has one real eigenvalue and seven complex pairs. These hold one of each, real
+    # `integrate` has one real eigenvalue and complex pairs. These hold one of each, real
     # parts and then imaginary parts, with the real eigenvalue first.
     eigenvalues: Vector
     to_modes: Matrix
     from_modes: Matrix
 
 
-def _ranked(table: np.ndarray, layer: float) -> np.ndarray:
-    """The slopes of the fifteen features, as Chebyshev series."""
+def _ranked(table: np.ndarray, layer: float, points: int) -> np.ndarray:
+    """The slopes of all features but the constant, as Chebyshev series."""
     u, weights = gauss(256, layer)  # exact for the tabulated features
     root = np.sqrt(weights)
     # The time itself is an input of the network. A very narrow one is topped up with its powers.
-    powers = polynomials(2 * u - 1, max(POINTS - 1 - len(table), 1))
+    powers = polynomials(2 * u - 1, max(points - 1 - len(table), 1))
     slopes = np.vstack([powers, Basis(table, u, weights, layer).slopes]) * root
     span = np.linalg.qr(slopes.T)[0]
     # The family's z fill the upper half of a disc, finely enough that more would change nothing.
-    z = np.outer(np.linspace(0, REACH, 25), np.exp(0.5j * np.pi * np.arange(13) / 6)).ravel()
+    radii = np.linspace(0, REACH * (points / POINTS) ** 2, 25)
+    z = np.outer(radii, np.exp(0.5j * np.pi * np.arange(13) / 6)).ravel()
     family = np.exp(np.outer(u - 0.5, z)) * root[:, None]
     family = span.T @ np.hstack([family.real, family.imag])
     family[0] = 0  # the constant slope is kept whole
-    chosen = np.linalg.svd(family, full_matrices=False)[0][:, : POINTS - 2]
+    chosen = np.linalg.svd(family, full_matrices=False)[0][:, : points - 2]
     values = np.column_stack([span[:, 0], span @ chosen])
     return np.linalg.lstsq((polynomials(2 * u - 1, TERMS - 1) * root).T, values)[0].T
 
 
-def short_basis(table: np.ndarray, layer: float) -> ShortBasis:
-    """Build it from a backbone's tabulated features."""
-    series = chebyshev.chebint(_ranked(table, layer), lbnd=-1, axis=1)
+def radau_nodes(points: int) -> np.ndarray:
+    """So many on [0, 1], with its start."""
+    return np.concatenate([[0], (roots_jacobi(points - 2, 1, 0)[0] + 1) / 2, [1]])
+
+
+def short_basis(table: np.ndarray, layer: float, points: int) -> ShortBasis:
+    """Build it from a backbone's tabulated features, for an even number of points."""
+    series = chebyshev.chebint(_ranked(table, layer, points), lbnd=-1, axis=1)
     series /= np.abs(series @ polynomials(np.linspace(-1, 1, 200), TERMS)).max(
         axis=1, keepdims=True
     )
     series = np.vstack([np.eye(1, TERMS), series])
     slope_table = np.pad(chebyshev.chebder(series, scl=2, axis=1), [(0, 0), (0, 1)])
-    s = np.concatenate([[-1], roots_jacobi(POINTS - 2, 1, 0)[0], [1]])
-    values, slopes = (part[1:] @ polynomials(s, TERMS) for part in (series, slope_table))
+    nodes = radau_nodes(points)
+    values, slopes = (
+        part[1:] @ polynomials(2 * nodes - 1, TERMS) for part in (series, slope_table)
+    )
     fit = np.linalg.inv(values[:, 1:])
     integrate = np.linalg.solve(slopes[:, 1:], values[:, 1:])
 
     rates, vectors = np.linalg.eig(integrate)
-    kept = np.argsort(rates.imag)[-LANES:]
+    kept = np.argsort(rates.imag)[-points // 2 :]
     into = vectors[:, kept]
     back = np.linalg.inv(vectors)[kept] * np.where(rates[kept].imag, 2, 1)[:, None]
     basis = ShortBasis(
-        nodes=(s + 1) / 2,
+        nodes=nodes,
         table=series,
         slope_table=slope_table,
         integrate=np.pad(integrate, [(1, 0), (1, 0)]),

@@ -92,7 +92,7 @@ class Space:
             modes = along(axis.analysis, modes, k)
         for k in reversed(self._periodic):
             transform = fft.rfft if k == self._periodic[-1] else fft.fft
-            modes = transform(modes, axis=k, norm="forward")
+            modes = transform(modes, axis=k, norm="forward", overwrite_x=transform is fft.fft)
             modes.swapaxes(k, 0)[self.node_shape[k] // 2] = 0
         return modes.reshape(*values.shape[:-1], -1)
 
@@ -134,29 +134,57 @@ class Space:
                 part[..., -2:] = part[..., :-2] @ axis.extrapolation.T
         return whole
 
-    def synthesise(self, coefficients: np.ndarray, derivative: Derivative) -> np.ndarray:
-        """A derivative at the nodes, from the coefficients of its field alone."""
-        lead, values = coefficients.shape[: -len(self.axes)], coefficients
-        if derivative.flux:  # a flux that jumps needs a mesh
-            return np.zeros((*lead, self.points.shape[1]))
-        if not self._elements and (any(derivative.orders) or derivative.inverses):
-            values = values * self.symbol(derivative)
-        elif self._periodic and (order := derivative.orders[k := self._periodic[0]]):
+    def synthesise(self, coefficients: np.ndarray, derivatives: Sequence[Derivative]) -> np.ndarray:
+        """Derivatives of the fields at the nodes: (derivatives, ..., nodes).
+
+        One of a flux that jumps is zero here, since it needs a mesh.
+        """
+        lead = coefficients.shape[: -1 - len(self.axes)]
+        shape = self.node_shape if self._elements else self.mode_shape
+        found = np.empty((len(derivatives), *lead, *shape), float if self._elements else complex)
+        for row, derivative in zip(found, derivatives, strict=True):
+            field = coefficients[(slice(None),) * len(lead) + (derivative.field,)]
+            if derivative.flux:
+                row[:] = 0
+            elif self._elements:
+                row[:] = self._on_elements(field, derivative.orders)
+            else:
+                np.multiply(field, self.symbol(derivative), out=row)
+        values = found if self._elements else self._from_waves(found, overwrite=True)
+        return values.reshape(len(found), *lead, self.points.shape[1])
+
+    def _from_waves(self, modes: np.ndarray, overwrite: bool = False) -> np.ndarray:
+        """To the nodes of each periodic axis."""
+        for k in self._periodic[:-1]:
+            modes = fft.ifft(modes, axis=k, norm="forward", overwrite_x=overwrite)
+        return fft.irfft(modes, axis=self._periodic[-1], norm="forward")
+
+    def _on_elements(self, values: np.ndarray, orders: Sequence[int]) -> np.ndarray:
+        """From coefficients to a derivative at the nodes, where some axis is not periodic."""
+        for k in self._periodic:
             circle = self.axes[k]
             assert isinstance(circle, Periodic)
-            values = values * circle.symbol(order).reshape(-1, *[1] * (-1 - k))
-        for k in self._periodic:
-            transform = fft.irfft if k == self._periodic[-1] else fft.ifft
-            values = transform(values, axis=k, norm="forward")
+            values = self._from_waves(
+                values * circle.symbol(orders[k]).reshape(-1, *[1] * (-1 - k))
+            )
         for k, axis in self._elements:
-            if derivative.orders[k] and isinstance(axis, Nodal):
+            if orders[k] and isinstance(axis, Nodal):
                 values = along(axis.differences, values, k)
-            values = along(axis.synthesis[derivative.orders[k]], values, k)
-        return values.reshape(*lead, -1)
+            values = along(axis.synthesis[orders[k]], values, k)
+        return values
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         """The fields themselves at the nodes."""
-        return self.synthesise(coefficients, Derivative(0, (0,) * len(self.axes)))
+        count = len(self.axes)
+        if self._elements:
+            values = self._on_elements(coefficients, (0,) * count)
+        else:
+            values = self._from_waves(coefficients)
+        return values.reshape(*coefficients.shape[:-count], -1)
+
+    def largest(self, modes: np.ndarray) -> np.ndarray:
+        """The largest size of each field at the nodes, with no data at the ends."""
+        return np.abs(self.values(self.coefficients(modes, None))).max(axis=-1)
 
     def lifted(self, ends: np.ndarray, derivative: Derivative) -> np.ndarray | float:
         """What the ends, as (..., axes, 2, samples), add to the modes of an operator's term."""

@@ -14,8 +14,9 @@ Wanner, Solving Ordinary Differential Equations II, section IV.8, for the colloc
 | file | what it holds |
 |---|---|
 | `integrate.py` | the runs, each tighter than the last |
-| `run.py` | one run, with its step size control |
+| `run.py`, `control.py` | one run, and the size and points of its steps |
 | `step.py`, `evaluation.py` | one step's iteration, and the equation on a space |
+| `predictor.py`, `convergence.py` | where that iteration starts, and when it ends |
 | `layout.py`, `on_modes.py`, `on_mesh.py` | which kind of space it is, and the operator on each |
 | `linear.py`, `shifted.py` | a step's linear solve |
 | `jumps.py`, `inflow.py` | where the equation jumps, and whether its ends suit it |

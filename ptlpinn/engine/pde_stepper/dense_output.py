@@ -12,7 +12,7 @@ import numpy as np
 from ..bases.basis import polynomials
 from ..bases.modes import Amplitudes
 from ..bases.profiles import Profile
-from ..bases.short import TERMS, ShortBasis
+from ..bases.short import TERMS
 from ..bases.space import Space
 from ..grid import Places, grid_points
 from ..outcome import TIME_SLACK, Trajectory
@@ -33,13 +33,18 @@ class Step(NamedTuple):
     motion: Motion
     ends: np.ndarray | None  # the boundary data at its points
 
-    def coefficients(self, basis: ShortBasis, elapsed: np.ndarray) -> np.ndarray:
+    @property
+    def end(self) -> float:
+        """The time since t[0] at which it ends."""
+        return self.begin + self.h
+
+    def coefficients(self, elapsed: np.ndarray) -> np.ndarray:
         """At times inside it."""
-        u, ends = (elapsed - self.begin) / self.h, self.ends
+        u, ends, basis = (elapsed - self.begin) / self.h, self.ends, self.motion.basis
         if ends is not None:
             weights = (basis.fit @ basis.table @ polynomials(2 * u - 1, TERMS)).T
             ends = ends[0] + np.tensordot(weights, ends - ends[0], 1)
-        return self.modes.space.coefficients(self.modes.out_of(self.motion.at(basis, u)), ends)
+        return self.modes.space.coefficients(self.modes.out_of(self.motion.at(u)), ends)
 
 
 class DenseOutput(Trajectory):
@@ -49,8 +54,8 @@ class DenseOutput(Trajectory):
     are solved `again`, as the output times of a solve of their own.
     """
 
-    def __init__(self, model: FieldModel, profile: Profile, basis: ShortBasis, span: float) -> None:
-        self.model, self.profile, self.basis, self.span = model, profile, basis, span
+    def __init__(self, model: FieldModel, profile: Profile, span: float) -> None:
+        self.model, self.profile, self.span = model, profile, span
         self.steps: list[Step] = []
         self.unsettled: dict[float, float] = {}  # the end of each such stretch, by its beginning
         self.again: Callable[[np.ndarray, Places], np.ndarray] | None = None
@@ -75,7 +80,7 @@ class DenseOutput(Trajectory):
             first, last = elapsed.searchsorted([step.begin * (1 + TIME_SLACK), end], "right")
             first = parts[-1][2] if parts else first
             if last > first:
-                found = step.coefficients(self.basis, elapsed[first:last])
+                found = step.coefficients(elapsed[first:last])
                 parts.append((step.modes.space, first, last, found))
         joined = []
         for space, group in itertools.groupby(parts, lambda part: part[0]):

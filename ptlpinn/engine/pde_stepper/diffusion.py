@@ -13,6 +13,10 @@ from .resolution import GIBBS
 from .step import Stepper
 from .stiffness import stiffness
 
+# A diffusion that blows up with the field is this many times its most negative ripple. If the
+# ripples themselves blow up, it is about as large on both sides of zero.
+ONE_SIDED = 10
+
 
 class Diffusion:
     """What was last seen of it."""
@@ -42,12 +46,14 @@ class Diffusion:
         if self._vanishes and is_rough:  # perhaps only in the ripples beside a jump
             self._vanishes = stiff.vanishes(initial_stiffness(self.equation, stiff, self.grid))
         middle, least = stiff.coefficients(values)
-        if self._is_ill_posed(least):
+        # A term with no derivative does not grow with the wavenumber, so one look is enough.
+        can_turn = not elapsed or any(any(term.derivative.orders) for term in stiff.terms)
+        if can_turn and self._is_ill_posed(least):
             tails = np.hstack(stepper.space.tails(coefficients)).max(axis=1)
             doubts, points = GIBBS * np.maximum(tails, errors), stepper.points_at(t)
             inputs = self.equation.model.derivatives_of(stiff.program)
             moved = np.array([0 if any(d.orders) else doubts[d.field] for d in inputs])[:, None]
-            states = stepper.states(stiff.program, coefficients[None], points)
+            states = stepper.states_at(stiff.program, coefficients, t)
             for sign in (-1, 1):
                 other = stepper.run(stiff.program, points, states + sign * moved)
                 values[stiff.diffuses] = np.fmax(values, other)[stiff.diffuses]
@@ -64,7 +70,7 @@ class Diffusion:
     def cause(self, status: int, has_grown: bool) -> int:
         """Why a run ended. Where ripples take the diffusion below zero, only they blow up."""
         low, high = self._at_nodes.min(initial=0), self._at_nodes.max(initial=0)
-        is_blow_up = has_grown and high > -low
+        is_blow_up = has_grown and high > -ONE_SIDED * low
         if status == SINGULAR and (self._vanishes or low < 0) and not is_blow_up:
             status = TOO_FINE
         return DEGENERATE if self._vanishes and status in (TOO_FINE, EXHAUSTED) else status

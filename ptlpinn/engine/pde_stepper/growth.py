@@ -84,11 +84,11 @@ def ripple_growth(equation: FieldEquation, output: DenseOutput, t0: float) -> fl
     steps = output.steps
     spaces = {id(step.modes.space): step.modes.space for step in steps}
     first = np.min([_surely_resolved(space) for space in spaces.values()], axis=0)
-    k, span = RIPPLES[:, None, None] * np.diag(first), steps[-1].begin + steps[-1].h
+    k, span = RIPPLES[:, None, None] * np.diag(first), steps[-1].end
     growths = []
     for elapsed in (np.arange(TIMES) + 0.5) * span / TIMES:
         step = output.around(elapsed)
-        coefficients = step.coefficients(output.basis, np.array([elapsed]))[0]
+        coefficients = step.coefficients(np.array([elapsed]))[0]
         rates = _frozen_rates(OnSpace(equation, step.modes.space), coefficients, t0 + elapsed, k)
         frequencies = np.abs(rates.imag).max(axis=-1, keepdims=True)
         travels = np.abs(np.gradient(frequencies, np.log(RIPPLES), axis=0)) * span > WAVELENGTH

@@ -81,7 +81,7 @@ def _by_order(
     assert isinstance(mesh, Mesh)
     terms, inward = model.partials(model.slope[:fields]), 1 - 2 * side
     program = model.program_of(list(terms.values()))
-    states = mesh.at_end(on.states(program, coefficients[None], on.points_at(t[-1])), k, side)
+    states = mesh.at_end(on.states_at(program, coefficients, t[-1]), k, side)
     places = mesh.at_end(mesh.points, k, side)
     places[k] = model.structure.domain[k][side] + inward * d
     values = np.nan_to_num(on.run(program, space_time(t, places, True), np.tile(states, len(t))))

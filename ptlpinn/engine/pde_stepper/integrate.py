@@ -10,8 +10,8 @@ import functools
 
 import numpy as np
 
+from ..bases.features import Features
 from ..bases.profiles import Profile
-from ..bases.short import ShortBasis
 from ..grid import Grid, Places
 from ..jit.threads import one_blas_thread
 from ..ode_stepper.global_error import MAX_GAP, compare
@@ -43,10 +43,10 @@ SHARE_OF_OWN_PEAK, SHARE_OF_LARGEST = 0.1, 1e-8
 
 
 @one_blas_thread()
-def integrate(equation: FieldEquation, grid: Grid, options: Options, basis: ShortBasis) -> Outcome:
+def integrate(equation: FieldEquation, grid: Grid, options: Options, features: Features) -> Outcome:
     """Run each member, tighter each time, until two runs in a row agree."""
     each = [
-        _one_member(equation.take(slice(k, k + 1)), grid, options, basis)
+        _one_member(equation.take(slice(k, k + 1)), grid, options, features)
         for k in range(len(equation))
     ]
     parts = [Part(np.array([k]), outcome.parts[0].trajectory) for k, outcome in enumerate(each)]
@@ -55,29 +55,29 @@ def integrate(equation: FieldEquation, grid: Grid, options: Options, basis: Shor
 
 
 def _one_member(
-    equation: FieldEquation, grid: Grid, options: Options, basis: ShortBasis
+    equation: FieldEquation, grid: Grid, options: Options, features: Features
 ) -> Outcome:
     layout = choose_layout(equation, grid)
     try:
-        return _runs(equation, grid, options, layout, basis)
+        return _runs(equation, grid, options, layout, features)
     except JumpingFlux:
         if layout.is_mesh or not suits_a_mesh(equation.model):
             raise
-    return _runs(equation, grid, options, layout._replace(is_mesh=True), basis)
+    return _runs(equation, grid, options, layout._replace(is_mesh=True), features)
 
 
 def _again(
     equation: FieldEquation,
     grid: Grid,
     options: Options,
-    basis: ShortBasis,
+    features: Features,
     elapsed: np.ndarray,
     x: Places,
 ) -> np.ndarray:
     """The values at other times than the output's, from a solve that has those as its own."""
     t = np.union1d(grid.t0, np.maximum(grid.t0 + elapsed, np.nextafter(grid.t0, np.inf)))
     places = tuple(np.union1d(*both) for both in zip(grid.x, x, strict=True))
-    outcome = integrate(equation, Grid(t, places), options, basis)
+    outcome = integrate(equation, Grid(t, places), options, features)
     output = outcome.parts[0].trajectory
     assert isinstance(output, DenseOutput)
     output.again = None
@@ -86,18 +86,18 @@ def _again(
 
 
 def _runs(
-    equation: FieldEquation, grid: Grid, options: Options, layout: Layout, basis: ShortBasis
+    equation: FieldEquation, grid: Grid, options: Options, layout: Layout, features: Features
 ) -> Outcome:
     model, x = equation.model, equation.model.compared_places(grid)
     profile = Profile(equation.start[0], model.structure.domain, grid.x)
     run = Run(
-        equation, grid, options, layout, DenseOutput(model, profile, basis, grid.span), 0, None
+        equation, grid, options, layout, features, DenseOutput(model, profile, grid.span), 0, None
     )
     y = run.output.values(grid.compared, x)
     report = _estimate(run, y, y)
     while not _is_last(run, report[0]) and run.level + 1 < MAX_RUNS:
-        output = DenseOutput(model, profile, basis, grid.span)
-        finer = Run(equation, grid, options, layout, output, run.level + 1, run)
+        output = DenseOutput(model, profile, grid.span)
+        finer = Run(equation, grid, options, layout, features, output, run.level + 1, run)
         if run.level and run.status == SOLVED and finer.status in (TOO_FINE, DEGENERATE):
             report["status"] = finer.status
             break
@@ -106,7 +106,7 @@ def _runs(
     if len(grid.compared) > len(grid.t) or any(a is not b for a, b in zip(x, grid.x, strict=True)):
         y = run.output.values(grid.elapsed, grid.x)
     y[:, :, grid.elapsed > report["trusted"][0]] = np.nan
-    run.output.again = functools.partial(_again, equation, grid, options, basis)
+    run.output.again = functools.partial(_again, equation, grid, options, features)
     return Outcome(y, report, [Part(EVERY, run.output)], report["status"][0] == SOLVED)
 
 

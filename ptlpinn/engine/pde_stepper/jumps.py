@@ -82,7 +82,7 @@ def unseen_changes(on: OnSpace, coefficients: np.ndarray, t: float) -> list[np.n
     space, points, graph = on.space, on.points_at(t), on.model.graph
     count, switches = len(on.model.steep), graph.switches_in_space(on.model.steep)
     program = on.model.program_of([*on.model.steep, *switches])
-    inputs = np.vstack([points, on.states(program, coefficients[None], points)])
+    inputs = np.vstack([points, on.states_at(program, coefficients, t)])
     shares, found = np.linspace(0, 1, STEPS_BETWEEN + 1), []
     for k, axis in enumerate(space.axes):
         along = np.moveaxis(inputs.reshape(len(inputs), *space.node_shape), 1 + k, 1)
@@ -143,7 +143,7 @@ class FluxCheck:
         def values(inputs: np.ndarray) -> np.ndarray:
             return on.run(program, inputs[: len(points)], inputs[len(points) :])
 
-        inputs = np.vstack([points, on.states(program, coefficients[None], points)])
+        inputs = np.vstack([points, on.states_at(program, coefficients, t)])
         size = np.nan_to_num(np.abs(values(inputs)[0]), posinf=0).max()
         size = self.sizes[delta] = max(size, self.sizes.get(delta, 0.0))
         inputs = np.moveaxis(inputs.reshape(len(inputs), *space.node_shape), 1 + k, 1)

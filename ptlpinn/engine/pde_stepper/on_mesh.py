@@ -37,8 +37,8 @@ class MeshStepper(Stepper):
 
     space: Mesh
 
-    def __init__(self, equation: FieldEquation, space: Mesh, basis: ShortBasis) -> None:
-        super().__init__(equation, Amplitudes(space), basis)
+    def __init__(self, equation: FieldEquation, space: Mesh) -> None:
+        super().__init__(equation, Amplitudes(space))
         model = self.model
         self._is_free = np.tile(space.is_free, (model.copies, 1))
         self._diffusion = {
@@ -56,7 +56,7 @@ class MeshStepper(Stepper):
     def on(self, space: Space) -> Stepper:
         """The same on another mesh."""
         assert isinstance(space, Mesh)
-        return MeshStepper(self.equation, space, self.basis)
+        return MeshStepper(self.equation, space)
 
     def damps(self, wait: float | None = None) -> bool:
         """Whether any field diffuses."""
@@ -136,14 +136,14 @@ class MeshStepper(Stepper):
             rows[k] = rows[k] + _scaled(factors, matrices[derivative])
         return rows
 
-    def _factorised(self, h: float) -> SparseSolve:
+    def _factorised(self, h: float, basis: ShortBasis) -> SparseSolve:
         assert self._jacobian is not None
-        return SparseSolve(self.basis, self._jacobian, h)
+        return SparseSolve(basis, self._jacobian, h)
 
-    def _rest(self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray) -> np.ndarray:
+    def _rest(self, modes: np.ndarray, ends: np.ndarray | None, t: np.ndarray) -> np.ndarray:
         """The right-hand sides, less the Jacobian's share."""
         assert self._jacobian is not None
         coefficients = self.space.coefficients(modes, ends)
-        slopes = self.space.analyse(self.evaluate(self.model.slope_program, coefficients, points))
+        slopes = self.space.analyse(self.evaluate(self.model.slope_program, coefficients, t))
         linear = (self._jacobian.matrix @ modes.reshape(len(modes), -1).T).T.reshape(modes.shape)
         return np.where(self._is_free, slopes - linear, 0)

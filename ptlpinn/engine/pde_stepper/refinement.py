@@ -28,7 +28,7 @@ from .step import Solved, Stepper
 
 TIGHTENING = 0.1  # of the local tolerance, from one run to the next
 ROUGH_LOOSENING = 3  # a rough field's error falls slowly with its points, so they tighten this less
-FINER_THAN_BEFORE = 1.2  # on a periodic axis, or two runs could share an error
+FINER_THAN_BEFORE = 1.1  # on a periodic axis, or two runs could share an error
 # A profile that needs more points than these is taken as rough: on a periodic interval, and on a
 # bounded axis or in two dimensions, where each point costs more.
 SMOOTH_POINTS, SMOOTH_POINTS_ELSEWHERE = 200, 120
@@ -43,6 +43,7 @@ DATA_SHARE, MIN_DATA_TOL = 0.1, 1e-9
 # A periodic axis shrinks if its tails are below the first share of their limit, and all of the
 # upper half of its modes below the second.
 SHRINK_TAILS, SHRINK_UPPER_HALF = 0.1, 0.5
+SHRINK = 1.5  # by this factor, so that those modes become its tails
 RINGING_GROWTH = 2.5  # of an undamped wave's elements, past which they are chasing their own waves
 TAIL_OF_A_RIPPLE = 5  # a ripple's tails would explain a miss of about this many times its size
 SINGULAR_GROWTH = 1e3  # a field that has grown more when its modes run out is taken to blow up
@@ -87,9 +88,9 @@ class Refinement:
         before = coarser.output.steps[0].modes.space if coarser and coarser.output.steps else None
         space = resolution.coarsest(self.model.structure, layout, level, before)
         self.stepper: Stepper = (
-            MeshStepper(equation, space, output.basis)
+            MeshStepper(equation, space)
             if isinstance(space, Mesh)
-            else ModalStepper(equation, space, output.basis, np.zeros(0))
+            else ModalStepper(equation, space, np.zeros(0))
         )
         self._places, self._wait = self.model.compared_places(grid), 0.0
         self._least, self._first_size = space.node_shape, space.size
@@ -242,7 +243,7 @@ class Refinement:
             wider = self.excess(solved.modes, elapsed, solved.sizes, share=1 / 2)
             negligible = min(SHRINK_UPPER_HALF * self._seed_tol, FAINT) / self.tol
             counts = [
-                max(count / resolution.GROWTH, least) if over.max() < negligible else count
+                max(count / SHRINK, least) if over.max() < negligible else count
                 for count, least, over in zip(space.node_shape, self._least, wider, strict=True)
             ]
             space = resolution.with_counts(space, counts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import math
 
@@ -24,7 +25,8 @@ MOST_PERIODIC, MOST_BOUNDED, MOST_ON_A_MESH = (16384, 512), (1500, 400), (1500, 
 FIRST_POINTS, MORE_POINTS = 24, 6
 FIRST_DEGREE, MORE_DEGREE = 12, 4
 PLANE_MESH_DEGREE, MORE_PLANE_MESH_DEGREE = 8, 2  # since its factors fill in as the degree rises
-GROWTH, FAR_TOO_COARSE = 1.4, 100  # a periodic axis grows this much, or doubles past that excess
+# A periodic axis grows by the first of these factors, or past each of these excesses by the next.
+GROWTHS, EXCESSES = (1.2, 1.4, 2), (5, 100)
 GIBBS = 15  # the most that a space misses of a jump, over the jump's tail
 LOCAL = 2.5  # a jump's tail peaks at more than this times its mean, and a ripple's does not
 OFF_GRID_POINTS = 12  # enough for their median to be typical
@@ -110,7 +112,7 @@ def refined(space: Space, excess: list[np.ndarray]) -> Space | None:
             most = MOST_PERIODIC[len(excess) - 1]
             if axis.count >= most:
                 return None
-            count = math.ceil(axis.count * (GROWTH if over[0] < FAR_TOO_COARSE else 2))
+            count = math.ceil(axis.count * GROWTHS[bisect.bisect(EXCESSES, over[0])])
             axes.append(Periodic(axis.interval, min(count, most), axis.half))
         else:
             widths, padded = np.diff(axis.edges), np.pad(over, 1)

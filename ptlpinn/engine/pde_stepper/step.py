@@ -10,26 +10,34 @@ from ..bases.basis import polynomials
 from ..bases.modes import Amplitudes
 from ..bases.short import HEAD_OVER_ERROR, POINTS, TERMS, ShortBasis
 from ..bases.space import Space
-from ..grid import space_time
-from ..outcome import EPSILON, TIME_SLACK, TINY
+from ..outcome import EPSILON, TIME_SLACK
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
+from .control import fewer
+from .convergence import Convergence
 from .evaluation import OnSpace
-from .linear import Motion, ShortSolve, SparseSolve
+from .linear import Motion, ShortSolve, SparseSolve, along_points
 
-MAX_ITERATIONS = 40  # past which a shorter step is cheaper
 CACHED_SIZES = 4  # of step, whose factorisations are kept. A run mostly moves among so many
-MEASURED_POINTS = np.s_[7::8]  # midway and at the end, since each costs a transform
-# The iteration stops when what is still to come is this share of its first change, so that a run
-# keeps little of its predictor's error. That target stays between the two shares of tol.
-LEFT_OF_PREDICTOR, MIN_TARGET, MAX_TARGET = 0.03, 1e-3, 0.2
-# What is to come is a geometric series. Its ratio is taken as at most the first of these, and its
-# sum as at least the second times the last change.
-MAX_RATIO, MIN_REMAINDER = 0.9, 0.5
-# As in `ode_stepper/step.py`: from this iteration on, the changes must shrink at this rate, unless
-# they are still rising as the terms of exp(z) do.
-FIRST_RATE_TEST, MAX_RATE, MAX_RISE = 3, 0.95, 8
-ROUNDING_CHANGE = 20 * EPSILON  # that of a transform to the nodes and back
+VALUES_AT_ONCE = 40_000  # g is evaluated at so few points at a time that its arrays stay in cache
+# As `HEAD_OVER_ERROR`, for the head before, in case the last is 0. On fewer points the steps are
+# shorter and the heads fall faster, so it grows as the square of how many times fewer they are.
+PREVIOUS_HEAD_OVER_ERROR = 40
+
+
+class Window(NamedTuple):
+    """Where a step lies, and what it is solved on."""
+
+    t0: float
+    h: float
+    basis: ShortBasis
+
+
+class Guess(NamedTuple):
+    """What an iteration starts from, at the step's points. With neither, g is held as it is."""
+
+    modes: np.ndarray | None = None
+    rest: np.ndarray | None = None  # of the forcing
 
 
 class Solved(NamedTuple):
@@ -37,24 +45,23 @@ class Solved(NamedTuple):
 
     motion: Motion
     ends: np.ndarray | None  # the boundary data at its points
+    rest: np.ndarray  # of the forcing, at its points
     modes: np.ndarray  # at its end
     coefficients: np.ndarray  # the same, with the boundary data joined on
     sizes: np.ndarray  # of each field there
     errors: np.ndarray  # of each field
+    errors_with_fewer: np.ndarray  # what those would have been on fewer points
     iterations: int
 
 
-def _has_converged(changes: list[float], tol: float) -> bool | None:
-    """True if it has, False if it will not, and None if the iteration should go on."""
-    change, before, count = changes[-1], max(changes[-3:-1], default=TINY), len(changes)
-    ratio = min(change / before, MAX_RATIO) if change else 0
-    to_come = change * max(ratio / (1 - ratio), MIN_REMAINDER)
-    target = min(max(LEFT_OF_PREDICTOR * changes[0], MIN_TARGET * tol), MAX_TARGET * tol)
-    if count > 1 and (to_come <= target or change < ROUNDING_CHANGE):
-        return True
-    if count > FIRST_RATE_TEST and change > max(MAX_RISE / count, MAX_RATE) * before:
-        return change <= tol  # it has stalled, perhaps only on its own rounding
-    return None if change < np.inf and count < MAX_ITERATIONS else False
+def _by_heads(heads: np.ndarray) -> list[np.ndarray]:
+    """Two signs of a step's error, and then one of its error on fewer points."""
+    last_of_fewer = heads[fewer(len(heads)) - 1]
+    return [
+        heads[-1] * (1 / HEAD_OVER_ERROR),
+        heads[-2] * ((len(heads) / POINTS) ** 2 / PREVIOUS_HEAD_OVER_ERROR),
+        last_of_fewer * (1 / HEAD_OVER_ERROR),
+    ]
 
 
 class Stepper(OnSpace):
@@ -62,10 +69,10 @@ class Stepper(OnSpace):
 
     is_linear = False  # whether that is known to be all of the equation but its data, at all times
 
-    def __init__(self, equation: FieldEquation, modes: Amplitudes, basis: ShortBasis) -> None:
+    def __init__(self, equation: FieldEquation, modes: Amplitudes) -> None:
         super().__init__(equation, modes.space)
-        self.modes, self.basis = modes, basis
-        self._solves: dict[float, ShortSolve | SparseSolve] = {}
+        self.modes = modes
+        self._solves: dict[tuple[float, int], ShortSolve | SparseSolve] = {}
 
     def on(self, space: Space) -> Stepper:
         """The same on another space."""
@@ -86,16 +93,16 @@ class Stepper(OnSpace):
     def _linearise(self, modes: np.ndarray, t: float) -> None:
         """Bring the operator up to date, if it depends on the fields or the time."""
 
-    def _factorised(self, h: float) -> ShortSolve | SparseSolve:
+    def _factorised(self, h: float, basis: ShortBasis) -> ShortSolve | SparseSolve:
         raise NotImplementedError
 
     def _given(
-        self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray
+        self, modes: np.ndarray, ends: np.ndarray | None, t: np.ndarray
     ) -> np.ndarray | None:
         """The part of the forcing that is the same in every iteration, if it is kept apart."""
         return None
 
-    def _rest(self, modes: np.ndarray, ends: np.ndarray | None, points: np.ndarray) -> np.ndarray:
+    def _rest(self, modes: np.ndarray, ends: np.ndarray | None, t: np.ndarray) -> np.ndarray:
         """The rest of the forcing."""
         raise NotImplementedError
 
@@ -105,88 +112,104 @@ class Stepper(OnSpace):
         """What counts of a step's errors, if nothing is looked at until so long after it."""
         return errors
 
-    def _largest(self, modes: np.ndarray) -> np.ndarray:
-        """The largest value of each field. A mean square would miss a ripple at a front."""
-        return np.abs(self.space.values(self.space.coefficients(modes, None))).max(axis=-1)
-
     @np.errstate(all="ignore")  # a step that overflows is made shorter
     def solve(
         self,
         modes: np.ndarray,
-        predicted: np.ndarray | None,
-        t0: float,
-        h: float,
+        guess: Guess,
+        window: Window,
         scale: np.ndarray,
         tol: float,
         wait: float,
     ) -> Solved | None:
-        """Iterate from these modes at t0, and any prediction of them at the step's points.
+        """Iterate from these modes at the window's start. None if that does not converge.
 
-        Changes are relative to `scale`, or to a field's size. None if they do not converge. Rough
-        data have `wait` more to settle, from the step's end.
+        Changes are relative to `scale`, or to a field's size. Rough data have `wait` more to
+        settle, from the window's end.
         """
-        space, operator = self.space, self.modes
+        space, operator, (t0, h, basis) = self.space, self.modes, window
         margin = 2 * EPSILON * max(abs(t0), abs(t0 + h))  # a jump belongs to one side only
-        t = np.clip(t0 + h * self.basis.nodes, t0 + margin, t0 + h - margin)
-        points, ends = space_time(t, space.points, time_first=True), self.ends(t)
-        given = self._given(modes, ends, points)
-        if predicted is None:
-            self._linearise(modes, t[0])
-        else:
-            self._linearise(predicted[POINTS // 2], t[POINTS // 2])
-        solve, start = self._linear_solve(h), operator.into(modes)
-        increments = np.zeros((len(t), *modes.shape), complex)
-        values = modes[None] if predicted is None else predicted
-        if self.is_linear:
-            values = np.broadcast_to(modes, increments.shape)
-        changes: list[float] = []
-        converged = None
-        while converged is None:
-            if len(values) == 1:  # the first iteration holds g at its first value
-                some = None if ends is None else ends[:1]
-                forcing = self._rest(values, some, points[:, : space.points.shape[1]])
-                forcing, values = (np.broadcast_to(a, increments.shape) for a in (forcing, values))
-            else:
-                forcing = self._rest(values, ends, points)
-            forcing = operator.into(forcing if given is None else forcing + given)
-            increments, amplitudes = solve.improved(increments, start, forcing)
-            values, before = operator.out_of(amplitudes), values
-            size = np.maximum(np.maximum(scale, space.norms(values[-1])), TINY)
-            moved = self._largest(values[MEASURED_POINTS] - before[MEASURED_POINTS]).max(axis=0)
-            changes.append(float((moved / size).max()))
-            converged = _has_converged(changes, tol)
-        if not converged:
+        t = np.clip(t0 + h * basis.nodes, t0 + margin, t0 + h - margin)
+        ends = self.ends(t)
+        given = self._given(modes, ends, t)
+        values, rest = self._first_iterate(modes, guess, ends, t)
+        solve, start = self._linear_solve(h, basis), operator.into(modes)
+        increments = np.zeros(values.shape, solve.dtype)
+        convergence = Convergence(space, scale, tol)
+        while True:
+            forcing = operator.into(rest if given is None else rest + given)
+            values, before = operator.out_of(solve.improve(increments, start, forcing)), values
+            if (has_converged := convergence.after(values, before)) is not None:
+                break
+            # The start never changes, so once the forcing there is no guess it is left as it is.
+            self._update(rest, values, ends, t, 0 if convergence.iterations == 1 else 1)
+        if not has_converged:
             return None
-        motion, errors = solve.motion(increments, start, forcing[0])
+        motion, by_residual = solve.motion(increments, start, forcing[0])
         coefficients = space.coefficients(values[-1], None if ends is None else ends[-1])
         sizes = np.abs(space.values(coefficients)).max(axis=1)
-        errors = operator.out_of(errors)
+        signs = operator.out_of(np.array([by_residual, *_by_heads(motion.heads)]))
         if wait > 0:
-            errors = self._lasting(errors, coefficients, t[-1], wait)
-        errors = self._largest(errors).max(axis=0)
+            signs = self._lasting(signs, coefficients, t[-1], wait)
+        *own, with_fewer = space.largest(signs)
         if ends is not None:
-            last_heads = np.abs(np.tensordot(self.basis.fit[:, -1], ends - ends[0], 1))
-            errors = np.maximum(errors, last_heads.max(axis=(1, 2, 3)) / HEAD_OVER_ERROR)
-        return Solved(motion, ends, values[-1], coefficients, sizes, errors, len(changes))
+            heads = along_points(basis.fit.T, ends - ends[0])
+            last, _, last_of_fewer = np.abs(_by_heads(heads)).max(axis=(2, 3, 4))
+            own, with_fewer = [*own, last], np.maximum(with_fewer, last_of_fewer)
+        return Solved(
+            motion, ends, rest, values[-1], coefficients, sizes,
+            np.max(own, axis=0), with_fewer, convergence.iterations,
+        )  # fmt: skip
 
-    def _linear_solve(self, h: float) -> ShortSolve | SparseSolve:
-        if h not in self._solves:
-            solve = self._factorised(h)
-            self._solves = dict([*self._solves.items(), (h, solve)][-CACHED_SIZES:])
-        return self._solves[h]
+    def _first_iterate(
+        self, modes: np.ndarray, guess: Guess, ends: np.ndarray | None, t: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The modes and the rest of the forcing at the points, with the operator up to date."""
+        if guess.modes is None:
+            values, at = np.broadcast_to(modes, (len(t), *modes.shape)), 0
+        else:
+            values, at = guess.modes, len(t) // 2
+        self._linearise(values[at], t[at])
+        rest = np.empty(values.shape, self.space.dtype)
+        if guess.modes is not None or self.is_linear:
+            self._update(rest, values, ends, t, 0)
+        elif guess.rest is not None:
+            rest[:] = guess.rest
+        else:
+            rest[:] = self._rest(values[:1], None if ends is None else ends[:1], t[:1])
+        return values, rest
+
+    def _update(
+        self,
+        rest: np.ndarray,
+        modes: np.ndarray,
+        ends: np.ndarray | None,
+        t: np.ndarray,
+        first: int,
+    ) -> None:
+        """Evaluate the rest of the forcing anew, from this point on."""
+        count = max(VALUES_AT_ONCE // (modes.shape[1] * self.space.points.shape[1]), 1)
+        for k in range(first, len(t), count):
+            some = np.s_[k : k + count]
+            rest[some] = self._rest(modes[some], None if ends is None else ends[some], t[some])
+
+    def _linear_solve(self, h: float, basis: ShortBasis) -> ShortSolve | SparseSolve:
+        if (key := (h, len(basis.nodes))) not in self._solves:
+            solve = self._factorised(h, basis)
+            self._solves = dict([*self._solves.items(), (key, solve)][-CACHED_SIZES:])
+        return self._solves[key]
 
     @np.errstate(all="ignore")
-    def missed(
-        self, coefficients: np.ndarray, t0: float, h: float, probes: np.ndarray
-    ) -> np.ndarray:
+    def missed(self, coefficients: np.ndarray, window: Window, probes: np.ndarray) -> np.ndarray:
         """For each field, the most that the step's points miss of the equation's dependence on t.
 
         The fields are held as they are, and the equation at the probes is compared with its
         interpolant. Boundary data count in full, and the rest as what it adds over the step.
         """
-        u = np.append(np.clip(self.basis.nodes, TIME_SLACK, 1 - TIME_SLACK), (probes - t0) / h)
-        count, model = len(self.basis.nodes), self.model
-        slopes = self.basis.slope_table[1:] @ polynomials(2 * u - 1, TERMS)
+        t0, h, basis = window
+        u = np.append(np.clip(basis.nodes, TIME_SLACK, 1 - TIME_SLACK), (probes - t0) / h)
+        count, model = len(basis.nodes), self.model
+        slopes = basis.slope_table[1:] @ polynomials(2 * u - 1, TERMS)
         between = np.linalg.solve(slopes[:, 1:count], slopes[:, count:]).T
 
         def gap(values: np.ndarray) -> np.ndarray:
@@ -198,6 +221,5 @@ class Stepper(OnSpace):
         if TIME in model.hiding(ends=True):
             found += gap(self.ends(t))  # type: ignore[arg-type]
         if TIME in model.hiding():
-            points = space_time(t, self.space.points, time_first=True)
-            found += h * gap(self.evaluate(model.slope_program, coefficients[None], points))
+            found += h * gap(self.evaluate(model.slope_program, coefficients[None], t))
         return found

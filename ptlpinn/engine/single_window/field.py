@@ -110,8 +110,7 @@ class FieldWindow(Window):
             return _flat(space.coefficients(modes, None))
 
         def read(flat: np.ndarray) -> np.ndarray:
-            shaped = self._shaped(flat)
-            nodal = np.stack([space.synthesise(shaped[:, :, d.field], d) for d in derivatives], 1)
+            nodal = space.synthesise(self._shaped(flat), derivatives).swapaxes(0, 1)
             return nodal.swapaxes(2, 3) @ self.basis.values
 
         size = len(derivatives) * self.points.shape[1]

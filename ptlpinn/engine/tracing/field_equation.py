@@ -226,6 +226,14 @@ class FieldModel(Model):
             for x, (low, high, _) in zip(grid.x, self.structure.domain, strict=True)
         )
 
+    def reads_coordinates(self, program: Program) -> bool:
+        """Whether a program depends on t, x or y other than through the fields."""
+        outputs = program.outputs.tolist()
+        return self.cached(
+            ("reads coordinates", *outputs),
+            lambda: not {TIME, X, Y}.isdisjoint(self.graph.needed(outputs)),
+        )
+
     def derivatives_of(self, program: Program) -> list[Derivative]:
         """What each input of a program is."""
         return [self.fields.derivatives[node] for node in program.inputs.tolist()]

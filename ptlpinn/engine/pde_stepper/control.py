@@ -1,0 +1,88 @@
+"""The size of a PDE's next step, and its number of points.
+
+A run takes about as many iterations however it is cut into steps, since those of a step grow with
+its length. An iteration costs in proportion to its points. So the size of a step follows its
+iterations, and it has the fewest points that are accurate at that size.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..bases.short import POINTS
+
+CHOICES = (4, 6, 8, 12, POINTS)  # of a step's points
+START_POINTS = 8  # of the first step, or more on a small space
+# With fewer modes than this at all of its points together, an iteration's time is Python's. Fewer
+# points would then only make more steps.
+FEWEST_MODES = 3000
+# The error allows a step of h · safety · error^(-1/order). The order is the number of points, but
+# no step is short enough to show more than this.
+HIGHEST_ORDER = 12
+# After a rejection each is more cautious. They mean what they do in `ode_stepper/control.py`.
+SAFETY, MIN_FACTOR, MAX_FACTOR = 0.9, 0.7, 3
+REJECTED_SAFETY, REJECTED_MIN_FACTOR, REJECTED_MAX_FACTOR, ORDER_LOST = 0.8, 0.25, 0.7, 2
+DIVERGED_FACTOR = 0.4  # after an iteration that failed, which leaves no error to go by
+# The best step takes this many more iterations than it has points, and a much longer one diverges.
+# They grow more slowly than h does, by the power that follows.
+SPARE_ITERATIONS, ITERATION_EXPONENT = 3, 1.5
+# A step gets more points if its error allows less than the first share of the best size, and fewer
+# if those would allow the second.
+NEEDS_MORE, DOES_WITH_FEWER = 0.7, 0.9
+
+
+class Plan(NamedTuple):
+    """For a step."""
+
+    h: float
+    points: int
+
+
+def fewer(points: int) -> int:
+    """The choice before, if there is one."""
+    return CHOICES[max(CHOICES.index(points) - 1, 0)]
+
+
+def _more(points: int) -> int:
+    return CHOICES[min(CHOICES.index(points) + 1, len(CHOICES) - 1)]
+
+
+def _fewest(modes: int) -> int:
+    """The fewest points that save any time, for this many modes."""
+    return next((points for points in CHOICES if points * modes >= FEWEST_MODES), POINTS)
+
+
+def first(h: float, modes: int) -> Plan:
+    """For the first step of a run on this many modes."""
+    return Plan(h, max(START_POINTS, _fewest(modes)))
+
+
+def _allowed(error: float, points: int) -> float:
+    return SAFETY * error ** (-1 / min(points, HIGHEST_ORDER)) if error else MAX_FACTOR
+
+
+def after_accepted(
+    step: Plan, error: float, error_with_fewer: float, iterations: int, longest: float, modes: int
+) -> Plan:
+    """The errors are over the tolerance. The next step may be no longer than `longest`."""
+
+    def best(points: int) -> float:
+        by_iterations = ((points + SPARE_ITERATIONS) / iterations) ** ITERATION_EXPONENT
+        return min(by_iterations, MAX_FACTOR, longest / step.h)
+
+    points, allowed, least = step.points, _allowed(error, step.points), _fewest(modes)
+    with_fewer = _allowed(error_with_fewer, fewer(points))
+    if allowed < NEEDS_MORE * best(points) or points < least:
+        points = _more(points)
+    elif fewer(points) >= least and with_fewer >= DOES_WITH_FEWER * best(fewer(points)):
+        points, allowed = fewer(points), min(with_fewer, allowed)
+    return Plan(step.h * max(min(best(points), allowed), MIN_FACTOR), points)
+
+
+def after_rejected(step: Plan, error: float | None) -> Plan:
+    """The error is None if the iteration failed."""
+    if error is None:
+        return Plan(step.h * DIVERGED_FACTOR, step.points)
+    order = min(step.points, HIGHEST_ORDER) - ORDER_LOST
+    factor = max(REJECTED_SAFETY * error ** (-1 / order), REJECTED_MIN_FACTOR)
+    return Plan(step.h * min(factor, REJECTED_MAX_FACTOR), _more(step.points))
