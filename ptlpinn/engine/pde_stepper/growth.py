@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,8 +80,21 @@ def _surely_resolved(space: Space) -> np.ndarray:
     return np.pi / 2 / np.array(spacings)
 
 
-def ripple_growth(equation: FieldEquation, output: DenseOutput, t0: float) -> float:
-    """By how many e-folds a ripple that this run left out of its start could have grown."""
+class RippleGrowth(NamedTuple):
+    """The e-folds by which ripples could grow, at each of `RIPPLES` and along each axis."""
+
+    first: np.ndarray  # the wavenumbers that those are multiples of
+    e_folds: np.ndarray
+
+    def beyond(self, space: Space) -> float:
+        """The most for any ripple that this space may leave out."""
+        ratios = _surely_resolved(space) / self.first
+        nearest = np.maximum(RIPPLES.searchsorted(ratios, "right") - 1, 0)
+        return max(0.0, *(self.e_folds[k:, axis].max() for axis, k in enumerate(nearest)))
+
+
+def ripple_growth(equation: FieldEquation, output: DenseOutput, t0: float) -> RippleGrowth:
+    """That of the ripples which this run left out."""
     steps = output.steps
     spaces = {id(step.modes.space): step.modes.space for step in steps}
     first = np.min([_surely_resolved(space) for space in spaces.values()], axis=0)
@@ -94,4 +108,4 @@ def ripple_growth(equation: FieldEquation, output: DenseOutput, t0: float) -> fl
         travels = np.abs(np.gradient(frequencies, np.log(RIPPLES), axis=0)) * span > WAVELENGTH
         felt = np.where(travels, rates[..., :1, :].real.max(axis=-1, keepdims=True), rates.real)
         growths.append(felt.max(axis=(-2, -1)) * span / TIMES)
-    return max(np.cumsum(growths, axis=0).max(), 0.0)
+    return RippleGrowth(first, np.cumsum(growths, axis=0).max(axis=0))

@@ -19,7 +19,7 @@ from ..tracing.field_equation import FieldEquation
 from . import data, resolution
 from .dense_output import SAME_OUTPUT_TIME, DenseOutput
 from .diffusion import Diffusion
-from .growth import ripple_growth
+from .growth import RippleGrowth, ripple_growth
 from .jumps import unseen_changes
 from .layout import Layout
 from .on_mesh import MeshStepper
@@ -80,10 +80,9 @@ class Refinement:
         self.first_settled: float = 0.0  # and when the initial profile must
         self.peaks = self.first_peaks = np.zeros(len(self.model.slope))
         self.tol = tol * ROUGH_LOOSENING**level if coarser and coarser.first_settled else tol
-        self.e_folds: float = coarser.e_folds if coarser else 0.0  # by which a ripple may grow
+        self._growths: list[RippleGrowth] = [*coarser._growths] if coarser else []
         if coarser and coarser.status == SOLVED:
-            self.e_folds = max(self.e_folds, ripple_growth(equation, coarser.output, grid.t0))
-        self._seed_tol = max(self.tol * np.exp(-self.e_folds), min(self.tol, FAINTEST))
+            self._growths.append(ripple_growth(equation, coarser.output, grid.t0))
         self._diffusion = Diffusion(equation, grid)
         before = coarser.output.steps[0].modes.space if coarser and coarser.output.steps else None
         space = resolution.coarsest(self.model.structure, layout, level, before)
@@ -99,6 +98,12 @@ class Refinement:
     def space(self) -> Space:
         """The one in use."""
         return self.stepper.space
+
+    @property
+    def _seed_tol(self) -> float:
+        """For what the space leaves out. It is below `tol` if the earlier runs say that it grows."""
+        e_folds = max((growth.beyond(self.space) for growth in self._growths), default=0.0)
+        return max(self.tol * np.exp(-e_folds), min(self.tol, FAINTEST))
 
     def scale(self, sizes: np.ndarray) -> np.ndarray:
         """What each field's errors are measured against."""
@@ -146,9 +151,9 @@ class Refinement:
         x = tuple(map(np.union1d, self._places, map(resolution.off_grid, axes)))
         rows = data.as_functions(self.equation, self.output.profile, self.grid)
         wanted, tol = rows(grid_points(x)), np.clip(DATA_SHARE * self.tol, MIN_DATA_TOL, FAINT)
-        tol = min(tol, self._seed_tol) if self.e_folds else tol
         while True:
-            excess = resolution.overlooked(self.space, rows(self.space.points), wanted, x, tol)
+            least = min(tol, self._seed_tol) if self._seed_tol < self.tol else tol
+            excess = resolution.overlooked(self.space, rows(self.space.points), wanted, x, least)
             if worst(excess) <= 1 or not (finer := resolution.refined(self.space, excess)):
                 break
             self._use(finer)

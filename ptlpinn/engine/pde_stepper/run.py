@@ -7,7 +7,7 @@ import numpy as np
 from ..bases.features import Features
 from ..bases.mesh import Mesh
 from ..bases.short import PROBE_OVER_ERROR
-from ..bases.space import Space
+from ..bases.space import TAIL_SHARE, Space
 from ..grid import Grid
 from ..jit.threads import check_cancelled
 from ..ode_stepper.run import switch_times
@@ -37,7 +37,10 @@ from .step import Solved, Stepper, Window
 
 FIRST_TOL = 0.3  # the first run's local tolerance, over tol. A field's errors mostly decay
 MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
-TAIL_TOL = 8  # times the local tolerance, for the last modes, which overstate the error in space
+# The last modes overstate the error in space, so they may be this many times the local tolerance.
+# Modes that fall geometrically leave an error of about the 4/3 power of those at 3/4 of the way.
+# At a loose tolerance that is the stricter limit, with the second number as its margin.
+TAIL_TOL, TAIL_MARGIN = 8, 3
 MAX_EXCESS = 3  # a step whose last modes are this far over that is solved again on more modes
 MAX_STEPS = 20_000  # each keeps all its modes, so this bounds the memory
 
@@ -82,8 +85,9 @@ class Run:
         self._checked: Stepper | None = None  # the last whose ends were found in order
         self._predictor = Predictor(coarser.output if coarser else None)
         earlier = coarser.refinement if coarser else None
+        tails = min(TAIL_TOL * self.tol, self.tol**TAIL_SHARE / TAIL_MARGIN)
         self.refinement: Refinement = Refinement(
-            equation, grid, layout, output, TAIL_TOL * self.tol, level, earlier
+            equation, grid, layout, output, tails, level, earlier
         )
         try:
             self._step_to_the_end()
