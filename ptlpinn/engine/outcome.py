@@ -65,6 +65,10 @@ class Options(NamedTuple):
     max_step: float
     breakpoints: np.ndarray
 
+    def limit_steps(self, span: float) -> bool:
+        """Whether they ask for what only a stepper has: breakpoints, or a longest step."""
+        return len(self.breakpoints) > 0 or self.max_step < span
+
 
 class Trajectory:
     """The solution of some members, as a function of the time since t[0]."""

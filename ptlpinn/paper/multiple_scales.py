@@ -50,7 +50,7 @@ class Points(NamedTuple):
 def points(amplitudes: int, phases: int, backbone: Backbone | None = None) -> Points:
     """So many of each. The linear problem is solved on a backbone's features, or else on harmonics.
 
-    A span of a million needs W to twelve digits, which no learned basis has.
+    A span of a million needs W to twelve digits or more, and harmonics give the most.
     """
     nodes, psi = chebyshev.chebpts1(amplitudes), np.arange(phases) * (PERIOD / phases)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, amplitudes - 1))
@@ -164,14 +164,18 @@ def locate(cycles: Cycles, state: np.ndarray, omega0: float) -> tuple[float, flo
     a, psi = min(np.hypot(x, v / omega0), cycles.top), np.arctan2(-v / omega0, x)
     for _ in range(NEWTON_STEPS):
         U, outward, around = read(np.array([a]), np.array([psi]))[..., 0]
-        miss = state / a - U
-        step = np.array([cross(miss, around), cross(outward, miss)]) / cross(outward, around)
+        step = along_tangents(state / a - U, outward, around)
         step /= max(1, np.abs(step).max() / LONGEST_STEP)
         is_outside = a == cycles.top and step[0] > 0 and abs(step[1]) < step[0]
         if np.abs(step).max() < CONVERGED_STEP or is_outside:
             return a * np.exp(step[0]), psi + step[1]
         a, psi = min(a * np.exp(step[0]), cycles.top), psi + step[1]
     return np.nan, np.nan
+
+
+def along_tangents(vector: np.ndarray, outward: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """A vector of the plane, as the changes in log a and in ψ that would make it."""
+    return np.array([cross(vector, around), cross(outward, vector)]) / cross(outward, around)
 
 
 def cross(p: np.ndarray, q: np.ndarray) -> np.ndarray:

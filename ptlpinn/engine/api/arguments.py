@@ -18,7 +18,7 @@ from ..bases.features import Features, default_features, features_of
 from ..grid import Grid, Places
 from ..outcome import MAX_TOL, MIN_TOL, Options
 from ..tracing.equation import Event
-from .dispatch import METHODS, Dispatcher, is_series
+from .dispatch import METHODS, Dispatcher, ScalesDispatcher, is_series
 from .paper_recipe import PaperDispatcher
 
 SERIES_LIMIT = 0.05  # the error that a fixed order may leave, unless tol is given
@@ -141,22 +141,31 @@ def dispatcher_for(
     has_events: bool,
 ) -> Dispatcher | PaperDispatcher:
     """What solves the problem on this backbone."""
-    is_paper = isinstance(backbone, Backbone) and backbone.recipe == "paper"
-    if (has_events or len(options.breakpoints) or options.max_step < grid.span) and (
-        is_paper or is_series(options)
-    ):
+    paper = backbone if isinstance(backbone, Backbone) and backbone.recipe == "paper" else None
+    if (has_events or options.limit_steps(grid.span)) and (paper is not None or is_series(options)):
         raise ValueError(
             "events, max_step and breakpoints act on a stepper's windows, which a series and a "
             "paper-recipe backbone do not have; use method='auto' with no order"
         )
     if not isinstance(backbone, Backbone):
-        return Dispatcher(grid, options, backbone or default_features())
-    if not is_paper:
-        if grid.x and backbone.layer:
-            raise ValueError(
-                "backbone must have no initial layer to serve a PDE; use 'smooth' or the default"
-            )
-        return Dispatcher(grid, options, features_of(backbone))
+        features = backbone or default_features()
+    elif paper is not None:
+        _check_paper_backbone(problem, grid, paper)
+        features = default_features()
+    elif grid.x and backbone.layer:
+        raise ValueError(
+            "backbone must have no initial layer to serve a PDE; use 'smooth' or the default"
+        )
+    else:
+        features = features_of(backbone)
+    if options.method == "multiple_scales":
+        return ScalesDispatcher(grid, options, features, paper)
+    if paper is not None:
+        return PaperDispatcher(grid, options, paper)
+    return Dispatcher(grid, options, features)
+
+
+def _check_paper_backbone(problem: Problem, grid: Grid, backbone: Backbone) -> None:
     two_states = not isinstance(problem, ODESystem) or (
         problem.y0.shape[-1] == 2 and problem.y0.dtype == float
     )
@@ -173,4 +182,3 @@ def dispatcher_for(
             "a paper-recipe backbone fits the equation at as many points as x has, so needs more "
             "than one; pass a grid, and read the point from sol(t, x)"
         )
-    return PaperDispatcher(grid, options, backbone)

@@ -2,7 +2,7 @@
 
 One window over the whole span is by far the cheapest route, so it is tried first where it can be:
 
-1. A series other than multiple scales always takes it. Where the window's own error estimate cannot
+1. A series always takes it. Where the window's own error estimate cannot
    be believed, the series is measured against a stepper's solution instead.
 2. A PDE like the paper's iterates on it. So does an ODE, once a trial solve has shown that the
    iteration converges, since finding that out costs more than stepping once.
@@ -10,7 +10,8 @@ One window over the whole span is by far the cheapest route, so it is tried firs
    a batch that Lindstedt–Poincaré can solve.
 4. What is left, and any member that missed the tolerance, falls back on a stepper.
 
-The choice is a `Plan`, which the caller may keep for as long as only the start changes.
+The choice is a `Plan`, which the caller may keep for as long as only the start changes. A call that
+asks for multiple scales has no choice to make, and no windows, so it has a dispatcher of its own.
 """
 
 from __future__ import annotations
@@ -21,13 +22,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...network.backbone import Backbone
 from ...paper.equations import is_undamped
 from ...paper.lindstedt import PERIOD
 from ..bases.features import Features
 from ..grid import Grid
 from ..jit.threads import one_blas_thread
 from ..ode_stepper.integrate import integrate as integrate_ode
-from ..oscillations.plane import obstacle, rough_frequency
+from ..oscillations.plane import frequency_of, obstacle, rough_frequency
 from ..oscillations.solve import MANY_PERIODS, multiple_scales
 from ..outcome import MIN_TOL, SOLVED, Options, Outcome
 from ..pde_stepper.dense_output import DenseOutput
@@ -221,13 +223,12 @@ class Dispatcher:
         return matrix
 
     def _method(self, equation: AnyEquation) -> Method:
-        is_on_window = self.is_series and self.options.method != "multiple_scales"
-        return choose_series(equation, self.options) if is_on_window else iterate
+        return choose_series(equation, self.options) if self.is_series else iterate
 
     def _has_estimate(self, equation: AnyEquation, method: Method) -> bool:
         """Whether this method can run on one window that estimates its own error."""
         if method is iterate:
-            return not self.is_series and self.can_iterate(equation)
+            return self.can_iterate(equation)
         forcing = equation.model.forcing_program
         return can_check(equation.model) and not (method is lindstedt and forcing and forcing.hides)
 
@@ -271,28 +272,29 @@ class Dispatcher:
 
     def _fall_back(self, plan: Plan, equation: AnyEquation, dense_output: bool) -> Outcome:
         """The route of what one window cannot vouch for by itself."""
-        if self.options.method == "multiple_scales":
-            return multiple_scales(equation, self.grid, self.options)
         if self.is_series:
             return self._measured_series(plan, equation)
         grid, options = self.grid, self.options
-        if isinstance(equation, Equation) and equation.oscillates and len(equation) > 1:
-            is_long = _periods(equation, grid.span) > PERIODS_IN_A_BATCH
-            if is_long and (outcome := self._one_period(equation)):
-                return outcome
-        if options.method == "auto" and _may_oscillate_long(equation, grid, options):
+        periods = _periods(equation, grid.span)
+        is_long_batch = len(equation) > 1 and periods > PERIODS_IN_A_BATCH
+        if is_long_batch and (outcome := self._one_period(equation)):
+            return outcome
+        is_long = options.method == "auto" and periods > MANY_PERIODS
+        if is_long and not (obstacle(equation) or _needs_steps(equation, grid, options)):
             outcome = multiple_scales(equation, grid, options, may_step=True)
             if (left := np.flatnonzero(outcome.report["status"])).size < len(equation):
                 if left.size:
-                    outcome.update(left, self._step(equation.take(left), dense_output))
+                    outcome.update(left, self._step(equation.take(left), periods, dense_output))
                 return outcome
-        return self._step(equation, dense_output)
+        return self._step(equation, periods, dense_output)
 
-    def _one_period(self, equation: Equation) -> Outcome | None:
+    def _one_period(self, equation: AnyEquation) -> Outcome | None:
         """A free oscillation by Lindstedt–Poincaré, or None if that does not solve every member.
 
         It is compiled and takes a whole block, so a batch is far quicker than by multiple scales.
         """
+        if not (isinstance(equation, Equation) and equation.oscillates):
+            return None
         B = equation.operator
         assert B is not None
         is_free = equation.model.forcing_program is None and self.can_iterate(equation)
@@ -309,10 +311,9 @@ class Dispatcher:
         outcome.report["frequency"] = 0
         return None if outcome.report["status"].any() else outcome
 
-    def _step(self, equation: AnyEquation, dense_output: bool) -> Outcome:
+    def _step(self, equation: AnyEquation, periods: float, dense_output: bool) -> Outcome:
         """The stepper, unless it is plain that it could not finish."""
         if isinstance(equation, Equation) and equation.oscillates:
-            periods = _periods(equation, self.grid.span)
             is_shared = equation.operator is not None and len(equation.operator) == 1
             if is_shared and periods > PERIODS_A_WINDOW * self.options.max_windows:
                 raise ValueError(
@@ -348,32 +349,45 @@ class Dispatcher:
         return refine(job, plan.method, sizes[1:] or sizes)[0]  # the narrowest seldom serves here
 
 
+class ScalesDispatcher(Dispatcher):
+    """Solves by multiple scales: on a paper-recipe `backbone`, or else on harmonics."""
+
+    def __init__(
+        self, grid: Grid, options: Options, features: Features, backbone: Backbone | None
+    ) -> None:
+        super().__init__(grid, options, features)
+        self.backbone = backbone
+
+    def plan(self, equation: AnyEquation, trial: Trial = NO_TRIAL) -> Plan:
+        """There is no window, and so nothing to choose."""
+        return Plan(iterate, trial, {})
+
+    def trial_solve(self, equation: AnyEquation) -> Plan:
+        """Nor anything to keep."""
+        return self.plan(equation)
+
+    def block_size(self, equation: AnyEquation) -> int:
+        """The members of a block may share their cycles."""
+        return SERIES_BLOCK
+
+    def _fall_back(self, plan: Plan, equation: AnyEquation, dense_output: bool) -> Outcome:
+        return multiple_scales(equation, self.grid, self.options, self.backbone)
+
+
 def _needs_steps(equation: AnyEquation, grid: Grid, options: Options) -> bool:
     """Whether the user asked for something that only a stepper has."""
-    has_stops = len(equation.model.events.nodes) or len(options.breakpoints)
-    return bool(has_stops) or options.max_step < grid.span
+    return len(equation.model.events.nodes) > 0 or options.limit_steps(grid.span)
 
 
-def _may_oscillate_long(equation: AnyEquation, grid: Grid, options: Options) -> bool:
-    """A first look at whether multiple scales could pay. Every small solve pays for this look."""
+def _periods(equation: AnyEquation, span: float) -> float:
+    """About how many the first member makes, if it has two states. Every small solve asks this."""
     if not isinstance(equation, Equation) or len(equation.model.slope) != 2:
-        return False
+        return 0.0
     if equation.oscillates:
-        periods = _periods(equation, grid.span)
-    elif equation.model.program.calls:  # a function in Python must not be called to no purpose
-        return False
-    else:
-        periods = rough_frequency(equation) * grid.span / PERIOD
-    return periods > MANY_PERIODS and not (
-        obstacle(equation) or _needs_steps(equation, grid, options)
-    )
-
-
-def _periods(equation: Equation, span: float) -> float:
-    """How many periods the linear part of the first member makes."""
-    assert equation.operator is not None
-    (a, b), (c, d) = equation.operator[0].tolist()
-    return max(-b * c - (a - d) ** 2 / 4, 0) ** 0.5 * span / PERIOD
+        assert equation.operator is not None
+        return frequency_of(*equation.operator[0].ravel().tolist()) * span / PERIOD
+    # A function in Python must not be called to no purpose.
+    return 0.0 if equation.model.program.calls else rough_frequency(equation) * span / PERIOD
 
 
 def _about(matrix: np.ndarray, equation: Equation) -> Equation:

@@ -18,7 +18,6 @@ from ...paper.oneshot import ODESolver, PDESolver
 from ...paper.series import Nonlinearity
 from ..bases.features import default_features
 from ..grid import Grid, Places, space_time
-from ..oscillations.solve import multiple_scales
 from ..outcome import (
     EVERY,
     ITERATION,
@@ -124,8 +123,6 @@ class PaperDispatcher:
     ) -> Outcome:
         """Solve one member, and measure the answer. Of several Padé approximants, keep the best."""
         grid, options = self.grid, self.options
-        if options.method == "multiple_scales":
-            return multiple_scales(equation, grid, options, self._driver.backbone)
         with np.errstate(all="ignore"):
             if not self.is_series:
                 candidates = [self._iterate(equation)]

@@ -33,13 +33,12 @@ def _field(u: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], ax: Axes) -> A
         ax.plot(t, u.ravel())
         ax.set(xlabel="t", ylabel=label)
         return ax
-    look = _colours(u)
     if len(x) == 2 and min(map(len, x)) == 1:  # a line across a rectangle
         k = int(len(x[0]) == 1)
-        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), **look)
+        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), **_colours(u))
         ax.set(xlabel="t", ylabel="xy"[k])
     elif len(x) == 1:
-        mesh = ax.pcolormesh(t, x[0], u, **look)
+        mesh = ax.pcolormesh(t, x[0], u, **_colours(u))
         ax.set(xlabel="t", ylabel="x")
     else:
         last = np.flatnonzero(np.isfinite(u[0, 0]))[-1]

@@ -6,6 +6,7 @@ else at every output point. One that disagrees is then run in Python instead.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -26,6 +27,9 @@ from .messages import Remarks
 # second keeps the comparison cheaper than the solve, and so does that on tracing `rhs` again.
 POINTS_IF_PLAIN, POINTS_IF_NOT_PLAIN, MOST_RETRACES = 4, 4000, 200
 NEGLIGIBLE_SLOPE = 1e-13  # of a state over the span: a hundredth of the tightest tol
+# What a few roundings of the states do to a slope is scaled down from a far longer step, so that a
+# jump in the function cannot pass for it.
+ROUNDED_STATE, DIFFERENCE_STEP = 1e-15, 1e-4
 GOLDEN = 0.6180339887  # steps of this share spread any number of points evenly
 MADE_UP = 0.3  # a derivative is taken as its field times 1 + this · its order, so that all differ
 PAST_THE_END = 1e-9  # of the span, beyond where a stepper stopped, to reach what stopped it
@@ -86,18 +90,27 @@ def verify(equation: AnyEquation, grid: Grid, outcome: Outcome, member: int, alo
         if found.function.name == "rhs" and isinstance(equation, FieldEquation):
             if not found.plain:
                 _verify_rhs(equation, found, parameters, points, states, outputs)
-        elif not (
-            found.obstacle or agrees(found, inputs, outputs, partial(_slack, found, states, grid))
-        ):
-            raise TraceMismatch(found.function.name, DISAGREES)
+        elif not found.obstacle:
+            slopes = partial(tabulate, program, parameters, points, nodes=np.array(found.outputs))
+            if not agrees(found, inputs, outputs, partial(_slack, found, slopes, states, grid)):
+                raise TraceMismatch(found.function.name, DISAGREES)
     if failed:
         _check_signals(equation, grid, outcome.report[member], parameters)
 
 
-def _slack(found: Trace, states: np.ndarray, grid: Grid) -> np.ndarray | float:
-    """Near an equilibrium a slope is all rounding. A gap this small could not move the solution."""
-    is_slope = found.function.name == "fun" and len(states) and states.shape[1]
-    return NEGLIGIBLE_SLOPE / grid.span * np.abs(states).max(axis=1) if is_slope else 0.0
+@np.errstate(all="ignore")
+def _slack(
+    found: Trace, slopes: Callable[[np.ndarray], np.ndarray], states: np.ndarray, grid: Grid
+) -> np.ndarray | float:
+    """Near an equilibrium a slope is all rounding.
+
+    A gap is allowed if it could not move the solution, or if the states' rounding would make it.
+    """
+    if found.function.name != "fun" or not states.size:
+        return 0.0
+    here, moved = slopes(np.array([states, states * (1 + DIFFERENCE_STEP)]))
+    by_rounding = np.nan_to_num(np.abs(moved - here), posinf=0) * (ROUNDED_STATE / DIFFERENCE_STEP)
+    return NEGLIGIBLE_SLOPE / grid.span * np.abs(states).max(axis=1) + by_rounding.max(axis=1)
 
 
 def _on_field(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...paper.multiple_scales import Cycles, cross, points
+from ...paper.multiple_scales import Cycles, along_tangents, cross, points
 from ...paper.slow_flow import SlowFlow
 from ..grid import scattered
 from ..outcome import EPSILON, TINY
@@ -30,31 +30,34 @@ PROBES, HIDDEN = scattered(8192)[0], 4
 NEAR_ZERO, DIED_AWAY = 1e-2, 1e-10
 
 
-def _residual(plane: Plane, cycles: Cycles) -> np.ndarray:
-    """Of the equation, divided by a."""
-    return plane.slope(cycles.a * cycles.U) / cycles.a - cycles.motion()
+class Residual(NamedTuple):
+    """The equation along some cycles."""
+
+    values: np.ndarray  # what it asks for beyond their motion, divided by a
+    push: np.ndarray  # the same as rates of log a and of ψ
+    divergence: np.ndarray  # its two terms
+
+    @classmethod
+    def of(cls, plane: Plane, cycles: Cycles) -> Residual:
+        """At their points."""
+        u = cycles.a * cycles.U
+        values = plane.slope(u) / cycles.a - cycles.motion()
+        return cls(values, along_tangents(values, *cycles.tangents()), plane.divergence(u))
 
 
-def _push(cycles: Cycles, residual: np.ndarray) -> np.ndarray:
-    """The residual, as rates of log a and of ψ."""
-    outward, around = cycles.tangents()
-    return np.array([cross(residual, around), cross(outward, residual)]) / cross(outward, around)
-
-
-def growth_from_areas(plane: Plane, cycles: Cycles) -> np.ndarray:
+def growth_from_areas(cycles: Cycles, residual: Residual) -> np.ndarray:
     """G, from the rate at which the divergence of the flow changes the area inside each cycle.
 
     A pass finds G to the rounding of the whole slope, which by t = 10⁶ would spoil the phase. This
     finds it to the rounding of the damping alone, and gives exactly zero where there is none.
     """
-    terms, area = plane.divergence(cycles.a * cycles.U), cross(*cycles.tangents())
+    terms, area = residual.divergence, cross(*cycles.tangents())
     mean_area, a_d_da = area.mean(axis=1, keepdims=True), cycles.points.a_d_da
     # The flux through a cycle is the integral of the divergence inside it: ∂(a² G area)/∂a.
     source = (area * terms.sum(axis=0)).mean(axis=1, keepdims=True)
     G = np.linalg.solve(2 * np.eye(len(a_d_da)) + a_d_da, source) / mean_area
     # A flux weights the push by area, but the amplitude drifts by its plain mean.
-    push = _push(cycles, _residual(plane, cycles))[0]
-    G -= (push * (area / mean_area - 1)).mean(axis=1, keepdims=True)
+    G -= (residual.push[0] * (area / mean_area - 1)).mean(axis=1, keepdims=True)
     # In Lotka–Volterra the divergence is not zero, and only its mean is.
     return 0 * G if np.abs(G).max() < ROUNDING * np.abs(terms).max() else G
 
@@ -86,17 +89,16 @@ def bounds(plane: Plane, given: Cycles) -> Bounds | None:
     a, W, tangents = cycles.a[:, 0], cycles.W[:, 0], cycles.tangents()
     if not ((cross(*tangents) < 0).all() and (W > 0).all()):
         return None
-    residual = _residual(plane, cycles)
-    push = _push(cycles, residual)
-    harmonics = np.fft.rfft(push, norm="forward")
+    residual = Residual.of(plane, cycles)
+    harmonics = np.fft.rfft(residual.push, norm="forward")
     wobble = 2 * (np.abs(harmonics[..., 1:]) / np.arange(1, harmonics.shape[2])).sum(axis=2) / W
-    G = growth_from_areas(plane, cycles)
+    G = growth_from_areas(cycles, residual)
     sizes = np.array([np.abs(plane.changes(u)).max(axis=2) for u in (cycles.U, *tangents)])
 
-    divergence = np.abs(plane.divergence(cycles.a * cycles.U)).max() if G.any() else 0
+    divergence = np.abs(residual.divergence).max() if G.any() else 0
     offset = (np.abs(plane.centre)[:, None] / (a * sizes[0])).max(axis=0)  # which costs digits
     rounding = np.array([ROUNDING * divergence + 0 * a, W * (ROUNDING + EPSILON * offset)])
-    second_order = wobble.sum(axis=0) * np.abs(push).sum(axis=0).max(axis=1)
+    second_order = wobble.sum(axis=0) * np.abs(residual.push).sum(axis=0).max(axis=1)
     return Bounds(
         cycles,
         cycles.in_amplitude(G),
@@ -104,7 +106,7 @@ def bounds(plane: Plane, given: Cycles) -> Bounds | None:
         rounding + second_order,
         wobble,
         sizes,
-        np.abs(cycles.a * residual).max(axis=(1, 2)),
+        np.abs(cycles.a * residual.values).max(axis=(1, 2)),
     )
 
 

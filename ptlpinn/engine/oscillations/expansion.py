@@ -8,11 +8,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from ...paper.multiple_scales import Cycles, Points, linear, locate, one_pass, points
-from .estimate import growth_from_areas
+from .estimate import Residual, growth_from_areas
 from .plane import Plane
 
 
-class Size(NamedTuple):
+class Resolution(NamedTuple):
     """How many points there are."""
 
     amplitudes: int
@@ -20,7 +20,7 @@ class Size(NamedTuple):
 
 
 # Of the rough passes that find the range, of the first attempt, and the most that any may take.
-SURVEY, FIRST, MOST = Size(8, 16), Size(16, 32), Size(48, 256)
+SURVEY, FIRST, MOST = Resolution(8, 16), Resolution(16, 32), Resolution(48, 256)
 SURVEY_CHANGE = 3e-3  # at which the rough passes stop, well inside the margin
 FINER_CHANGE = 1e-7  # the error of G is about its square
 DIVERGED_CHANGE = 0.05  # passes whose least change is larger say nothing of the cycles
@@ -60,8 +60,9 @@ def expand(plane: Plane, at: Points, top: float, target: float, order: int | Non
         if least < target or n - best >= PATIENCE or not np.isfinite(change):
             break
         starts.append(_mixed(starts[-MIXED:], orders[1:][-MIXED:]) if is_slow else orders[-1])
-    kept = orders[best]._replace(G=growth_from_areas(plane, orders[best]))
-    return Expansion([*orders[:best], kept], least)
+    kept = orders[best]
+    G = growth_from_areas(kept, Residual.of(plane, kept))
+    return Expansion([*orders[:best], kept._replace(G=G)], least)
 
 
 def _mixed(starts: list[Cycles], results: list[Cycles]) -> Cycles:
@@ -130,7 +131,7 @@ def find_range(plane: Plane, start: np.ndarray, span: float, order: int | None) 
     return None
 
 
-def next_size(expansion: Expansion, target: float) -> Size:
+def next_resolution(expansion: Expansion, target: float) -> Resolution:
     """The points to try next, from the last harmonics and Chebyshev coefficients of x."""
     cycles, change = expansion.orders[-1], expansion.change
     x = cycles.points.a[:, None] * cycles.U[0]
@@ -143,4 +144,4 @@ def next_size(expansion: Expansion, target: float) -> Size:
         amplitudes = min(amplitudes + amplitudes // 3, MOST.amplitudes)
     elif change > max(target, in_phase):  # with damping, more amplitudes make it stall sooner
         amplitudes = max(amplitudes - amplitudes // 4, SURVEY.amplitudes)
-    return Size(amplitudes, phases)
+    return Resolution(amplitudes, phases)

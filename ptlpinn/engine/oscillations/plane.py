@@ -56,6 +56,11 @@ def _with_jacobian(model: Model) -> Program:
     return model.cached("with jacobian", build)
 
 
+def frequency_of(a: float, b: float, c: float, d: float) -> float:
+    """The imaginary part of the eigenvalues of [[a, b], [c, d]]."""
+    return max(0.0, -b * c - (a - d) * (a - d) / 4) ** 0.5
+
+
 def rough_frequency(equation: Equation) -> float:
     """How fast the first member may turn, from a glance at its start, the origin and half way."""
     origin, (x, y) = equation.origin, equation.start[0].tolist()
@@ -69,9 +74,9 @@ def rough_frequency(equation: Equation) -> float:
     f, g = _values(equation.model.program, equation, np.array([xs, ys])).tolist()
     fastest = 0.0
     for k in (0, 3, 6):
-        a, b, c, d = f[k + 1] - f[k], f[k + 2] - f[k], g[k + 1] - g[k], g[k + 2] - g[k]
-        fastest = max(fastest, -b * c - (a - d) * (a - d) / 4)
-    return fastest**0.5 / step
+        jacobian = f[k + 1] - f[k], f[k + 2] - f[k], g[k + 1] - g[k], g[k + 2] - g[k]
+        fastest = max(fastest, frequency_of(*jacobian))
+    return fastest / step
 
 
 class Plane(NamedTuple):

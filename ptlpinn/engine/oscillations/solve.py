@@ -17,10 +17,10 @@ from ..outcome import Options, Outcome, Part, Trajectory
 from ..tracing.equation import Equation
 from ..tracing.field_equation import AnyEquation
 from . import estimate
-from .expansion import FIRST, Size, expand, find_range, next_size
+from .expansion import FIRST, Resolution, expand, find_range, next_resolution
 from .plane import Plane, obstacle, plane_of
 
-ON_NETWORK = Size(12, 128)  # a network has many features, so it needs many phases to be fitted at
+ON_NETWORK = Resolution(12, 128)  # a network has many features, so is fitted at many phases
 MOST_ATTEMPTS = 5
 CHANGE_SHARE = 0.01  # of tol, that the last pass's change may take once it is multiplied by ψ
 LEAST_CHANGE = 3e-15  # the rest is rounding
@@ -29,7 +29,7 @@ HEAVY = 0.15  # a damping ratio, of either sign, past which a long span is seldo
 LIFETIMES = 15  # after so many e-foldings an oscillation is gone, and a stepper's steps grow long
 
 
-class Oscillation(Trajectory):
+class OnCycles(Trajectory):
     """One member's solution: the cycles of its last pass, read along its slow flow."""
 
     def __init__(self, plane: Plane, orders: list[Cycles], flow: SlowFlow, has_terms: bool) -> None:
@@ -64,10 +64,10 @@ class Unsolved(Trajectory):
         return np.full((1, 2, len(elapsed)), np.nan)
 
 
-class Answer(NamedTuple):
+class Attempt(NamedTuple):
     """One member's attempt. With `bounds`, its cycles can be tried on other starts."""
 
-    solution: Oscillation
+    solution: OnCycles
     y: np.ndarray
     error: float
     bounds: estimate.Bounds | None = None
@@ -133,7 +133,7 @@ class _Solver:
     def __init__(self, grid: Grid, options: Options) -> None:
         self.grid, self.options = grid, options
 
-    def converged(self, plane: Plane, start: np.ndarray, attempts: int) -> Answer | None:
+    def converged(self, plane: Plane, start: np.ndarray, attempts: int) -> Attempt | None:
         """The best answer on harmonics. It takes other points for as long as that may help."""
         if not attempts:
             return None
@@ -142,27 +142,27 @@ class _Solver:
             return self._answer(plane, orders, orders[0].slow_flow(0.0, 0.0))._replace(error=0.0)
         if (top := find_range(plane, u, self.grid.span, None)) is None:
             return None
-        best, size, tried, target = None, FIRST, set[Size](), self._target(plane)
-        while size not in tried and len(tried) < attempts:
-            tried.add(size)
-            expansion = expand(plane, points(*size), top, target, None)
+        best, resolution, tried, target = None, FIRST, set[Resolution](), self._target(plane)
+        while resolution not in tried and len(tried) < attempts:
+            tried.add(resolution)
+            expansion = expand(plane, points(*resolution), top, target, None)
             bounds = estimate.bounds(plane, expansion.orders[-1])
             answer = self._follow(plane, expansion.orders, start, bounds) if bounds else None
             if answer and (best is None or answer.error < best.error):
                 best = answer
             if best and best.error <= self.options.tol:
                 break
-            size = next_size(expansion, target)
+            resolution = next_resolution(expansion, target)
         return best
 
-    def again(self, last: Answer, start: np.ndarray) -> Answer | None:
+    def again(self, last: Attempt, start: np.ndarray) -> Attempt | None:
         """The same equation from another start, if the same cycles solve it."""
         answer = self._follow(last.solution.plane, last.solution.orders, start, last.bounds)
         return answer if answer and answer.error <= self.options.tol else None
 
     def measured(
-        self, plane: Plane, start: np.ndarray, backbone: Backbone | None, exact: Answer | None
-    ) -> Answer | None:
+        self, plane: Plane, start: np.ndarray, backbone: Backbone | None, exact: Attempt | None
+    ) -> Attempt | None:
         """A fixed order, or a solve on a network. Its error is the gap to the converged answer."""
         u, order = plane.coordinates(start), self.options.order
         if not u.any():
@@ -185,7 +185,7 @@ class _Solver:
 
     def _follow(
         self, plane: Plane, orders: list[Cycles], start: np.ndarray, bounds: estimate.Bounds | None
-    ) -> Answer | None:
+    ) -> Attempt | None:
         """The solution from a start on these cycles, or None if it does not stay among them."""
         cycles = orders[-1]
         a0, psi0 = locate(cycles, plane.coordinates(start), plane.omega0)
@@ -199,7 +199,7 @@ class _Solver:
         error = estimate.error(plane, bounds, flow, self.grid.elapsed, answer.y)
         return answer._replace(error=error, bounds=bounds)
 
-    def _answer(self, plane: Plane, orders: list[Cycles], flow: SlowFlow) -> Answer:
+    def _answer(self, plane: Plane, orders: list[Cycles], flow: SlowFlow) -> Attempt:
         """One that is yet to be measured."""
-        solution = Oscillation(plane, orders, flow, has_terms=self.options.method != "auto")
-        return Answer(solution, solution.values(self.grid.elapsed)[0], np.inf)
+        solution = OnCycles(plane, orders, flow, has_terms=self.options.method != "auto")
+        return Attempt(solution, solution.values(self.grid.elapsed)[0], np.inf)

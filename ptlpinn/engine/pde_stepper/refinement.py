@@ -101,7 +101,7 @@ class Refinement:
 
     @property
     def _seed_tol(self) -> float:
-        """For what the space leaves out. It is below `tol` if the earlier runs say that it grows."""
+        """For what the space leaves out. It is below `tol` if earlier runs say that it grows."""
         e_folds = max((growth.beyond(self.space) for growth in self._growths), default=0.0)
         return max(self.tol * np.exp(-e_folds), min(self.tol, FAINTEST))
 

@@ -99,5 +99,5 @@ class FamilyCache:
 
 def can_learn(grid: Grid, options: Options, members: int) -> bool:
     """Whether a batch of this size is worth a try."""
-    is_plain = not len(options.breakpoints) and options.max_step >= grid.span
+    is_plain = not options.limit_steps(grid.span)
     return is_plain and options.tol >= LEAST_TOL and members >= LEAST_MEMBERS

@@ -27,7 +27,7 @@ from . import operations as op
 from .graph import TIME
 from .program import SWITCH, Program
 
-# How many points, or members, are run at once. The registers then stay in the processor's cache.
+# How many points are run at once. The registers then stay in the processor's cache.
 POINTS_AT_ONCE = 64
 
 
