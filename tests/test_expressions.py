@@ -93,3 +93,10 @@ def test_a_branch_on_a_table_or_a_product_is_traced(level):
     sol = ptl.solve(problem, [0, 2])
     assert "Python" not in sol.message
     np.testing.assert_allclose(sol.y[:, 1], 2 * np.exp(-4), atol=1e-6)
+
+
+def test_rounding_at_an_equilibrium_is_no_fault_of_the_trace():
+    t, starts = np.linspace(0, 3000, 50), np.linspace(0.1, 2, 20)[:, None]
+    sol = ptl.solve(ptl.ODESystem.from_rhs(lambda t, y: np.exp(-y) - y**3, starts), t)
+    last = sol.y[:, 0, -1]
+    assert "Python" not in sol.message and np.allclose(np.exp(-last), last**3)

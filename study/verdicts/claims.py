@@ -260,7 +260,7 @@ def initial_conditions(r: Results) -> Finding:
     )
 
 
-@claim("With them, the IAE stays below about 2e-3", "Figure 2", 3)
+@claim("With uniform initial conditions, the IAE stays below about 2e-3", "Figure 2", 3)
 def uniform_error(r: Results) -> Finding:
     iae = r.scores.figure_2["uniform iae"]
     return Finding(f"it reaches {span(iae, '.1g')}", {f"to within {LIKE} times": iae < LIKE * 2e-3})

@@ -82,9 +82,7 @@ class Profile:
         if count not in self._spectra:
             panels = count // 2
             values = self.smoothed(np.linspace(*self._interval[:2], panels + 1), FOURIER_POINTS)
-            spectra = fft.fft(values, axis=1, norm="forward").take(
-                range(panels + 1), 1, mode="wrap"
-            )
+            spectra = fft.fft(values, axis=1, norm="forward")[:, np.arange(panels + 1) % panels]
             self._spectra[count] = np.vecdot(_panel_weights(panels), spectra)
         return self._spectra[count]
 

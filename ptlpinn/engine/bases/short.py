@@ -26,6 +26,9 @@ TERMS = 24  # of the Chebyshev series that tabulates each feature, which is then
 # The largest |z| of the family, which is about the longest step that converges. Fewer points are
 # accurate only on a shorter one, so it goes as the square of their number.
 REACH = 4.0
+# A step grows more exact as it shrinks only if the features hold the low powers of t. A small
+# network is topped up with any that it misses by this much. Ours, even untrained, need none.
+LACKING = 1e-5
 # A step's error is not known, but these signs of it are: the residual at its start and its last
 # head. They are this many times the error, for exp(zu).
 RESIDUAL_OVER_ERROR, HEAD_OVER_ERROR = 150, 6
@@ -41,8 +44,8 @@ class ShortBasis(NamedTuple):
     integrate: Matrix  # from slopes at the points to increments: the one-shot solve of y' = f
     fit: Matrix  # from increments to heads
     start_slope: Vector  # from increments to the slope at the start
-    # `integrate` has one real eigenvalue and complex pairs. These hold one of each, real
-    # parts and then imaginary parts, with the real eigenvalue first.
+    # `integrate` has one real eigenvalue and complex pairs. These hold one of each, real parts and
+    # then imaginary parts, with the real eigenvalue first.
     eigenvalues: Vector
     to_modes: Matrix
     from_modes: Matrix
@@ -52,10 +55,12 @@ def _ranked(table: np.ndarray, layer: float, points: int) -> np.ndarray:
     """The slopes of all features but the constant, as Chebyshev series."""
     u, weights = gauss(256, layer)  # exact for the tabulated features
     root = np.sqrt(weights)
-    # The time itself is an input of the network. A very narrow one is topped up with its powers.
-    powers = polynomials(2 * u - 1, max(points - 1 - len(table), 1))
-    slopes = np.vstack([powers, Basis(table, u, weights, layer).slopes]) * root
+    # The time itself is an input of the network, so the constant slope is always there.
+    powers = polynomials(2 * u - 1, points - 1) * root
+    slopes = np.vstack([powers[0], Basis(table, u, weights, layer).slopes * root])
     span = np.linalg.qr(slopes.T)[0]
+    if (lacking := np.linalg.norm(powers - powers @ span @ span.T, axis=1) > LACKING).any():
+        span = np.linalg.qr(np.vstack([slopes, powers[lacking]]).T)[0]
     # The family's z fill the upper half of a disc, finely enough that more would change nothing.
     radii = np.linspace(0, REACH * (points / POINTS) ** 2, 25)
     z = np.outer(radii, np.exp(0.5j * np.pi * np.arange(13) / 6)).ravel()
@@ -81,9 +86,8 @@ def short_basis(table: np.ndarray, layer: float, points: int) -> ShortBasis:
     series = np.vstack([np.eye(1, TERMS), series])
     slope_table = np.pad(chebyshev.chebder(series, scl=2, axis=1), [(0, 0), (0, 1)])
     nodes = radau_nodes(points)
-    values, slopes = (
-        part[1:] @ polynomials(2 * nodes - 1, TERMS) for part in (series, slope_table)
-    )
+    at_nodes = polynomials(2 * nodes - 1, TERMS)
+    values, slopes = series[1:] @ at_nodes, slope_table[1:] @ at_nodes
     fit = np.linalg.inv(values[:, 1:])
     integrate = np.linalg.solve(slopes[:, 1:], values[:, 1:])
 

@@ -164,9 +164,8 @@ class Space:
         for k in self._periodic:
             circle = self.axes[k]
             assert isinstance(circle, Periodic)
-            values = self._from_waves(
-                values * circle.symbol(orders[k]).reshape(-1, *[1] * (-1 - k))
-            )
+            factors = circle.symbol(orders[k]).reshape(-1, *[1] * (-1 - k))
+            values = self._from_waves(values * factors)
         for k, axis in self._elements:
             if orders[k] and isinstance(axis, Nodal):
                 values = along(axis.differences, values, k)

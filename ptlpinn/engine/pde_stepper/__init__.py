@@ -2,7 +2,7 @@
 
 Space is spectral: Fourier modes on a periodic axis, and spectral elements on a bounded one. In
 those modes the linear part A is diagonal, so a step solves z' = λz + f for each mode by collocation
-on the network's features, and iterates on f = F + g(u). A is thus implicit and g explicit, as in an
+on 4 to 16 features, and iterates on f = F + g(u). A is thus implicit and g explicit, as in an
 exponential integrator. Where coefficients vary or jump no modes diagonalise A. The same steps are
 then taken on a mesh, with λ as a sparse matrix. The space is refined until its last terms are
 negligible. As for an ODE, the gap between two runs estimates the global error.

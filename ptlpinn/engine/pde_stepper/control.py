@@ -31,7 +31,7 @@ SPARE_ITERATIONS, ITERATION_EXPONENT = 3, 1.5
 NEEDS_MORE, DOES_WITH_FEWER = 0.7, 0.9
 
 
-class Plan(NamedTuple):
+class StepPlan(NamedTuple):
     """For a step."""
 
     h: float
@@ -52,9 +52,9 @@ def _fewest(modes: int) -> int:
     return next((points for points in CHOICES if points * modes >= FEWEST_MODES), POINTS)
 
 
-def first(h: float, modes: int) -> Plan:
+def first(h: float, modes: int) -> StepPlan:
     """For the first step of a run on this many modes."""
-    return Plan(h, max(START_POINTS, _fewest(modes)))
+    return StepPlan(h, max(START_POINTS, _fewest(modes)))
 
 
 def _allowed(error: float, points: int) -> float:
@@ -62,8 +62,13 @@ def _allowed(error: float, points: int) -> float:
 
 
 def after_accepted(
-    step: Plan, error: float, error_with_fewer: float, iterations: int, longest: float, modes: int
-) -> Plan:
+    step: StepPlan,
+    error: float,
+    error_with_fewer: float,
+    iterations: int,
+    longest: float,
+    modes: int,
+) -> StepPlan:
     """The errors are over the tolerance. The next step may be no longer than `longest`."""
 
     def best(points: int) -> float:
@@ -76,13 +81,13 @@ def after_accepted(
         points = _more(points)
     elif fewer(points) >= least and with_fewer >= DOES_WITH_FEWER * best(fewer(points)):
         points, allowed = fewer(points), min(with_fewer, allowed)
-    return Plan(step.h * max(min(best(points), allowed), MIN_FACTOR), points)
+    return StepPlan(step.h * max(min(best(points), allowed), MIN_FACTOR), points)
 
 
-def after_rejected(step: Plan, error: float | None) -> Plan:
+def after_rejected(step: StepPlan, error: float | None) -> StepPlan:
     """The error is None if the iteration failed."""
     if error is None:
-        return Plan(step.h * DIVERGED_FACTOR, step.points)
+        return StepPlan(step.h * DIVERGED_FACTOR, step.points)
     order = min(step.points, HIGHEST_ORDER) - ORDER_LOST
     factor = max(REJECTED_SAFETY * error ** (-1 / order), REJECTED_MIN_FACTOR)
-    return Plan(step.h * min(factor, REJECTED_MAX_FACTOR), _more(step.points))
+    return StepPlan(step.h * min(factor, REJECTED_MAX_FACTOR), _more(step.points))

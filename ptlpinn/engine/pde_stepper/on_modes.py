@@ -30,14 +30,14 @@ class ModalStepper(Stepper):
         super().__init__(equation, modes)
         self.rates = np.tile(modes.rates, (self.model.copies, 1))
         self._g = self.model.perturbation(False) if any(self.model.nonlinear) else None
-        self._read = self.model.derivatives_of(self._g.program) if self._g else []
         # Each shift is taken out of g, in every copy of the equations: from a row, of a derivative.
         self._taken_out = [
             (first + equation, derivative._replace(field=first + derivative.field), amount)
             for (equation, derivative), amount in zip(self._shifted, shift, strict=True)
             for first in range(0, len(self.rates), modes.fields)
         ]
-        self._read += {d: None for _, d, _ in self._taken_out if d not in self._read}
+        inputs = self.model.derivatives_of(self._g.program) if self._g else []
+        self._read = list(dict.fromkeys([*inputs, *(d for _, d, _ in self._taken_out)]))
 
     def on(self, space: Space) -> Stepper:
         """The same on another space."""

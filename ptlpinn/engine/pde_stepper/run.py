@@ -25,7 +25,7 @@ from ..outcome import (
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
 from . import control, resolution
-from .control import Plan
+from .control import StepPlan
 from .dense_output import DenseOutput, Step
 from .growth import fastest_growth
 from .inflow import fault_at_the_ends
@@ -33,7 +33,7 @@ from .jumps import FluxCheck
 from .layout import Layout
 from .predictor import Predictor
 from .refinement import TIGHTENING, Ended, Refinement, worst
-from .step import Solved, Stepper, Window
+from .step import Solved, Stepper, ShortWindow
 
 FIRST_TOL = 0.3  # the first run's local tolerance, over tol. A field's errors mostly decay
 MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
@@ -42,7 +42,7 @@ MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
 # At a loose tolerance that is the stricter limit, with the second number as its margin.
 TAIL_TOL, TAIL_MARGIN = 8, 3
 MAX_EXCESS = 3  # a step whose last modes are this far over that is solved again on more modes
-MAX_STEPS = 20_000  # each keeps all its modes, so this bounds the memory
+MAX_POINTS = 320_000  # of all steps together. Each keeps all its modes, so this bounds the memory
 
 FIRST_STEP = 1 / 16  # of the span
 SHARE_OF_SETTLING = 0.45  # a longer first step leaves its fast modes no time to die away
@@ -79,13 +79,15 @@ class Run:
     ) -> None:
         self.equation, self.model, self.grid = equation, equation.model, grid
         self.options, self.output, self.level, self.coarser = options, output, level, coarser
-        self.features = features
+        self.features, self._points = features, 0
         self.tol = max(FIRST_TOL * options.tol * TIGHTENING**level, MIN_LOCAL_TOL)
         self.elapsed, self._check_fluxes = 0.0, FluxCheck(options.tol)
         self._checked: Stepper | None = None  # the last whose ends were found in order
         self._predictor = Predictor(coarser.output if coarser else None)
         earlier = coarser.refinement if coarser else None
-        tails = min(TAIL_TOL * self.tol, self.tol**TAIL_SHARE / TAIL_MARGIN)
+        tails = self.tol * min(
+            TAIL_TOL, (FIRST_TOL * options.tol) ** (TAIL_SHARE - 1) / TAIL_MARGIN
+        )
         self.refinement: Refinement = Refinement(
             equation, grid, layout, output, tails, level, earlier
         )
@@ -115,7 +117,7 @@ class Run:
             if end == stop and h < SAME_TIME * abs(grid.t0 + end):
                 self.elapsed = end
                 continue
-            tried = Plan(h, plan.points)
+            tried = StepPlan(h, plan.points)
             solved, error = self._attempt(modes, tried)
 
             if solved is None or error > 1:  # rejected in time
@@ -134,7 +136,7 @@ class Run:
 
             self._check_posing(solved.coefficients, h)
             self.output.steps.append(step)
-            self.elapsed = end
+            self.elapsed, self._points = end, self._points + tried.points
             refinement.peaks = np.maximum(refinement.peaks, solved.sizes)
             if end >= grid.span:
                 break
@@ -149,7 +151,7 @@ class Run:
                 if self.model.ends_program is not None or isinstance(refinement.space, Mesh):
                     refinement.mark_rough(end)
                     wanted = min(wanted, refinement.settled - end)  # so the tails are seen by then
-            plan, was_rejected = Plan(wanted, points), False
+            plan, was_rejected = StepPlan(wanted, points), False
             self._predictor.last = None if end == stop else (step, solved.rest)
             self._abort_if_stuck(wanted, undefined=False)
             space = refinement.next_space(solved, excess, end, wanted)
@@ -200,11 +202,14 @@ class Run:
     def _over_tol(self, errors: np.ndarray, sizes: np.ndarray) -> float:
         return (errors / self.refinement.scale(sizes)).max() / self.tol
 
-    def _attempt(self, modes: np.ndarray, plan: Plan) -> tuple[Solved | None, float]:
+    def _attempt(self, modes: np.ndarray, plan: StepPlan) -> tuple[Solved | None, float]:
         """The next step, and its error over the tolerance. None if its iteration failed."""
         grid, refinement, h = self.grid, self.refinement, plan.h
         stepper, basis = refinement.stepper, self.features.short(plan.points)
-        window, times = Window(grid.t0 + self.elapsed, h, basis), self.elapsed + h * basis.nodes
+        window, times = (
+            ShortWindow(grid.t0 + self.elapsed, h, basis),
+            self.elapsed + h * basis.nodes,
+        )
         guess = self._predictor.guess(stepper, modes, times, self.elapsed > refinement.settled)
         scale, wait = refinement.scale(refinement.peaks), refinement.settled - self.elapsed - h
         solved = stepper.solve(modes, guess, window, scale, self.tol, wait)
@@ -216,9 +221,7 @@ class Run:
             inside = probes[(probes > self.elapsed) & (probes < self.elapsed + h)]
             if len(inside):
                 missed = stepper.missed(solved.coefficients, window, grid.t0 + inside)
-                if not (
-                    missed <= PROBE_OVER_ERROR * self.tol * refinement.scale(solved.sizes)
-                ).all():
+                if not self._over_tol(missed, solved.sizes) <= PROBE_OVER_ERROR:
                     error = MISSED_ERROR
         return (solved, error) if error < np.inf else (None, np.inf)
 
@@ -226,7 +229,7 @@ class Run:
         """The modes on another space, or else the initial ones on it, to start again from."""
         if (moved := self.refinement.move(modes, space, self.elapsed)) is not None:
             return moved
-        self.elapsed, self._predictor.last = 0.0, None
+        self.elapsed, self._points, self._predictor.last = 0.0, 0, None
         return self.refinement.start()
 
     def _abort_if_too_fine(self) -> None:
@@ -242,5 +245,5 @@ class Run:
         least = MIN_STEP_IN_A_BLOW_UP if blows_up else MIN_STEP
         if h < least * max(self.elapsed, EARLIEST * self.grid.span):
             raise Ended(UNDEFINED if undefined else SINGULAR)
-        if len(steps) >= min(self.options.max_windows, MAX_STEPS):
+        if len(steps) >= self.options.max_windows or self._points >= MAX_POINTS:
             raise Ended(EXHAUSTED)

@@ -25,7 +25,7 @@ VALUES_AT_ONCE = 40_000  # g is evaluated at so few points at a time that its ar
 PREVIOUS_HEAD_OVER_ERROR = 40
 
 
-class Window(NamedTuple):
+class ShortWindow(NamedTuple):
     """Where a step lies, and what it is solved on."""
 
     t0: float
@@ -117,7 +117,7 @@ class Stepper(OnSpace):
         self,
         modes: np.ndarray,
         guess: Guess,
-        window: Window,
+        window: ShortWindow,
         scale: np.ndarray,
         tol: float,
         wait: float,
@@ -200,7 +200,9 @@ class Stepper(OnSpace):
         return self._solves[key]
 
     @np.errstate(all="ignore")
-    def missed(self, coefficients: np.ndarray, window: Window, probes: np.ndarray) -> np.ndarray:
+    def missed(
+        self, coefficients: np.ndarray, window: ShortWindow, probes: np.ndarray
+    ) -> np.ndarray:
         """For each field, the most that the step's points miss of the equation's dependence on t.
 
         The fields are held as they are, and the equation at the probes is compared with its
