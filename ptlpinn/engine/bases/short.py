@@ -72,9 +72,9 @@ def _ranked(table: np.ndarray, layer: float, points: int) -> np.ndarray:
     return np.linalg.lstsq((polynomials(2 * u - 1, TERMS - 1) * root).T, values)[0].T
 
 
-def radau_nodes(points: int) -> np.ndarray:
-    """So many on [0, 1], with its start."""
-    return np.concatenate([[0], (roots_jacobi(points - 2, 1, 0)[0] + 1) / 2, [1]])
+def radau_points(points: int) -> np.ndarray:
+    """So many on [-1, 1], with its start."""
+    return np.concatenate([[-1], roots_jacobi(points - 2, 1, 0)[0], [1]])
 
 
 def short_basis(table: np.ndarray, layer: float, points: int) -> ShortBasis:
@@ -85,9 +85,8 @@ def short_basis(table: np.ndarray, layer: float, points: int) -> ShortBasis:
     )
     series = np.vstack([np.eye(1, TERMS), series])
     slope_table = np.pad(chebyshev.chebder(series, scl=2, axis=1), [(0, 0), (0, 1)])
-    nodes = radau_nodes(points)
-    at_nodes = polynomials(2 * nodes - 1, TERMS)
-    values, slopes = series[1:] @ at_nodes, slope_table[1:] @ at_nodes
+    s = radau_points(points)
+    values, slopes = (part[1:] @ polynomials(s, TERMS) for part in (series, slope_table))
     fit = np.linalg.inv(values[:, 1:])
     integrate = np.linalg.solve(slopes[:, 1:], values[:, 1:])
 
@@ -96,7 +95,7 @@ def short_basis(table: np.ndarray, layer: float, points: int) -> ShortBasis:
     into = vectors[:, kept]
     back = np.linalg.inv(vectors)[kept] * np.where(rates[kept].imag, 2, 1)[:, None]
     basis = ShortBasis(
-        nodes=nodes,
+        nodes=(s + 1) / 2,
         table=series,
         slope_table=slope_table,
         integrate=np.pad(integrate, [(1, 0), (1, 0)]),

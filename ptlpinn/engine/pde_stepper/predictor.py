@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from ..bases.mesh import Mesh
-from ..bases.short import radau_nodes
+from ..bases.short import radau_points
 from ..bases.space import Space
 from ..outcome import TIME_SLACK
 from .dense_output import DenseOutput, Step
@@ -75,7 +75,8 @@ def _fit(points: int) -> np.ndarray:
 
     The polynomial is exact at the end, and fits the other values by least squares.
     """
-    powers = (radau_nodes(points) - 1)[:, None] ** np.arange(1, min(DEGREE + 1, points))
+    since_the_end = (radau_points(points) - 1) / 2
+    powers = since_the_end[:, None] ** np.arange(1, min(DEGREE + 1, points))
     fit = np.linalg.pinv(powers)
     fit[:, -1] -= fit.sum(axis=1)
     return np.vstack([np.eye(points)[-1], fit])

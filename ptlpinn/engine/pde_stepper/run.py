@@ -33,7 +33,7 @@ from .jumps import FluxCheck
 from .layout import Layout
 from .predictor import Predictor
 from .refinement import TIGHTENING, Ended, Refinement, worst
-from .step import Solved, Stepper, ShortWindow
+from .step import ShortWindow, Solved, Stepper
 
 FIRST_TOL = 0.3  # the first run's local tolerance, over tol. A field's errors mostly decay
 MIN_LOCAL_TOL = 1e-13  # the transforms in space round at about this
