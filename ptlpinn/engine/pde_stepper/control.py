@@ -9,7 +9,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from ..bases.mesh import Mesh
 from ..bases.short import POINTS
+from ..bases.space import Space
 
 CHOICES = (4, 6, 8, 12, POINTS)  # of a step's points
 START_POINTS = 8  # of the first step, or more on a small space
@@ -47,14 +49,20 @@ def _more(points: int) -> int:
     return CHOICES[min(CHOICES.index(points) + 1, len(CHOICES) - 1)]
 
 
-def _fewest(modes: int) -> int:
-    """The fewest points that save any time, for this many modes."""
+def fewest(space: Space, modes: int) -> int:
+    """The fewest points that save any time, for this many modes.
+
+    A mesh has no exact fast motion, so there a step on few points would damp a growing seed while
+    it is too faint to show in the error.
+    """
+    if isinstance(space, Mesh):
+        return POINTS
     return next((points for points in CHOICES if points * modes >= FEWEST_MODES), POINTS)
 
 
-def first(h: float, modes: int) -> StepPlan:
-    """For the first step of a run on this many modes."""
-    return StepPlan(h, max(START_POINTS, _fewest(modes)))
+def first(h: float, least: int) -> StepPlan:
+    """For the first step of a run, which has at least so many points."""
+    return StepPlan(h, max(START_POINTS, least))
 
 
 def _allowed(error: float, points: int) -> float:
@@ -67,15 +75,15 @@ def after_accepted(
     error_with_fewer: float,
     iterations: int,
     longest: float,
-    modes: int,
+    least: int,
 ) -> StepPlan:
-    """The errors are over the tolerance. The next step may be no longer than `longest`."""
+    """The errors are over the tolerance. The last two limit the next step's size and its points."""
 
     def best(points: int) -> float:
         by_iterations = ((points + SPARE_ITERATIONS) / iterations) ** ITERATION_EXPONENT
         return min(by_iterations, MAX_FACTOR, longest / step.h)
 
-    points, allowed, least = step.points, _allowed(error, step.points), _fewest(modes)
+    points, allowed = step.points, _allowed(error, step.points)
     with_fewer = _allowed(error_with_fewer, fewer(points))
     if allowed < NEEDS_MORE * best(points) or points < least:
         points = _more(points)

@@ -108,7 +108,8 @@ class Run:
         refinement.resolve_data()
         modes = refinement.start()
         self._check_posing(refinement.stepper.coefficients(modes, grid.t0), 0.0)
-        plan, was_rejected = control.first(self._first_step(modes), modes.size), False
+        least = control.fewest(refinement.space, modes.size)
+        plan, was_rejected = control.first(self._first_step(modes), least), False
         while self.elapsed < grid.span:
             check_cancelled()
             self._abort_if_too_fine()
@@ -142,8 +143,9 @@ class Run:
                 break
             with_fewer = self._over_tol(solved.errors_with_fewer, solved.sizes)
             longest = h if was_rejected else self._predictor.longest(end, h)
+            least = control.fewest(refinement.space, modes.size)
             wanted, points = control.after_accepted(
-                tried, error, with_fewer, solved.iterations, longest, modes.size
+                tried, error, with_fewer, solved.iterations, longest, least
             )
             if end == stop:
                 wanted = max(wanted, plan.h)  # since the stop cut this step short

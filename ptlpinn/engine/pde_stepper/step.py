@@ -19,7 +19,7 @@ from .evaluation import OnSpace
 from .linear import Motion, ShortSolve, SparseSolve, along_points
 
 CACHED_SIZES = 4  # of step, whose factorisations are kept. A run mostly moves among so many
-VALUES_AT_ONCE = 40_000  # g is evaluated at so few points at a time that its arrays stay in cache
+VALUES_AT_ONCE = 40_000  # the most that one evaluation of g takes, so its arrays stay in cache
 # As `HEAD_OVER_ERROR`, for the head before, in case the last is 0. On fewer points the steps are
 # shorter and the heads fall faster, so it grows as the square of how many times fewer they are.
 PREVIOUS_HEAD_OVER_ERROR = 40
