@@ -65,6 +65,14 @@ def first(h: float, least: int) -> StepPlan:
     return StepPlan(h, max(START_POINTS, least))
 
 
+def seed_error(e_folds: float, points: int) -> float:
+    """A bound on the relative error of exp(e_folds) at a step's end, by Radau collocation.
+
+    A seed that is still too faint to show in a step's error keeps that share as it grows.
+    """
+    return min(e_folds / points, 1) ** (2 * (points - 1))
+
+
 def _allowed(error: float, points: int) -> float:
     return SAFETY * error ** (-1 / min(points, HIGHEST_ORDER)) if error else MAX_FACTOR
 

@@ -17,6 +17,9 @@ MAX_RATIO, MIN_REMAINDER = 0.9, 0.5
 # As in `ode_stepper/step.py`: from this iteration on, the changes must shrink at this rate, unless
 # they are still rising as the terms of exp(z) do.
 FIRST_RATE_TEST, MAX_RATE, MAX_RISE = 3, 0.95, 8
+# A seed may be too faint to show in the changes. Each iteration adds a term to the exponential
+# that it grows by, and so many for each e-fold give nine tenths of that.
+ITERATIONS_PER_E_FOLD = 2
 ROUNDING_CHANGE = 20 * EPSILON  # that of a transform to the nodes and back
 
 
@@ -27,8 +30,9 @@ class Convergence:
     the iteration ends only once its largest change at any node has passed too.
     """
 
-    def __init__(self, space: Space, scale: np.ndarray, tol: float) -> None:
+    def __init__(self, space: Space, scale: np.ndarray, tol: float, e_folds: float) -> None:
         self.space, self.scale, self.tol = space, scale, tol
+        self._fewest = max(ITERATIONS_PER_E_FOLD * e_folds, 2)
         self._changes: list[float] = []
         self._peak = 1.0  # the largest change over the root mean square, when last looked at
 
@@ -54,6 +58,8 @@ class Convergence:
         ratio = min(change / max(before, TINY), MAX_RATIO)
         to_come = change * max(ratio / (1 - ratio), MIN_REMAINDER)
         target = min(max(LEFT_OF_PREDICTOR * changes[0], MIN_TARGET * tol), MAX_TARGET * tol)
+        if count < min(self._fewest, MAX_ITERATIONS) and change <= tol:
+            return None
         if count > 1 and (to_come <= target or change * self._peak < ROUNDING_CHANGE):
             return True
         if count > FIRST_RATE_TEST and change > max(MAX_RISE / count, MAX_RATE) * before:

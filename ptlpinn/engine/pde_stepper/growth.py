@@ -1,4 +1,4 @@
-"""How fast a PDE's fine modes grow, from its linearisation with the coefficients frozen."""
+"""How fast a PDE's modes grow, from its linearisation with the coefficients frozen."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..bases.axes import Periodic
 from ..bases.space import Space
 from ..grid import scattered
+from ..outcome import EPSILON
 from ..tracing.field_equation import FieldEquation, FieldModel, LinearTerm
 from .dense_output import DenseOutput
 from .evaluation import OnSpace
@@ -18,8 +19,12 @@ from .evaluation import OnSpace
 # is more than the rounding of the fastest rate, and comes to this many e-folds over the span.
 WAVENUMBERS, FASTER, ROUNDING_RATE, E_FOLDS = np.array([1e5, 1e6]), 5, 1e-7, 10
 # Ripples are tried at these multiples of the first wavenumber that a run may have left out, at so
-# many times, and at so many points besides those where a coefficient is largest or smallest.
-RIPPLES, TIMES, POINTS = 1.1 ** np.arange(56), 4, 4
+# many times, and at so many points besides those where a coefficient is largest or smallest. The
+# multiples below 1 are waves that the run did resolve.
+RIPPLES, TIMES, POINTS = np.append(1.5 ** np.arange(-18, 0), 1.1 ** np.arange(56)), 4, 4
+# A rate counts for no more e-folds over the span than this, which is twice those from rounding to
+# full size. A faster seed cannot stay hidden, and a frozen rate may be no true growth at all.
+MAX_E_FOLDS = -2 * np.log(EPSILON)
 WAVELENGTH = 2 * np.pi  # in radians. A ripple that travels further feels the mean coefficients
 
 
@@ -85,6 +90,12 @@ class RippleGrowth(NamedTuple):
 
     first: np.ndarray  # the wavenumbers that those are multiples of
     e_folds: np.ndarray
+    times: np.ndarray
+    rates: np.ndarray  # of the fastest of them, at those times
+
+    def rate(self, elapsed: float) -> float:
+        """That of the fastest of them, at about this time."""
+        return float(np.interp(elapsed, self.times, self.rates))
 
     def beyond(self, space: Space) -> float:
         """The most for any ripple that this space may leave out."""
@@ -94,18 +105,20 @@ class RippleGrowth(NamedTuple):
 
 
 def ripple_growth(equation: FieldEquation, output: DenseOutput, t0: float) -> RippleGrowth:
-    """That of the ripples which this run left out."""
+    """That of ripples on this run's solution."""
     steps = output.steps
     spaces = {id(step.modes.space): step.modes.space for step in steps}
     first = np.min([_surely_resolved(space) for space in spaces.values()], axis=0)
     k, span = RIPPLES[:, None, None] * np.diag(first), steps[-1].end
-    growths = []
-    for elapsed in (np.arange(TIMES) + 0.5) * span / TIMES:
+    times, growths = (np.arange(TIMES) + 0.5) * span / TIMES, []
+    for elapsed in times:
         step = output.around(elapsed)
         coefficients = step.coefficients(np.array([elapsed]))[0]
         rates = _frozen_rates(OnSpace(equation, step.modes.space), coefficients, t0 + elapsed, k)
         frequencies = np.abs(rates.imag).max(axis=-1, keepdims=True)
         travels = np.abs(np.gradient(frequencies, np.log(RIPPLES), axis=0)) * span > WAVELENGTH
         felt = np.where(travels, rates[..., :1, :].real.max(axis=-1, keepdims=True), rates.real)
-        growths.append(felt.max(axis=(-2, -1)) * span / TIMES)
-    return RippleGrowth(first, np.cumsum(growths, axis=0).max(axis=0))
+        growths.append(felt.max(axis=(-2, -1)))
+    e_folds = np.cumsum(growths, axis=0).max(axis=0) * span / TIMES
+    fastest = np.clip(np.max(growths, axis=(1, 2)), 0, MAX_E_FOLDS / span)
+    return RippleGrowth(first, e_folds, times, fastest)

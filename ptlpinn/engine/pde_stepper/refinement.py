@@ -105,6 +105,10 @@ class Refinement:
         e_folds = max((growth.beyond(self.space) for growth in self._growths), default=0.0)
         return max(self.tol * np.exp(-e_folds), min(self.tol, FAINTEST))
 
+    def e_folds(self, elapsed: float, h: float) -> float:
+        """By how many a faint seed could grow in a step, from what earlier runs say."""
+        return h * max((growth.rate(elapsed + h / 2) for growth in self._growths), default=0.0)
+
     def scale(self, sizes: np.ndarray) -> np.ndarray:
         """What each field's errors are measured against."""
         scale = np.maximum(self.peaks, sizes)

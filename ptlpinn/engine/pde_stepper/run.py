@@ -208,10 +208,8 @@ class Run:
         """The next step, and its error over the tolerance. None if its iteration failed."""
         grid, refinement, h = self.grid, self.refinement, plan.h
         stepper, basis = refinement.stepper, self.features.short(plan.points)
-        window, times = (
-            ShortWindow(grid.t0 + self.elapsed, h, basis),
-            self.elapsed + h * basis.nodes,
-        )
+        e_folds, times = refinement.e_folds(self.elapsed, h), self.elapsed + h * basis.nodes
+        window = ShortWindow(grid.t0 + self.elapsed, h, basis, e_folds)
         guess = self._predictor.guess(stepper, modes, times, self.elapsed > refinement.settled)
         scale, wait = refinement.scale(refinement.peaks), refinement.settled - self.elapsed - h
         solved = stepper.solve(modes, guess, window, scale, self.tol, wait)

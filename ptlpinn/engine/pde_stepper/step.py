@@ -13,7 +13,7 @@ from ..bases.space import Space
 from ..outcome import EPSILON, TIME_SLACK
 from ..tracing.field_equation import FieldEquation
 from ..tracing.graph import TIME
-from .control import fewer
+from .control import fewer, seed_error
 from .convergence import Convergence
 from .evaluation import OnSpace
 from .linear import Motion, ShortSolve, SparseSolve, along_points
@@ -31,6 +31,7 @@ class ShortWindow(NamedTuple):
     t0: float
     h: float
     basis: ShortBasis
+    e_folds: float  # by which a faint seed could grow in it
 
 
 class Guess(NamedTuple):
@@ -127,7 +128,7 @@ class Stepper(OnSpace):
         Changes are relative to `scale`, or to a field's size. Rough data have `wait` more to
         settle, from the window's end.
         """
-        space, operator, (t0, h, basis) = self.space, self.modes, window
+        space, operator, (t0, h, basis, e_folds) = self.space, self.modes, window
         margin = 2 * EPSILON * max(abs(t0), abs(t0 + h))  # a jump belongs to one side only
         t = np.clip(t0 + h * basis.nodes, t0 + margin, t0 + h - margin)
         ends = self.ends(t)
@@ -135,7 +136,7 @@ class Stepper(OnSpace):
         values, rest = self._first_iterate(modes, guess, ends, t)
         solve, start = self._linear_solve(h, basis), operator.into(modes)
         increments = np.zeros(values.shape, solve.dtype)
-        convergence = Convergence(space, scale, tol)
+        convergence = Convergence(space, scale, tol, 0.0 if self.is_linear else e_folds)
         while True:
             forcing = operator.into(rest if given is None else rest + given)
             values, before = operator.out_of(solve.improve(increments, start, forcing)), values
@@ -156,9 +157,11 @@ class Stepper(OnSpace):
             heads = along_points(basis.fit.T, ends - ends[0])
             last, _, last_of_fewer = np.abs(_by_heads(heads)).max(axis=(2, 3, 4))
             own, with_fewer = [*own, last], np.maximum(with_fewer, last_of_fewer)
+        errors = np.maximum(np.max(own, axis=0), scale * seed_error(e_folds, len(t)))
+        with_fewer = np.maximum(with_fewer, scale * seed_error(e_folds, fewer(len(t))))
         return Solved(
             motion, ends, rest, values[-1], coefficients, sizes,
-            np.max(own, axis=0), with_fewer, convergence.iterations,
+            errors, with_fewer, convergence.iterations,
         )  # fmt: skip
 
     def _first_iterate(
@@ -208,7 +211,7 @@ class Stepper(OnSpace):
         The fields are held as they are, and the equation at the probes is compared with its
         interpolant. Boundary data count in full, and the rest as what it adds over the step.
         """
-        t0, h, basis = window
+        t0, h, basis, _ = window
         u = np.append(np.clip(basis.nodes, TIME_SLACK, 1 - TIME_SLACK), (probes - t0) / h)
         count, model = len(basis.nodes), self.model
         slopes = basis.slope_table[1:] @ polynomials(2 * u - 1, TERMS)
