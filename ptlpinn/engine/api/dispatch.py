@@ -2,8 +2,8 @@
 
 One window over the whole span is by far the cheapest route, so it is tried first where it can be:
 
-1. A series always takes it. Where the window's own error estimate cannot
-   be believed, the series is measured against a stepper's solution instead.
+1. A series always takes it. Where the window's own error estimate cannot be believed, the series is
+   measured against a stepper's solution instead.
 2. A PDE like the paper's iterates on it. So does an ODE, once a trial solve has shown that the
    iteration converges, since finding that out costs more than stepping once.
 3. A free oscillation of two states over many periods goes to multiple scales, unless it is one of

@@ -30,7 +30,7 @@ from .global_error import MIN_LOCAL_TOL, estimate
 from .noise import any_at_rounding_level, mark_noise
 from .records import Start, Task
 from .run import NO_COMPONENTS, NO_PREDICTOR, NO_TIMES, Run
-from .step import FAR_BELOW
+from .step import FAR_BELOW, SETTLED
 
 FIRST_TOL = 0.1  # the first run's local tolerance, over tol. Its steps' errors then add up to tol
 TIGHTENING = 0.01  # from one run to the next. At this order it takes only 40% more steps
@@ -74,6 +74,15 @@ def _local_tol(options: Options, level: int) -> float:
     return max(FIRST_TOL * options.tol * TIGHTENING**level, MIN_LOCAL_TOL)
 
 
+def _settled(level: int) -> float:
+    """The share of a faint motion that an iteration may leave.
+
+    It tightens as the tolerance does, or else two runs would share the error of a seed that grows.
+    From the third run on it tightens once more, to make up for the predictor that the second had.
+    """
+    return SETTLED * TIGHTENING ** (level + 1 if level > 1 else level)
+
+
 def _run(
     equation: Equation,
     grid: Grid,
@@ -94,7 +103,7 @@ def _run(
     task = Task(
         program, equation.parameters, equation.is_complex, *events,
         grid.t0, stops, probes,
-        options.max_step, options.max_windows, _local_tol(options, level),
+        options.max_step, options.max_windows, _local_tol(options, level), _settled(level),
     )  # fmt: skip
     earlier = NO_COMPONENTS if before is None else before.components
     first_step = FIRST_STEP * FIRST_STEP_RATIO**level * grid.span

@@ -31,6 +31,7 @@ MAX_PREDICTED_REJECTIONS = 2  # in a row, after which the predictor may be what 
 # A predicted step would have taken half as many iterations again from a constant, which is the
 # count that the control expects.
 UNPREDICTED_ITERATIONS = 1.5
+MAX_SURGE = 300  # as `step.surge` measures it. That is about ten e-folds in a step
 FIRST_SCALE = 1e-6  # of the largest component, for one that starts at zero and has no peak yet
 MISSED_ERROR = 1e4  # stands for the error of a step that missed a feature. It about halves h
 RELEASED_STEP = 1e-7  # of the span: so short that crossing a kink in it costs no accuracy
@@ -215,6 +216,9 @@ def _solve(
     integrator.undefined = ending == NOT_FINITE
     if ending != CONVERGED or (is_implicit and step.damps_growth(work, components, h)):
         return np.inf, iterations, cost
+    excess = step.surge(work, components) / MAX_SURGE
+    if excess > 1:  # its square, taken as the error, shortens the step by about enough
+        return excess**2, iterations, cost
     step.set_heads(basis, work, components)
     return step.error_norm(task, basis, work, h, is_implicit), iterations, cost
 

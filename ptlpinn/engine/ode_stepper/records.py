@@ -29,6 +29,7 @@ class Task(NamedTuple):
     max_step: float
     max_steps: int
     tol: float  # of the local error
+    settled: float  # the share of its largest to which each component's change should fall
 
 
 # What is known of one component of y. Its error is measured against its peak so far.

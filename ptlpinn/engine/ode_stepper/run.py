@@ -94,7 +94,7 @@ def switch_times(
     program = assemble(own, [ZERO], own.states, own.copy_from(graph, switches, {}))
     task = Task(
         program, parameters, False, *Events(), grid.t0, np.array([grid.span]), grid.probes,
-        max_step=grid.span / MIN_SEARCH_STEPS, max_steps=MAX_SEARCH_STEPS, tol=1.0,
+        max_step=grid.span / MIN_SEARCH_STEPS, max_steps=MAX_SEARCH_STEPS, tol=1.0, settled=1.0,
     )  # fmt: skip
     start = Start(np.zeros((1, 1)), grid.span, NO_COMPONENTS, 0.0)
     run = Run(task, basis, start, NO_PREDICTOR, NO_TIMES, dense_output=True)

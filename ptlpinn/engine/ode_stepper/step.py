@@ -156,20 +156,24 @@ def _update_scales(task: Task, work: Work, components: np.ndarray) -> None:
 
 
 @helper
-def _record_changes(work: Work, components: np.ndarray) -> tuple[float, float, bool]:
-    """Returns the norms of this change and the one recorded before, and whether all are falling."""
-    change, before, falling = 0.0, 0.0, True
+def _record_changes(work: Work, components: np.ndarray) -> tuple[float, float, float]:
+    """Returns the norms of this change and the one recorded before, and how unsettled it is.
+
+    That is the most that any component's change is of its own largest.
+    """
+    change, before, unsettled = 0.0, 0.0, 0.0
     for i in range(len(components)):
         update, weight = work.updates[i], 1 / work.scale[i]
         now = total(abs(load(update, 0)) + abs(load(update, LANES))) / LANES
         change = max(change, now * weight) if now < np.inf else np.inf
         before = max(before, work.change[i] * weight)
         work.change[i], work.largest_change[i] = now, max(work.largest_change[i], now)
-        # A component far below its peak passes the main test at once. It must be seen to settle
-        # too, or its growth could go unnoticed.
-        settled = now <= max(SETTLED * work.largest_change[i], SETTLED_ROUNDING * work.size[i])
-        falling &= settled or components[i].peak < components[i].least_scale
-    return change, before, falling
+        # A component that moves by far less than its peak passes the main test at once. It must be
+        # seen to settle too, or its growth could go unnoticed.
+        has_risen = components[i].peak >= components[i].least_scale
+        if has_risen and SETTLED_ROUNDING * work.size[i] < now < np.inf:
+            unsettled = max(unsettled, now / work.largest_change[i])
+    return change, before, unsettled
 
 
 @helper
@@ -221,7 +225,7 @@ def iterate(
             store(work.registers[FIRST_STATE + i], j, value)
     target = max(ITERATION_SHARE * task.tol, MIN_TARGET)
     most = MAX_NEWTON_ITERATIONS if is_implicit else MAX_ITERATIONS
-    last_measured, next_measured = -1, 0
+    last_measured, next_measured, counted = -1, 0, most
     for k in range(most):
         if not evaluate_slopes(task, work, role):
             return NOT_FINITE, k
@@ -229,15 +233,18 @@ def iterate(
         if k < next_measured:
             continue
         _update_scales(task, work, components)
-        change, before, falling = _record_changes(work, components)
-        if change <= target and (falling or k >= most // 2):
-            return CONVERGED, k + 1
+        change, before, unsettled = _record_changes(work, components)
         rate = MAX_NEWTON_RATE if is_implicit else max(MAX_RISE / (k + 1), MAX_RATE)
-        if not change < np.inf or (
-            k >= FIRST_RATE_TEST and change > max(rate ** (k - last_measured) * before, target)
-        ):
-            is_rounding = change < max(task.tol, ROUNDING_CHANGE)
-            return (CONVERGED if is_rounding else NOT_CONVERGED), k + 1
+        stalls = k >= FIRST_RATE_TEST and change > max(rate ** (k - last_measured) * before, target)
+        if not change < np.inf or (stalls and change >= max(task.tol, ROUNDING_CHANGE)):
+            return NOT_CONVERGED, k + 1
+        # What is left may be noise, or a faint seed that still grows, so the iteration goes on for
+        # a while. Those iterations are not counted, since a shorter step would not end the noise.
+        if stalls or change <= target:
+            if stalls or unsettled <= SETTLED:
+                counted = min(counted, k + 1)
+            if unsettled <= task.settled or k >= most // 2:
+                return CONVERGED, min(counted, k + 1)
         can_skip = not (is_implicit or program.calls) and change > FAR_FROM_TARGET * target
         last_measured, next_measured = k, k + (UNMEASURED_STRIDE if can_skip else 1)
     return NOT_CONVERGED, most
@@ -276,6 +283,21 @@ def error_norm(task: Task, basis: ShortBasis, work: Work, h: float, is_implicit:
         )
         worst = max(worst, error / work.scale[i])
     return worst / task.tol
+
+
+@helper
+def surge(work: Work, components: np.ndarray) -> float:
+    """The most that any component moves in the step, over what it moves in the first half.
+
+    A polynomial follows a large surge badly, which the error does not show while it is faint.
+    """
+    largest = 0.0
+    for i in range(len(components)):
+        if components[i].peak >= components[i].least_scale:
+            early = top(abs(load(work.increments[i], 0)))
+            late = top(abs(load(work.increments[i], LANES)))
+            largest = max(largest, late / max(early, SETTLED_ROUNDING * work.scale[i]))
+    return largest
 
 
 @helper
