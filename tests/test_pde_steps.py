@@ -78,3 +78,13 @@ def test_a_small_network_serves_both_steppers(layers):
     stiff = ptl.ODESystem.from_rhs(lambda t, y: -1e4 * (y - np.cos(t)) - np.sin(t), [1])
     sol = ptl.solve(stiff, L(0, 10, 30), backbone=backbone, max_windows=100)
     assert sol.success and np.abs(sol.y - np.cos(sol.t)).max() < 1e-6
+
+
+@pytest.mark.parametrize("theta", [3, 3.2, 3.4, 3.6, 4])
+def test_steps_keep_growing_at_a_steady_state(theta):
+    """Bratu's problem, whose steady state is 2·log(cosh(θ/4) / cosh(θ(x - 1/2)/2))."""
+    x, heating = L(0, 1, 21), (theta / np.cosh(theta / 4)) ** 2 / 2
+    problem = ptl.PDE(lambda t, x, u: u.xx + heating * np.exp(u), lambda x: 0 * x, (0, 1), (0, 0))
+    sol = ptl.solve(problem, L(0, 1e5, 21), x, tol=1e-5, max_windows=100)
+    steady = 2 * np.log(np.cosh(theta / 4) / np.cosh(theta * (x - 0.5) / 2))
+    assert sol.success and np.abs(sol.y[:, 1:] - steady[:, None]).max() < 1e-5 * steady.max()

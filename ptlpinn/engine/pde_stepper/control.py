@@ -24,6 +24,9 @@ HIGHEST_ORDER = 12
 # After a rejection each is more cautious. They mean what they do in `ode_stepper/control.py`.
 SAFETY, MIN_FACTOR, MAX_FACTOR = 0.9, 0.7, 3
 REJECTED_SAFETY, REJECTED_MIN_FACTOR, REJECTED_MAX_FACTOR, ORDER_LOST = 0.8, 0.25, 0.7, 2
+# A smaller error than this may be only what the iteration left, which no shorter step would lessen.
+# So it allows a factor that rounds up to the next size, or steps would stall near a steady state.
+QUIET, QUIET_FACTOR = 0.1, 1.35
 DIVERGED_FACTOR = 0.4  # after an iteration that failed, which leaves no error to go by
 # The best step takes this many more iterations than it has points, and a much longer one diverges.
 # They grow more slowly than h does, by the power that follows.
@@ -74,7 +77,8 @@ def seed_error(e_folds: float, points: int) -> float:
 
 
 def _allowed(error: float, points: int) -> float:
-    return SAFETY * error ** (-1 / min(points, HIGHEST_ORDER)) if error else MAX_FACTOR
+    factor = SAFETY * error ** (-1 / min(points, HIGHEST_ORDER)) if error else MAX_FACTOR
+    return max(factor, QUIET_FACTOR) if error < QUIET else factor
 
 
 def after_accepted(
