@@ -8,7 +8,7 @@ dependencies:
   - scipy>=1.15
   - threadpoolctl>=3.5
   - matplotlib>=3.9
-  - pytorch>=2.4
+  - pytorch>=2.10
   - tqdm>=4.66
   - distributed>=2025.1
   - dvc>=3.67
@@ -20,11 +20,11 @@ dependencies:
   - tabulate>=0.9
   - editables>=0.5
   - hatchling>=1.27
-  - import-linter>=2.1
   - mypy>=1.14
   - nbval>=0.11
   - pytest>=8
   - ruff>=0.9
   - pip
   - pip:
+      - import-linter>=2.1
       - --editable .[benchmark]

@@ -7,6 +7,8 @@ which of the authors' three architectures it is. The span and the loss weights c
 
 from __future__ import annotations
 
+# zipfile would import this codec on first use, and a child that is forked meanwhile would hang.
+import encodings.cp437  # noqa: F401
 import json
 import pickle
 import re
@@ -18,6 +20,8 @@ import numpy as np
 
 from .. import checks
 from .backbone import Backbone
+
+SAFE_PYTORCH = "2.10"  # an older one can run code from a file, even with weights_only
 
 
 class Architecture(NamedTuple):
@@ -50,10 +54,13 @@ def is_pytorch_file(path: Path) -> bool:
 
 def _arrays(path: Path) -> dict[str, np.ndarray]:
     torch = checks.optional("torch", "train")
+    if torch.__version__ < SAFE_PYTORCH:  # which compares as a version, and not as text
+        raise ImportError(
+            f"PyTorch {torch.__version__} could run code from {path}; "
+            f'run pip install "torch>={SAFE_PYTORCH}"'
+        )
     try:
-        state = torch.load(
-            path, map_location="cpu", weights_only=True
-        )  # runs no code from the file
+        state = torch.load(path, map_location="cpu", weights_only=True)
         return {name: tensor.detach().double().numpy() for name, tensor in state.items()}
     except (
         pickle.UnpicklingError,

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +42,7 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
     optimiser = torch.optim.Adam(weights + heads, s.learning_rate)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max(s.steps, 1))
     history = np.zeros(s.steps)
-    with threadpool_limits(1):
+    with one_thread():
         for step in tqdm(range(s.steps), "pretraining", disable=not progress):
             optimiser.zero_grad()
             loss, history[step] = step_loss(weights)
@@ -55,6 +56,20 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
         backbone = dataclasses.replace(backbone, weights=trained, history=history)
         readout = heads[0].detach().numpy() if heads else rank_features(backbone, s)
     return dataclasses.replace(backbone, readout=readout)
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold BLAS and PyTorch to one thread. Under MKL_NUM_THREADS, PyTorch needs telling itself."""
+    import torch
+
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def _initial(s: Settings, rng: np.random.Generator) -> Backbone:

@@ -7,10 +7,10 @@ import time
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ptlpinn import Backbone, LotkaVolterra, load_backbone
 from ptlpinn.network.settings import HEADS, Settings
+from ptlpinn.network.training import one_thread
 from study.paper.cases import Case
 from study.references.errors import mae
 
@@ -57,7 +57,7 @@ def fit_head(
     )
     weights = torch.zeros((len(backbone.readout), 1), dtype=torch.float64, requires_grad=True)
     optimiser, best = torch.optim.Adam([weights], rate), np.inf
-    with threadpool_limits(1):
+    with one_thread():
         start = time.perf_counter()
         for step in range(1, max_steps + 1):
             optimiser.zero_grad()

@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from ... import process
 from ...network.backbone import Backbone
 from ...network.files import shipped
 from ..jit.threads import one_blas_thread
@@ -60,9 +61,14 @@ def default_features() -> Features:
 
 @functools.lru_cache(maxsize=32)
 def features_of(backbone: Backbone) -> Features:
-    """Tabulate a backbone. This is the set-up cost, paid once a process."""
+    """Tabulate a backbone. This is the set-up cost, paid once a process.
+
+    It is often the first use of BLAS. MKL starts up in that, and hangs in a child that is forked
+    meanwhile, so a fork must wait.
+    """
     span = backbone.domain[0]
     layer = backbone.layer / span
-    latent = backbone.features(span * position(lobatto(DEGREE), layer))[0]
-    ranked = (latent - latent.mean(axis=0)) @ backbone.readout
-    return Features(ranked.T @ tabulation(DEGREE), layer)
+    with process.lock, one_blas_thread():
+        latent = backbone.features(span * position(lobatto(DEGREE), layer))[0]
+        ranked = (latent - latent.mean(axis=0)) @ backbone.readout
+        return Features(ranked.T @ tabulation(DEGREE), layer)
