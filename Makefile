@@ -3,7 +3,7 @@ PYTHON ?= python3
 RUN = . .venv/bin/activate &&
 export DVC_NO_ANALYTICS = 1
 
-.PHONY: test quick lint kernels unit notebooks lowest paper reproduce lab
+.PHONY: test quick lint kernels unit notebooks lowest paper reproduce measure lab
 
 # The two halves of the tests run side by side, with one core each.
 test: lint kernels
@@ -18,10 +18,10 @@ kernels: .venv/installed
 	$(RUN) python -c "from ptlpinn.engine.api import compile_kernels; compile_kernels()"
 
 unit: .venv/installed
-	$(RUN) python -m pytest --ignore tests/test_notebooks.py
+	$(RUN) python -m pytest --ignore tests/pipeline/test_notebooks.py
 
 notebooks: .venv/installed
-	$(RUN) python -m pytest -p no:cacheprovider tests/test_notebooks.py
+	$(RUN) python -m pytest -p no:cacheprovider tests/pipeline/test_notebooks.py
 
 # Solve once on the lowest versions that pyproject.toml allows, in an environment of their own.
 LOWEST = import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"])
@@ -30,19 +30,8 @@ lowest:
 	.venv-lowest/bin/python -m pip install --quiet $$($(PYTHON) -c '$(LOWEST)' | sed 's/>=/==/g')
 	NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/python -m tests.every_route
 
-# These are `dvc repro --force`, but with the networks trained two at a time. The first part of the
-# pipeline ends with the stage judge_claims.
-FORCE = dvc --wait-for-lock repro --force --single-item
-STAGES = dvc stage list --name-only
-IN_PAIRS = tr '\n' '\0' | xargs -0 -n 1 -P 2 $(FORCE)
-paper: .venv/installed
-	$(RUN) $(FORCE) check_params
-	$(RUN) $(STAGES) | grep ^pretrain@paper_ | $(IN_PAIRS)
-	$(RUN) $(FORCE) $$($(STAGES) | sed /^judge_claims/q | grep -v -e ^pretrain@ -e ^check_params)
-
-reproduce: paper
-	$(RUN) $(STAGES) | grep ^pretrain@ | grep -v ^pretrain@paper_ | $(IN_PAIRS)
-	$(RUN) $(FORCE) $$($(STAGES) | sed 1,/^judge_claims/d)
+paper reproduce measure: .venv/installed
+	$(RUN) python -m study.pipeline.rebuild $@
 
 lab: .venv/installed
 	$(RUN) jupyter lab notebooks/01_tour.ipynb --notebook-dir .

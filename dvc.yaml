@@ -1,5 +1,31 @@
-# Each stage is papermill running one notebook of notebooks/source/. See docs/pipeline.md.
-# Stages that train or measure do not depend on how figures are drawn.
+# The pipeline, which docs/pipeline.md describes.
+
+plots:
+  - Figure 4:
+      x: order
+      y:
+        data/results/plots/figure_04.csv: [undamped, one_head, underdamped_set_c, hierarchy]
+      y_label: log10 of the error of the frequency
+  - Figure 10, time:
+      x: order
+      y:
+        data/results/plots/figure_10_time.csv: [undamped, zeta_0.5, zeta_5, lotka_volterra]
+      y_label: log10 of the seconds
+  - Figure 10, error:
+      x: order
+      y:
+        data/results/plots/figure_10.csv: [undamped, zeta_0.5, zeta_5, lotka_volterra]
+      y_label: log10 of the MAE
+  - Figure 11:
+      x: points
+      y:
+        data/results/plots/figure_11.csv:
+          [undamped, zeta_0.4, zeta_0.6, zeta_10, zeta_30, lotka_volterra]
+      y_label: log10 of the MAE
+
+# Most stages are papermill running one notebook of notebooks/source/.
+# A stage's deps are its notebook, then the code, the networks and the results that it reads.
+# A stage that leaves a file in data/records/ is a long measurement, and lists no code.
 stages:
   check_params:
     cmd: python -m study.pipeline.params
@@ -10,74 +36,82 @@ stages:
     do:
       cmd: python -m study.pipeline.stage pretrain "${key}"
       params: ["regimes.${key}"]
-      deps: [notebooks/source/pretrain.ipynb, &network ptlpinn/network, &checks ptlpinn/checks.py,
-             study/paper/fits.py]
+      deps: [notebooks/source/pretrain.ipynb,
+             study/paper/fits.py, ptlpinn/network, ptlpinn/checks.py]
       outs:
         # Git holds every output, and a stage that fails leaves the old ones in place.
         - data/backbones/${key}.npz: &kept {cache: false, persist: true}
-        - data/results/pretrain/${key}.json: *kept
         - notebooks/runs/pretrain_${key}.ipynb: *kept
+      metrics:
+        - data/results/pretrain/${key}.json: *kept
+      plots:
+        - data/results/plots/loss_${key}.csv:
+            {cache: false, persist: true, x: step, y: loss, y_label: log10 of the loss}
 
-  # Part one: the paper. These depend on the core of the package, and never on its engine.
+  # Part one: the paper. These run on the core of the package, and never on its engine.
 
   vary_pretraining:
     cmd: python -m study.pipeline.stage seeds
     params: [seeds]
-    # Backbones are listed one by one, so that adding a regime reruns nothing else.
     deps: [notebooks/source/seeds.ipynb,
-           &init ptlpinn/__init__.py, &process ptlpinn/process.py, *checks,
-           &problems ptlpinn/problems, *network, &paper ptlpinn/paper,
-           &cases study/paper, &references study/references, &pipeline study/pipeline,
-           &undamped data/backbones/paper_undamped.npz, &under data/backbones/paper_underdamped.npz,
-           &over data/backbones/paper_overdamped.npz, &kpp data/backbones/paper_kpp.npz,
-           &wave data/backbones/paper_wave.npz, &set_a data/backbones/paper_undamped_set_a.npz,
-           &one_head data/backbones/paper_one_head.npz,
-           &set_c data/backbones/paper_underdamped_set_c.npz]
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz, data/backbones/paper_undamped_set_a.npz,
+           data/backbones/paper_one_head.npz, data/backbones/paper_underdamped_set_c.npz]
     outs:
       - notebooks/runs/seeds.ipynb: *kept
+      - data/records/seeds.json: *kept
       - data/results/seeds: *kept
 
   fit_by_adam:
     cmd: python -m study.pipeline.stage transfer
     params: [transfer]
     deps: [notebooks/source/transfer.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *undamped, *under, *over, *kpp, *wave]
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz]
     outs:
       - notebooks/runs/transfer.ipynb: *kept
+      - data/records/transfer.json: *kept
       - data/results/transfer.csv: *kept
 
   time_solves:
     cmd: python -m study.pipeline.stage timing
     params: [timing, tables]  # it times the order and tolerance of the tables
     deps: [notebooks/source/timing.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *undamped, *under, *over, *kpp, *wave]
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz]
     outs:
       - notebooks/runs/timing.ipynb: *kept
+      - data/records/timing.json: *kept
       - data/results/timing: *kept
 
   tour_method:
     cmd: python -m study.pipeline.stage 01_tour
     params: [tour]
     deps: [notebooks/source/01_tour.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           &figures study/figures, *under]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/01_tour.ipynb: *kept
       - data/results/tour: *kept
       - figures/tour: *kept
+    metrics:
+      - data/results/metrics/figure_01.json: *kept
 
   teach_pretraining:
     cmd: python -m study.pipeline.stage 02_training
     deps: [notebooks/source/02_training.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *under, *over, *kpp, *wave,
-           &undamped_run data/results/pretrain/paper_undamped.json,
-           &under_run data/results/pretrain/paper_underdamped.json,
-           &over_run data/results/pretrain/paper_overdamped.json,
-           &kpp_run data/results/pretrain/paper_kpp.json,
-           &wave_run data/results/pretrain/paper_wave.json]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz,
+           data/results/pretrain/paper_undamped.json, data/results/pretrain/paper_underdamped.json,
+           data/results/pretrain/paper_overdamped.json, data/results/pretrain/paper_kpp.json,
+           data/results/pretrain/paper_wave.json]
     outs:
       - notebooks/02_training.ipynb: *kept
       - data/results/training: *kept
@@ -86,55 +120,79 @@ stages:
     cmd: python -m study.pipeline.stage 03_odes
     params: [odes]
     deps: [notebooks/source/03_odes.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *under, *over, data/paper]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz,
+           data/paper]
     outs:
       - notebooks/03_odes.ipynb: *kept
       - data/results/odes: *kept
       - figures/odes: *kept
+    metrics:
+      - data/results/metrics/figure_02.json: *kept
+      - data/results/metrics/figure_06.json: *kept
+      - data/results/metrics/figure_07.json: *kept
 
   solve_pdes:
     cmd: python -m study.pipeline.stage 04_pdes
     params: [pdes]
     deps: [notebooks/source/04_pdes.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *kpp, *wave, data/paper]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
+           data/paper]
     outs:
       - notebooks/04_pdes.ipynb: *kept
       - data/results/pdes: *kept
       - figures/pdes: *kept
+    metrics:
+      - data/results/metrics/figure_08.json: *kept
+      - data/results/metrics/figure_09.json: *kept
 
   show_resonance:
     cmd: python -m study.pipeline.stage 05_resonance
     params: [resonance]
     deps: [notebooks/source/05_resonance.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *under]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/05_resonance.ipynb: *kept
       - data/results/resonance: *kept
       - figures/resonance: *kept
+    metrics:
+      - data/results/metrics/figure_12.json: *kept
+      - data/results/metrics/figure_13.json: *kept
+      - data/results/metrics/figure_14.json: *kept
 
   compare_models:
     cmd: python -m study.pipeline.stage 06_pretraining
     params: [pretraining]
     deps: [notebooks/source/06_pretraining.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *over, *set_a, *one_head, *set_c, data/results/seeds]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_overdamped.npz,
+           data/backbones/paper_undamped_set_a.npz, data/backbones/paper_one_head.npz,
+           data/backbones/paper_underdamped_set_c.npz,
+           data/results/seeds, data/records/seeds.json]
     outs:
       - notebooks/06_pretraining.ipynb: *kept
       - data/results/pretraining: *kept
       - figures/pretraining: *kept
+      - data/results/plots/figure_04.csv: *kept
+    metrics:
+      - data/results/metrics/figure_03.json: *kept
+      - data/results/metrics/figure_04.json: *kept
+      - data/results/metrics/figure_05.json: *kept
 
   run_authors_networks:
     cmd: python -m study.pipeline.stage authors
     frozen: true  # it needs a download: see docs/pipeline.md
-    deps: [notebooks/source/authors.ipynb, notebooks/source/06_pretraining.ipynb,
-           notebooks/source/05_resonance.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *under, data/paper]
+    deps: [notebooks/source/authors.ipynb]
     outs:
       - notebooks/runs/authors.ipynb: *kept
+      - data/records/authors.json: *kept
       - data/results/authors: *kept
       - figures/authors: *kept
 
@@ -142,85 +200,118 @@ stages:
     cmd: python -m study.pipeline.stage 07_tables
     params: [tables]
     deps: [notebooks/source/07_tables.ipynb,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           *figures, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/timing,
-           data/results/transfer.csv, *undamped_run, *under_run, *over_run, *kpp_run, *wave_run]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz,
+           data/paper, data/results/timing, data/results/transfer.csv, data/records/timing.json,
+           data/records/transfer.json, data/results/pretrain/paper_undamped.json,
+           data/results/pretrain/paper_underdamped.json,
+           data/results/pretrain/paper_overdamped.json, data/results/pretrain/paper_kpp.json,
+           data/results/pretrain/paper_wave.json]
     outs:
       - notebooks/07_tables.ipynb: *kept
       - data/results/tables: *kept
       - figures/tables: *kept
+      - data/results/plots/figure_10.csv: *kept
+      - data/results/plots/figure_10_time.csv: *kept
+      - data/results/plots/figure_11.csv: *kept
+    metrics:
+      - data/results/metrics/table_1.json: *kept
+      - data/results/metrics/table_2.json: *kept
+      - data/results/metrics/abstract.json: *kept
+      - data/results/metrics/figure_10.json: *kept
+      - data/results/metrics/figure_11.json: *kept
 
   judge_claims:
     cmd: python -m study.pipeline.stage 08_verdicts
     deps: [notebooks/source/08_verdicts.ipynb, notebooks/source/reproduction.md,
-           *init, *process, *checks, *problems, *network, *paper, *cases, *references, *pipeline,
-           study/verdicts, *undamped, *under, *over, *kpp, *wave, data/paper, data/results/seeds,
-           data/results/authors, data/results/timing, data/results/tables, data/results/pdes,
-           *undamped_run, *under_run, *over_run, *kpp_run, *wave_run]
+           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz,
+           data/paper, data/results/seeds, data/results/authors, data/results/timing,
+           data/results/transfer.csv, data/results/tables, data/results/pdes,
+           data/records/seeds.json, data/records/authors.json, data/records/timing.json,
+           data/records/transfer.json, data/results/pretrain/paper_undamped.json,
+           data/results/pretrain/paper_underdamped.json,
+           data/results/pretrain/paper_overdamped.json, data/results/pretrain/paper_kpp.json,
+           data/results/pretrain/paper_wave.json]
     outs:
       - notebooks/08_verdicts.ipynb: *kept
       - docs/reproduction.md: *kept
       - data/results/verdicts: *kept
+    metrics:
+      - data/results/metrics/verdicts.json: *kept
 
-  # Part two: beyond the paper. These depend on the whole package.
+  # Part two: beyond the paper. These run on the whole package.
 
   time_tuned_solves:
     cmd: python -m study.pipeline.stage timing_tuned
-    deps: [notebooks/source/timing_tuned.ipynb, ptlpinn,
-           *cases, *references, *pipeline, &experiments study/experiments, &benchmarks study/benchmarks,
-           &smooth data/backbones/smooth.npz, &stiff data/backbones/stiff.npz,
-           *undamped, *under, *over, *kpp, *wave, data/results/timing]
+    deps: [notebooks/source/timing_tuned.ipynb,
+           data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
+           data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
+           data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
+           data/results/timing]
     outs:
       - notebooks/runs/timing_tuned.ipynb: *kept
+      - data/records/timing_tuned.json: *kept
       - data/results/timing_tuned: *kept
 
   race_contenders:
     cmd: python -m study.pipeline.stage benchmark
     params: [benchmark]
-    deps: [notebooks/source/benchmark.ipynb, ptlpinn,
-           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    deps: [notebooks/source/benchmark.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/runs/benchmark.ipynb: *kept
+      - data/records/benchmark.json: *kept
       - data/results/benchmark: *kept
 
   race_standard_problems:
     cmd: python -m study.pipeline.stage race
-    deps: [notebooks/source/race.ipynb, ptlpinn,
-           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    deps: [notebooks/source/race.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/runs/race.ipynb: *kept
+      - data/records/race.json: *kept
       - data/results/race.csv: *kept
 
   race_pdes:
     cmd: python -m study.pipeline.stage race_pdes
-    deps: [notebooks/source/race_pdes.ipynb, ptlpinn,
-           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    deps: [notebooks/source/race_pdes.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/runs/race_pdes.ipynb: *kept
+      - data/records/race_pdes.json: *kept
       - data/results/race_pdes.csv: *kept
 
   race_spans:
     cmd: python -m study.pipeline.stage race_spans
-    deps: [notebooks/source/race_spans.ipynb, ptlpinn,
-           *cases, *references, *pipeline, *experiments, *benchmarks, *smooth, *stiff]
+    deps: [notebooks/source/race_spans.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/runs/race_spans.ipynb: *kept
+      - data/records/race_spans.json: *kept
       - data/results/race_spans.csv: *kept
 
   stress_solver:
     cmd: python -m study.pipeline.stage stress
     params: [stress]
-    deps: [notebooks/source/stress.ipynb, ptlpinn,
-           *cases, *references, *pipeline, *experiments, *smooth, *stiff]
+    deps: [notebooks/source/stress.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/runs/stress.ipynb: *kept
+      - data/records/stress.json: *kept
       - data/results/stress: *kept
 
   compare_recipes:
     cmd: python -m study.pipeline.stage 09_tuned
-    deps: [notebooks/source/09_tuned.ipynb, ptlpinn, study, *smooth, *stiff, *undamped, *under, *over,
-           *kpp, *wave, data/results/pretrain, data/results/timing_tuned, data/results/tables,
-           data/results/pdes]
+    deps: [notebooks/source/09_tuned.ipynb,
+           study, ptlpinn,
+           data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz,
+           data/backbones/paper_underdamped.npz, data/backbones/paper_overdamped.npz,
+           data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
+           data/results/pretrain/smooth.json, data/results/pretrain/stiff.json,
+           data/results/timing_tuned, data/results/tables, data/results/pdes,
+           data/records/timing_tuned.json]
     outs:
       - notebooks/09_tuned.ipynb: *kept
       - data/results/tuned: *kept
@@ -231,7 +322,10 @@ stages:
   repair_failures:
     cmd: python -m study.pipeline.stage 10_repairs
     params: [repairs]
-    deps: [notebooks/source/10_repairs.ipynb, ptlpinn, study, *smooth, *stiff, data/results/stress]
+    deps: [notebooks/source/10_repairs.ipynb,
+           study, ptlpinn,
+           data/backbones/smooth.npz, data/backbones/stiff.npz,
+           data/results/stress, data/records/stress.json]
     outs:
       - notebooks/10_repairs.ipynb: *kept
       - data/results/repairs: *kept
@@ -242,13 +336,17 @@ stages:
   solve_own_equation:
     cmd: python -m study.pipeline.stage 11_own_equation
     params: [own_equation]
-    deps: [notebooks/source/11_own_equation.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/11_own_equation.ipynb,
+           study, ptlpinn,
+           data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/11_own_equation.ipynb: *kept
 
   solve_any_pde:
     cmd: python -m study.pipeline.stage 12_any_pde
-    deps: [notebooks/source/12_any_pde.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/12_any_pde.ipynb,
+           study, ptlpinn,
+           data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/12_any_pde.ipynb: *kept
       - figures/any_pde: *kept
@@ -256,25 +354,46 @@ stages:
   fit_data:
     cmd: python -m study.pipeline.stage 13_fit
     params: [fit]
-    deps: [notebooks/source/13_fit.ipynb, ptlpinn, study, *smooth, *stiff]
+    deps: [notebooks/source/13_fit.ipynb, data/backbones/smooth.npz, data/backbones/stiff.npz]
     outs:
       - notebooks/13_fit.ipynb: *kept
+      - data/records/fit.json: *kept
       - data/results/fit.json: *kept
 
   report_speed:
     cmd: python -m study.pipeline.stage 14_performance
-    deps: [notebooks/source/14_performance.ipynb, notebooks/source/performance.md, ptlpinn, study,
-           data/paper, data/results/pretrain, data/results/timing_tuned, data/results/benchmark,
-           data/results/race.csv, data/results/race_pdes.csv, data/results/race_spans.csv,
-           data/results/fit.json]
+    deps: [notebooks/source/14_performance.ipynb, notebooks/source/performance.md,
+           study, ptlpinn,
+           data/paper, data/results/pretrain/smooth.json, data/results/pretrain/stiff.json,
+           data/results/timing_tuned, data/results/benchmark, data/results/race.csv,
+           data/results/race_pdes.csv, data/results/race_spans.csv, data/results/fit.json,
+           data/records/timing_tuned.json, data/records/benchmark.json, data/records/race.json,
+           data/records/race_pdes.json, data/records/race_spans.json, data/records/fit.json]
     outs:
       - notebooks/14_performance.ipynb: *kept
       - docs/performance.md: *kept
       - figures/performance: *kept
+    metrics:
+      - data/results/metrics/performance.json: *kept
 
   teach_multiple_scales:
     cmd: python -m study.pipeline.stage 15_multiple_scales
-    deps: [notebooks/source/15_multiple_scales.ipynb, ptlpinn, study, *smooth, *stiff, *undamped]
+    deps: [notebooks/source/15_multiple_scales.ipynb,
+           study, ptlpinn,
+           data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz]
     outs:
       - notebooks/15_multiple_scales.ipynb: *kept
       - figures/multiple_scales: *kept
+
+  write_readme:
+    cmd: python -m study.pipeline.readme
+    deps: [notebooks/source/front_page.md,
+           study/pipeline,
+           data/results/metrics/verdicts.json, data/results/metrics/table_1.json,
+           data/results/metrics/performance.json, data/results/reliability.json,
+           data/results/tables, data/results/timing, data/records/seeds.json,
+           data/records/transfer.json, data/records/timing.json, data/records/timing_tuned.json,
+           data/records/benchmark.json, data/records/race.json, data/records/race_pdes.json,
+           data/records/race_spans.json, data/records/stress.json]
+    outs:
+      - README.md: *kept

@@ -90,6 +90,7 @@ def trial(seed: int, index: int, tol: float) -> dict[str, Any]:
         index=index,
         family=family,
         kind=kind,
+        tol=tol,
         success=sol.success,
         false_failure=could
         and (sol.x is not None or _scipy_solves(ode(challenge.problem), challenge.t, truth, tol)),

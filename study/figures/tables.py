@@ -11,7 +11,7 @@ import pandas as pd
 from study.figures import style
 from study.figures.diagram import schematic
 from study.paper.cases import ROWS
-from study.pipeline import outputs
+from study.pipeline import outputs, records
 from study.references.errors import FAILED
 
 LABELS = {row: case.label for row, case in ROWS.items()}
@@ -34,6 +34,15 @@ def times() -> pd.DataFrame:
     return measured.join([published.add_prefix("published_"), transfer.reached])
 
 
+def speed_ups(times: pd.DataFrame) -> pd.DataFrame:
+    """How many times as fast no-invert is as the paper's baselines, and as SciPy's fastest."""
+    rivals = {
+        "speed_up_over_rk45_and_radau": times[["RK45", "Radau"]].min(axis=1),
+        "speed_up_over_scipy": times[["RK45", "Radau", "LSODA"]].min(axis=1),
+    }
+    return pd.DataFrame(rivals).div(times.paper_no_invert, axis=0)
+
+
 def _cells(times: pd.DataFrame, titles: dict[str, str]) -> str:
     cells = pd.DataFrame()
     for column, title in ({name: name for name in ("RK45", "Radau", "LSODA")} | titles).items():
@@ -47,10 +56,10 @@ def _cells(times: pd.DataFrame, titles: dict[str, str]) -> str:
     return outputs.markdown(cells.rename(index=LABELS))
 
 
-def _method(timing: dict[str, Any]) -> str:
+def _method(timing: dict[str, Any], *measurements: str) -> str:
     return f"""Milliseconds for one solve: the median ± the interquartile range of
 {timing["rounds"]} interleaved rounds. Series have order {timing["order"]}, and SciPy has tolerance
-{timing["tol"]:g}. One thread of: {timing["hardware"]}."""
+{timing["tol"]:g}. Measured with one thread {records.cite(*measurements)}."""
 
 
 def _pretraining(names: Iterable[str]) -> pd.DataFrame:
@@ -61,7 +70,7 @@ def _pretraining(names: Iterable[str]) -> pd.DataFrame:
 def table_1(times: pd.DataFrame) -> str:
     """Table 1, as Markdown."""
     titles = dict(transfer="regular transfer", paper_invert="invert", paper_no_invert="no-invert")
-    return f"""**Table 1.** {_method(outputs.load("timing/settings"))}
+    return f"""**Table 1.** {_method(outputs.load("timing/settings"), "timing", "transfer")}
 The paper's value is in brackets, and regular transfer is one run.
 
 {_cells(times, titles)}
@@ -80,7 +89,7 @@ def tuned_times(times: pd.DataFrame, timing: dict[str, Any]) -> str:
     }
     once = _pretraining(timing["set_up"])
     once["feature set-up and first solve (ms)"] = 1e3 * pd.Series(timing["set_up"])
-    return f"""{_method(timing)}
+    return f"""{_method(timing, "timing_tuned")}
 
 {_cells(times, titles)}
 
@@ -100,7 +109,8 @@ def table_2(errors: pd.DataFrame, order: int, tol: float) -> str:
     return f"""**Table 2.** Mean absolute error against a converged reference, with the paper's
 value in brackets. Series have order {order}, and SciPy has tolerance {tol:g}. A value marked ≈
 rests on a nearly singular matrix, and is validated to 10%. A † marks a solve whose largest error
-in some state is above 5% of that state's peak.
+in some state is above 5% of that state's peak. Regular transfer was measured
+{records.cite("transfer")}.
 
 {outputs.markdown(cells.rename(index=LABELS, columns=titles))}"""
 

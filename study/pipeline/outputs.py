@@ -17,9 +17,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 
-from study.pipeline import sources
-
-ROOT = Path(__file__).parents[2]
+from study.pipeline.sources import ROOT, SOURCE, tagged
 
 
 def destination(relative: str) -> Path:
@@ -42,11 +40,21 @@ def save(result: Any, name: str) -> None:
             json.dumps(result, default=np.generic.item),
             parse_float=lambda s: float(f"{float(s):.5g}"),
         )
-        _write(f"data/results/{name}.json", json.dumps(rounded, indent=2, ensure_ascii=False))
+        write(f"data/results/{name}.json", json.dumps(rounded, indent=2, ensure_ascii=False))
     else:
         named = result.index.names != [None]
         text = result.to_csv(index=named, float_format="%.5g", lineterminator="\n")
-        _write(f"data/results/{name}.csv", text)
+        write(f"data/results/{name}.csv", text)
+
+
+def save_metrics(values: Any, name: str) -> None:
+    """Write a dictionary, a column or a table of numbers for `dvc metrics` to show."""
+    save(values if isinstance(values, dict) else values.to_dict(), f"metrics/{name}")
+
+
+def save_curves(curves: pd.DataFrame, name: str) -> None:
+    """Write log10 of each column against the index for `dvc plots`, whose axes are linear."""
+    save(np.log10(curves.where(curves > 0)), f"plots/{name}")
 
 
 def load(name: str) -> Any:
@@ -86,24 +94,40 @@ def noisy(value: float) -> str:
     return f"≈{value:.1e}"
 
 
+def short(value: float) -> str:
+    """A time or a ratio, to two figures or as a whole number."""
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
+
+
+def span(ratios: Any) -> str:
+    """The range of some ratios, in words."""
+    return f"{short(np.nanmin(ratios))} to {short(np.nanmax(ratios))}"
+
+
 def save_markdown(text: str, name: str) -> None:
     """Write data/results/<name>.md, and display it."""
-    _write(f"data/results/{name}.md", text)
+    write(f"data/results/{name}.md", text)
     show(text)
 
 
+def filled(name: str, **fields: Any) -> str:
+    """The template notebooks/source/<name>.md, with its $fields filled."""
+    template = (SOURCE / f"{name}.md").read_text(encoding="utf-8")
+    return string.Template(template).substitute(fields)
+
+
 def save_page(name: str, **fields: Any) -> None:
-    """Fill the $fields of notebooks/source/<name>.md, and write it to docs/."""
-    template = (ROOT / "notebooks" / "source" / f"{name}.md").read_text(encoding="utf-8")
-    _write(f"docs/{name}.md", string.Template(template).substitute(fields))
+    """Fill a template, and write it to docs/."""
+    write(f"docs/{name}.md", filled(name, **fields))
 
 
 def borrow(notebook: str, tag: str, names: dict[str, Any]) -> None:
     """Show another notebook's cells with this tag, and run them on these names."""
-    code = sources.tagged(ROOT / "notebooks" / "source" / f"{notebook}.ipynb", tag)
+    code = tagged(SOURCE / f"{notebook}.ipynb", tag)
     show(f"```python\n{code}\n```")
     exec(code, names)
 
 
-def _write(relative: str, text: str) -> None:
+def write(relative: str, text: str) -> None:
+    """Write a text file that the repository keeps at this path."""
     destination(relative).write_text(text.rstrip() + "\n", encoding="utf-8", newline="\n")

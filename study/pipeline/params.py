@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import functools
 import re
 from collections.abc import Callable
@@ -13,13 +14,15 @@ from ptlpinn.network.settings import Settings
 from study.experiments.fields import FIELDS
 from study.paper.cases import ROWS
 from study.paper.transfer import MODELS
-from study.pipeline.sources import mapping, read, tagged
+from study.pipeline.sources import ROOT, SOURCE, mapping, read, tagged
+from study.pipeline.stages import stages
 
 Check = Callable[[str, Any], Any]
 
-ROOT = Path(__file__).parents[2]
-SOURCE = ROOT / "notebooks" / "source"
-
+# The sections whose values are checked. In a reader's own section, a key may mean anything.
+SECTIONS = {"seeds", "transfer", "timing", "benchmark", "stress"}
+SECTIONS |= {"tour", "odes", "pretraining", "pdes", "resonance", "tables"}
+SECTIONS |= {"repairs", "own_equation", "fit"}
 # Times and errors stand side by side in the tables, so the timing takes these from their section.
 SHARED = ("order", "highest_order", "tol")
 # Keys that an older file has under another name.
@@ -68,7 +71,7 @@ def _nonlinear_heads(name: str, given: Any) -> Any:
     return given
 
 
-# A key means the same in every section that has it.
+# A key means the same in each of those sections that has it.
 CHECKS: dict[str, Check] = {
     **dict.fromkeys(["order", "order_of_figure_2", "order_of_figure_3"], _whole(0, 200)),
     **dict.fromkeys(["highest_order", "rounds", "chains", "resolution"], _whole(2)),
@@ -94,9 +97,12 @@ CHECKS: dict[str, Check] = {
 
 
 def _keys(notebook: str) -> dict[str, Any]:
-    """A notebook's parameters, with their defaults."""
+    """A notebook's parameters, with the expressions for their defaults."""
     found: dict[str, Any] = {}
-    exec(tagged(SOURCE / f"{notebook}.ipynb", "parameters"), {}, found)
+    for line in ast.parse(tagged(SOURCE / f"{notebook}.ipynb", "parameters")).body:
+        if isinstance(line, ast.Assign | ast.AnnAssign):
+            names = (node for node in ast.walk(line) if isinstance(node, ast.Name))
+            found |= {name.id: line.value for name in names if isinstance(name.ctx, ast.Store)}
     return found
 
 
@@ -112,14 +118,16 @@ def _checked(params: dict[str, Any], notebook: str) -> dict[str, Any]:
             raise ValueError(f"{name}.{old} is the old name of {renamed[old]}; keep one of them")
     given = {renamed.get(key, key): value for key, value in given.items()}
     checks.known(f"key of {name}", given, _keys(notebook))
-    return {key: CHECKS[key](f"{name}.{key}", value) for key, value in given.items()}
+    checked = [key for key in given if key in CHECKS and name in SECTIONS]
+    return given | {key: CHECKS[key](f"{name}.{key}", given[key]) for key in checked}
 
 
 def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
     """The checked settings of a notebook. What they leave out keeps the notebook's default."""
     found = _checked(params, notebook)
     if notebook == "timing":
-        tables = _keys("07_tables") | _checked(params, "07_tables")
+        tables = {key: ast.literal_eval(_keys("07_tables")[key]) for key in SHARED}
+        tables |= _checked(params, "07_tables")
         for key in SHARED:
             if found.setdefault(key, tables[key]) != tables[key]:
                 raise ValueError(
@@ -146,13 +154,16 @@ def regimes(params: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 def check(params: dict[str, Any]) -> None:
     """Refuse any mistake in the file, and a section that DVC would not notice a change of."""
-    stages = read(ROOT / "dvc.yaml")["stages"].values()
-    tracked = sorted({name for stage in stages for name in stage.get("params", ())})
-    checks.known("section", params, ["regimes", *tracked])
+    pipeline = stages().values()
+    checks.known("section", params, sorted({name for s in pipeline for name in s.sections}))
     regimes(params)
-    for path in sorted(SOURCE.glob("*.ipynb")):
-        if _section_of(path.stem) in tracked:
-            section(params, path.stem)
+    for stage in pipeline:
+        if stage.notebook is None:
+            continue
+        if not (SOURCE / f"{stage.notebook}.ipynb").exists():
+            raise SystemExit(f"dvc.yaml: there is no notebooks/source/{stage.notebook}.ipynb")
+        if _section_of(stage.notebook) in stage.sections:
+            section(params, stage.notebook)
 
 
 def checked_file(path: Path) -> dict[str, Any]:

@@ -1,12 +1,16 @@
-"""Reading the pipeline's own sources: a YAML file, and the tagged cells of a notebook."""
+"""Reading the pipeline's own sources: YAML, and the tagged cells of a notebook."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
+
+ROOT = Path(__file__).parents[2]
+SOURCE = ROOT / "notebooks" / "source"
 
 
 def mapping(name: str, value: Any) -> dict[str, Any]:
@@ -22,6 +26,17 @@ def read(path: Path) -> dict[str, Any]:
         return mapping(path.name, YAML(typ="safe", pure=True).load(path.read_bytes()))
     except YAMLError as error:
         raise ValueError(f"{path.name} is not valid YAML in UTF-8: {error}") from None
+
+
+def parsed(parameter: Any) -> Any:
+    """A notebook's parameter that is a list or a mapping, which `papermill -p` passes as text."""
+    return YAML(typ="safe", pure=True).load(parameter) if isinstance(parameter, str) else parameter
+
+
+def listed(parameter: Any) -> list[Any]:
+    """The same for a list, of which one entry may stand alone."""
+    value = parsed(parameter)
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def tagged(path: Path, tag: str) -> str:

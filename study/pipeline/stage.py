@@ -16,13 +16,15 @@ from typing import Any
 
 import nbformat
 import papermill
+from traitlets.config import Config
 
 from ptlpinn import checks
 from ptlpinn.network.archive import atomic
 from study.pipeline import params
-from study.pipeline.outputs import ROOT
+from study.pipeline.sources import ROOT, SOURCE
+from study.pipeline.stages import needs_engine, stages
 
-SOURCE = params.SOURCE
+KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
 def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict[str, Any]:
@@ -33,19 +35,10 @@ def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict
     return {"name": regime, "settings": regimes[regime]}
 
 
-def needs_engine(notebook: str) -> bool:
-    """Whether its stage depends on the whole package, and not on the core alone."""
-    stages = params.read(params.ROOT / "dvc.yaml")["stages"].values()
-    return any(
-        {f"notebooks/source/{notebook}.ipynb", "ptlpinn"} <= {*s.get("deps", ())} for s in stages
-    )
-
-
 def _place(notebook: str, regime: str | None, given: dict[str, Any]) -> str:
     """Which of the pipeline's notebooks this is, in the order of dvc.yaml."""
-    stages = params.read(params.ROOT / "dvc.yaml")["stages"].values()
-    commands = [stage.get("cmd", "") for stage in stages if not stage.get("frozen")]
-    names = [*params.regimes(given), *(c.split()[-1] for c in commands if "pipeline.stage" in c)]
+    running = [stage.notebook for stage in stages().values() if not stage.is_frozen]
+    names = [*params.regimes(given), *(name for name in running if name not in (None, "pretrain"))]
     own = regime or notebook
     return f"[{names.index(own) + 1} of {len(names)}] {own}" if own in names else own
 
@@ -59,7 +52,7 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
         from ptlpinn.engine.api import compile_kernels
 
         compile_kernels()
-    # The kernel must be this Python, whether or not its environment is activated.
+    # The kernel must be this Python, whichever kernel the notebook was saved under.
     before = dict(os.environ)
     os.environ["PTLPINN_OUTPUT"] = str(folder)
     os.environ["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
@@ -68,6 +61,9 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
             str(SOURCE / f"{notebook}.ipynb"),
             None,
             injected,
+            kernel_name=KERNEL["name"],
+            language=KERNEL["language"],
+            config=Config(KernelManager={"transport_encryption": "auto"}),
             progress_bar=bool(label) and {"desc": label, "mininterval": 1},
             stderr_file=sys.stderr,
             cwd=str(ROOT),
@@ -76,7 +72,7 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
     finally:
         os.environ.clear()
         os.environ.update(before)
-    done.metadata = {"kernelspec": done.metadata.kernelspec, "language_info": {"name": "python"}}
+    done.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for k, cell in enumerate(done.cells):
         tags = cell.metadata.get("tags")
         cell.id, cell.metadata = f"cell-{k}", {"tags": tags} if tags else {}

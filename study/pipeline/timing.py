@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import gc
-import platform
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-
-from ptlpinn.process import cores
 
 
 class Timing(NamedTuple):
@@ -56,12 +52,3 @@ def once(call: Callable[[], Any], threads: int | None = 1) -> tuple[float, Any]:
         start = time.perf_counter()
         result = call()
         return time.perf_counter() - start, result
-
-
-def hardware() -> str:
-    """The processor and Python, without anything that names this machine."""
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    name = names[0] if names else platform.processor()
-    return f"{name}, {cores()} cores, {platform.system()}, Python {platform.python_version()}"

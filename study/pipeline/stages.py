@@ -1,0 +1,50 @@
+"""What dvc.yaml says of each stage. A reader's own stage may have any form that DVC takes."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, NamedTuple
+
+from study.pipeline.sources import ROOT, read
+
+LAST_OF_THE_PAPER = "judge_claims"
+
+
+class Stage(NamedTuple):
+    """One entry of dvc.yaml."""
+
+    notebook: str | None  # that papermill runs, by its name in notebooks/source/
+    sections: set[str]  # of params.yaml, whose changes DVC notices
+    is_paper: bool  # whether it is in part one, which needs no engine
+    is_measurement: bool  # whether it leaves a dated record
+    is_frozen: bool
+
+
+def stages() -> dict[str, Stage]:
+    """The stages by name, in the order of the file."""
+    found: dict[str, Stage] = {}
+    for name, entry in read(ROOT / "dvc.yaml")["stages"].items():
+        body = entry.get("do", entry)
+        notebook = re.search(r"study\.pipeline\.stage +([\w-]+)", str(body["cmd"]))
+        interpolated = set(re.findall(r"\$\{\s*(\w+)", str(entry))) - {"key", "item"}
+        found[name] = Stage(
+            notebook=notebook[1] if notebook else None,
+            sections=_sections(body.get("params", ())) | interpolated,
+            is_paper=LAST_OF_THE_PAPER not in found,
+            is_measurement="data/records/" in str(body.get("outs")),
+            is_frozen=body.get("frozen", False),
+        )
+    return found
+
+
+def _sections(entries: Any) -> set[str]:
+    """An entry is `section`, `section.key`, or a list of those under the name of a file."""
+    keys: list[str] = []
+    for entry in entries:
+        keys += [entry] if isinstance(entry, str) else entry.get("params.yaml") or []
+    return {key.split(".")[0] for key in keys}
+
+
+def needs_engine(notebook: str) -> bool:
+    """Whether a notebook is in part two, and so may use more than the core."""
+    return any(stage.notebook == notebook and not stage.is_paper for stage in stages().values())
