@@ -146,16 +146,22 @@ def test_work_grows_linearly_with_the_horizon():
     assert long <= 10 * short
 
 
-@pytest.mark.parametrize("method", ["auto", "standard", "pade"])
-@pytest.mark.parametrize("seed", range(15))
-def test_success_is_never_wrong(seed, method, quiet):
+def random_oscillator(seed):
     rng = np.random.default_rng(seed)
     zeta, epsilon, omega = 10 ** rng.uniform([-2, -2, -1], [2, 0.7, 1])
     x0, v0 = rng.normal(size=2)
-    problem = ptl.Oscillator(zeta, epsilon, forcing=lambda t: np.sin(omega * t), x0=x0, v0=v0)
-    sol = ptl.solve(problem, T, method=method, tol=1e-5)
-    assert sol.success or method != "auto"
-    assert not sol.success or peak_error(sol.y, reference(problem, T)) < 1e-5
+    return ptl.Oscillator(zeta, epsilon, forcing=lambda t: np.sin(omega * t), x0=x0, v0=v0)
+
+
+@pytest.mark.parametrize("method, least", [("auto", 15), ("standard", 8), ("pade", 8)])
+def test_success_is_never_wrong_and_is_the_rule(method, least, quiet):
+    solved = 0
+    for seed in range(15):
+        problem = random_oscillator(seed)
+        sol = ptl.solve(problem, T, method=method, tol=1e-5)
+        assert not sol.success or peak_error(sol.y, reference(problem, T)) < 1e-5, seed
+        solved += sol.success
+    assert solved >= least
 
 
 def test_two_runs_that_agree_by_luck_are_not_believed(monkeypatch):

@@ -110,10 +110,16 @@ def test_lotka_volterra_keeps_its_invariant():
 
 @pytest.mark.parametrize("zeta", [1e-18, 1e-15, 1e-13])
 def test_the_faintest_damping_shows_in_the_phase(zeta):
-    """A weak Duffing oscillator lags by 3/8 ε ζ t², as its amplitude falls."""
-    t = [0, 1e8]
-    free, damped = (solve(ptl.Oscillator(zeta=z, epsilon=1e-3), t, tol=1e-3) for z in (0, zeta))
-    assert free.phase[1] - damped.phase[1] == pytest.approx(3 / 8 * 1e-3 * zeta * 1e16, rel=0.02)
+    """A weak Duffing oscillator lags by 3/8 ε ζ t², as its amplitude falls.
+
+    The second difference of the phase holds half of that lag. It leaves out ω t, in which the
+    rounding of ω alone would be some percent of the faintest lag.
+    """
+    start, middle, end = solve(
+        ptl.Oscillator(zeta=zeta, epsilon=1e-3), [0, 5e7, 1e8], tol=1e-3
+    ).phase
+    lag = -2 * (end - 2 * middle + start)
+    assert lag == pytest.approx(3 / 8 * 1e-3 * zeta * 1e16, rel=0.02)
 
 
 def test_the_estimate_grows_with_the_span_until_it_fails():

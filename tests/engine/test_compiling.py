@@ -122,3 +122,24 @@ assert children and not any([os.waitpid(child, 0)[1] for child in children])
 def test_a_fork_during_another_threads_first_use(first_use, tmp_path):
     cache = {} if first_use == "solve" else {"NUMBA_CACHE_DIR": str(tmp_path)}
     python(FORKING, first_use, **cache)
+
+
+IMPORTING = """
+import sys
+from ptlpinn import process
+from tests import every_route
+unguarded = []
+
+def note(event, arguments):
+    if event == "import" and not process.lock._is_owned():
+        unguarded.append(arguments[0])
+
+sys.addaudithook(note)
+every_route.ode_stepper(), every_route.every_other_route()
+assert not unguarded, unguarded
+"""
+
+
+def test_a_solve_imports_only_under_the_lock_that_a_fork_waits_for():
+    """A child that is forked in the middle of an import hangs when it needs that module."""
+    python(IMPORTING)

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from study.pipeline import params, stage
+from study.pipeline import params, stage, stages
 from study.pipeline.outputs import ROOT
 
 SMALL = {
     "pretrain": dict(name="small", settings=dict(steps=5)),
     "seeds": dict(seeds=[0], steps=5),
-    "transfer": dict(max_steps=20, pretraining_steps=5),
+    "transfer": dict(max_steps=1000, pretraining_steps=5),
     "timing": dict(rounds=2, highest_order=2),
     "timing_tuned": dict(rounds=2),
     "benchmark": dict(
@@ -56,14 +56,19 @@ def differences(path, committed):
 
 def nbval(path, folder):
     """A notebook on the paper must run where importing Numba fails."""
-    if not stage.needs_engine(path.stem):
+    if not stages.needs_engine(path.stem):
         (folder / "numba.py").write_text("raise ImportError('Numba is blocked')")
     environment = os.environ | {
         "PYTHONPATH": str(folder),
         "PTLPINN_OUTPUT": str(folder),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     }
-    options = ["--nbval", "--nbval-current-env", "--nbval-sanitize-with", ROOT / "tests/nbval.cfg"]
+    options = [
+        "--nbval",
+        "--nbval-current-env",
+        "--nbval-sanitize-with",
+        ROOT / "tests/pipeline/nbval.cfg",
+    ]
     command = [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", *options, path]
     return subprocess.run(command, env=environment, capture_output=True, text=True)
 
@@ -112,6 +117,18 @@ def test_small_runs(name, tmp_path):
     done = stage.execute(name, given | SMALL[name], tmp_path)
     assert all(cell.execution_count for cell in done.cells if cell.cell_type == "code")
     assert list(tmp_path.glob("data/results/**/*.*"))
+    assert name == "pretrain" or (tmp_path / f"data/records/{name}.json").exists()
+
+
+@pytest.mark.parametrize("name", [*SMALL, "authors"])
+def test_a_run_asserts_something(name):
+    cells = nbformat.read(stage.SOURCE / f"{name}.ipynb", 4).cells
+    assert any(re.search(r"^ *assert ", cell.source, re.M) for cell in cells)
+
+
+def test_a_list_may_be_text_as_papermill_passes_it(tmp_path):
+    stage.execute("03_odes", {"amplitudes": "[0.5, 1]"}, tmp_path)
+    assert set(pd.read_csv(tmp_path / "data/results/odes/fig02.csv").x0) == {0.5, 1}
 
 
 @pytest.mark.parametrize(

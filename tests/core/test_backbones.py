@@ -4,6 +4,8 @@ import dataclasses
 import io
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +14,9 @@ import pytest
 import ptlpinn as ptl
 from study.paper import fits
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 SMALL = dict(layers=[16, 24], fourier=2, band=1, points=48, progress=False)
 FAMILY = dict(omega0=[0, 2], zeta=[0, 1], frequency=[0, 2], decay=[0, 1])
-
-
-def test_format_1_still_opens():
-    """Never regenerate these two files: every release must read them as they are."""
-    backbone = ptl.load_backbone(DATA / "backbone_v1.npz")
-    t, *expected = np.loadtxt(DATA / "backbone_v1_solution.csv", delimiter=",", skiprows=1).T
-    problem = ptl.Oscillator(zeta=0.4, epsilon=0.5)
-    sol = ptl.solve(problem, t, method="standard", order=5, backbone=backbone)
-    np.testing.assert_allclose(sol.y, expected, atol=1e-6)
-    assert (backbone.width, len(backbone.history), backbone.settings["seed"]) == (32, 300, 1)
 
 
 @pytest.mark.parametrize(
@@ -93,13 +85,6 @@ def test_derivatives_match_differences(name):
         up, down = (backbone.features(*p)[0] for p in (points + shift, points - shift))
         np.testing.assert_allclose(jet[1 + 2 * k], (up - down) / (2 * step), atol=1e-4)
         np.testing.assert_allclose(jet[2 + 2 * k], (up - 2 * jet[0] + down) / step**2, atol=1e-3)
-
-
-def test_a_saved_backbone_solves_alike(tmp_path):
-    path = tmp_path / "a folder" / "mine.weights"
-    ptl.load_backbone("smooth").save(path)
-    problem, t = ptl.Oscillator(0.4, 0.5), np.linspace(0, 10, 9)
-    np.testing.assert_array_equal(ptl.solve(problem, t, backbone=path).y, ptl.solve(problem, t).y)
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
@@ -191,3 +176,21 @@ def test_a_tilde_means_home(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ptl.load_backbone("stiff").save("~/a.npz")
     assert os.listdir(tmp_path) == ["a.npz"] and ptl.load_backbone("~/a.npz").layer > 0
+
+
+THREADS = """
+import torch
+import ptlpinn as ptl
+from torch.optim.optimizer import register_optimizer_step_pre_hook
+before, during = torch.get_num_threads(), set()
+register_optimizer_step_pre_hook(lambda *_: during.add(torch.__config__.parallel_info()))
+ptl.pretrain(layers=[8, 16], fourier=2, points=40, steps=2, progress=False)
+counts = [line for info in during for line in info.splitlines() if "get_max_threads" in line]
+assert counts and all(line.endswith(": 1") for line in counts), counts
+assert torch.get_num_threads() == before
+"""
+
+
+def test_training_takes_one_thread_whatever_the_environment_says():
+    environment = os.environ | {"MKL_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", THREADS], env=environment, check=True)

@@ -46,14 +46,14 @@ def test_the_features_are_the_networks(layout, tmp_path):
     np.testing.assert_allclose(found, forward(points), atol=1e-12)
 
 
-def test_solve_uses_it_on_the_span_of_its_log(tmp_path):
+def test_a_solve_uses_it_on_the_span_of_its_log(tmp_path):
     write("fourier", tmp_path / "model.pth")
     (tmp_path / "training_log.json").write_text(json.dumps({"t_max": 4}))
     problem, t = ptl.Oscillator(), np.linspace(0, 3, 100)
-    sol = ptl.solve(problem, t, method="standard", order=0, backbone=tmp_path / "model.pth")
+    sol = ptl.paper.solve(problem, t, method="standard", order=0, backbone=tmp_path / "model.pth")
     assert np.abs(sol.y[0] - np.cos(t)).max() < 1e-3
     with pytest.raises(ValueError, match="4"):
-        ptl.solve(problem, 2 * t, method="standard", order=0, backbone=tmp_path / "model.pth")
+        ptl.paper.solve(problem, 2 * t, method="standard", order=0, backbone=tmp_path / "model.pth")
 
 
 class Marker:
@@ -81,4 +81,11 @@ def test_without_pytorch(tmp_path, monkeypatch):
     write("field", tmp_path / "model.pth")
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(ModuleNotFoundError, match="train"):
+        ptl.load_backbone(tmp_path / "model.pth")
+
+
+def test_a_pytorch_that_could_run_code_is_refused(tmp_path, monkeypatch):
+    write("field", tmp_path / "model.pth")
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.9.1+cpu"))
+    with pytest.raises(ImportError, match="torch>=2.10"):
         ptl.load_backbone(tmp_path / "model.pth")

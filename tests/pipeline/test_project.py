@@ -13,7 +13,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from study.pipeline import params
+from study.pipeline import params, readme
 from study.pipeline.outputs import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -41,7 +41,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_example_regime_is_valid(tmp_path):
-    (tmp_path / "example.yaml").write_text(*examples(ROOT / "docs/pipeline.md", "yaml"))
+    (tmp_path / "example.yaml").write_text(examples(ROOT / "docs/pipeline.md", "yaml")[0])
     assert params.regime("slow", params.read(tmp_path / "example.yaml")["regimes"]["slow"])
 
 
@@ -51,11 +51,17 @@ def test_links(page):
     assert targets and not [target for target in targets if not (page.parent / target).exists()]
 
 
+def test_the_readme_has_the_committed_numbers():
+    assert (ROOT / "README.md").read_text(encoding="utf-8") == readme.text(), "run `dvc repro`"
+
+
 def test_environment_yml_is_in_step():
     listed = params.read(ROOT / "environment.yml")["dependencies"]
     conda = {line.replace("pytorch", "torch") for line in listed if isinstance(line, str)}
+    by_pip, extras = listed[-1]["pip"]
+    assert extras == "--editable .[benchmark]"  # which is heyoka
     wanted = {str(r) for r in REQUIRED if r.name != "heyoka"}
-    assert conda == wanted | {"pip", "python" + PROJECT["requires-python"]}
+    assert conda | {by_pip} == wanted | {"pip", "python" + PROJECT["requires-python"]}
 
 
 def test_the_lock_file_is_in_step():

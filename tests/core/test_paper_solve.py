@@ -1,4 +1,4 @@
-"""`ptlpinn.paper.solve`: against closed forms, against `solve`, and with no compiler."""
+"""`ptlpinn.paper.solve`: against closed forms, and with no compiler."""
 
 import subprocess
 import sys
@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.paper.cases import ROWS, T_ODE, T_PDE, X_PDE, Case, Sine, duffing
-from study.pipeline.outputs import ROOT
+from ptlpinn.paper import lindstedt, series
+from study.paper.cases import ROWS, T_ODE, T_PDE, X_PDE
+from study.paper.published import AT_REST, CUBIC, solver_for
+from study.pipeline.sources import ROOT
 from study.references.classical import reference
 from study.references.errors import mae
 
@@ -40,6 +42,15 @@ def test_every_equation_and_series_with_numba_blocked():
     subprocess.run([sys.executable, "-c", WITHOUT_NUMBA], cwd=ROOT, check=True)
 
 
+def test_the_first_correction_of_duffing():
+    t = np.linspace(0, 6, 300)
+    found = series.standard(
+        solver_for(None, t, lindstedt.OSCILLATOR), CUBIC, 0.1, 1, np.zeros((2, len(t))), AT_REST
+    )
+    first = (np.cos(3 * t) - np.cos(t)) / 32 - 3 / 8 * t * np.sin(t)
+    np.testing.assert_allclose(found.u[1, 0], first, atol=1e-8)
+
+
 def test_the_terms_of_duffing():
     problem = ptl.Oscillator(epsilon=0.5)
     found = ptl.paper.solve(problem, T, backbone="paper_undamped", order=1, method="standard")
@@ -50,30 +61,6 @@ def test_the_terms_of_duffing():
     found = ptl.paper.solve(problem, T, backbone="paper_undamped", order=2)
     np.testing.assert_allclose(found.frequency_corrections, [1, 3 / 16, -21 / 1024], atol=1e-4)
     assert found.frequency == pytest.approx(found.frequency_corrections.sum())
-
-
-DRIVEN = dict(forcing=lambda x, t: x * (2 - x) * np.cos(t), boundary=(0, lambda t: 1e-3 * t * t))
-OTHERS = {
-    "moving": duffing(epsilon=0.1, omega0=1.2, v0=0.4, nonlinearity={2: 0.5, 3: 1}),
-    "forced": duffing(epsilon=0.1, forcing=lambda t: np.cos(6 * t)),
-    "constant force": duffing(0.4, epsilon=0.1, forcing=0.3),
-    "driven heat": Case("", ptl.FisherKPP(0.1, 0.1, Sine(1), **DRIVEN), "paper_kpp"),
-    "driven wave": Case("", ptl.Wave(1, 0.1, Sine(1), Sine(1), **DRIVEN), "paper_wave"),
-}
-
-
-@pytest.mark.parametrize("name", ROWS | OTHERS)
-def test_solve_gives_the_same_on_that_backbone(name, quiet):
-    """The two read the problem apart: one as written, and one through its trace."""
-    case = (ROWS | OTHERS)[name]
-    t, x = case.grid
-    t = 0.1 + t[0] + (t - t[0]) ** 1.1 / t[-1] ** 0.1  # uneven, and not from zero
-    plain = ptl.paper.solve(case.problem, t, x, backbone=case.backbone, order=4)
-    whole = ptl.solve(case.problem, t, x, backbone=case.backbone, order=4)
-    np.testing.assert_allclose(plain.corrections, whole.corrections, atol=1e-7)
-    np.testing.assert_allclose(plain.y, whole.y, atol=1e-7)
-    assert plain.frequency == pytest.approx(whole.frequency)
-    assert mae(plain.y, reference(case.problem, t, x), case.is_pde) < 1e-2
 
 
 def test_a_free_oscillation_repeats_past_the_trained_span():

@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special
 
 import ptlpinn as ptl
 from study.experiments.textbook import TEXTBOOK
-from tests.test_pdes import check
+from tests.engine.test_pdes import check
 
 L, PI, N, R = np.linspace, np.pi, ptl.Neumann, ptl.Robin
 T, X, SQUARE = L(0, 1, 11), L(0, 1, 21), [(0, 1), (0, 1)]

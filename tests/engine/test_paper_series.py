@@ -1,4 +1,4 @@
-"""The plain `ptlpinn.paper` against closed forms, and the fast series against it."""
+"""The fast series against the plain `ptlpinn.paper`."""
 
 import numpy as np
 import pytest
@@ -6,17 +6,13 @@ from scipy.special import ellipk, j1
 
 import ptlpinn as ptl
 from ptlpinn.paper import lindstedt, series
-from study.paper.published import AT_REST, CUBIC, solver_for
+from study.paper.cases import ROWS, Case, Sine, duffing
+from study.paper.published import AT_REST, solver_for
+from study.references.classical import reference
+from study.references.errors import mae
+from tests.core.test_published_networks import write
 
 T = np.linspace(0, 6, 300)
-
-
-def test_the_first_correction_of_duffing():
-    found = series.standard(
-        solver_for(None, T, lindstedt.OSCILLATOR), CUBIC, 0.1, 1, np.zeros((2, len(T))), AT_REST
-    )
-    first = (np.cos(3 * T) - np.cos(T)) / 32 - 3 / 8 * T * np.sin(T)
-    np.testing.assert_allclose(found.u[1, 0], first, atol=1e-8)
 
 
 @pytest.mark.parametrize("points", [150, 200])
@@ -72,3 +68,35 @@ def test_a_series_takes_the_pendulum(method):
         exact = np.pi / (2 * ellipk(np.sin(amplitude / 2) ** 2))
         assert sol.frequency == pytest.approx(exact, abs=1e-7)
         assert sol.frequency_corrections[1] == pytest.approx(j1(amplitude) / amplitude - 0.5)
+
+
+DRIVEN = dict(forcing=lambda x, t: x * (2 - x) * np.cos(t), boundary=(0, lambda t: 1e-3 * t * t))
+OTHERS = {
+    "moving": duffing(epsilon=0.1, omega0=1.2, v0=0.4, nonlinearity={2: 0.5, 3: 1}),
+    "forced": duffing(epsilon=0.1, forcing=lambda t: np.cos(6 * t)),
+    "constant force": duffing(0.4, epsilon=0.1, forcing=0.3),
+    "driven heat": Case("", ptl.FisherKPP(0.1, 0.1, Sine(1), **DRIVEN), "paper_kpp"),
+    "driven wave": Case("", ptl.Wave(1, 0.1, Sine(1), Sine(1), **DRIVEN), "paper_wave"),
+}
+
+
+@pytest.mark.parametrize("name", ROWS | OTHERS)
+def test_solve_gives_the_same_on_that_backbone(name, quiet):
+    """The two read the problem apart: one as written, and one through its trace."""
+    case = (ROWS | OTHERS)[name]
+    t, x = case.grid
+    t = 0.1 + t[0] + (t - t[0]) ** 1.1 / t[-1] ** 0.1  # uneven, and not from zero
+    plain = ptl.paper.solve(case.problem, t, x, backbone=case.backbone, order=4)
+    whole = ptl.solve(case.problem, t, x, backbone=case.backbone, order=4)
+    np.testing.assert_allclose(plain.corrections, whole.corrections, atol=1e-7)
+    np.testing.assert_allclose(plain.y, whole.y, atol=1e-7)
+    assert plain.frequency == pytest.approx(whole.frequency)
+    assert mae(plain.y, reference(case.problem, t, x), case.is_pde) < 1e-2
+
+
+def test_solve_takes_a_network_in_the_authors_layout(tmp_path):
+    write("fourier", tmp_path / "model.pth")
+    t, options = np.linspace(0, 3, 100), dict(method="standard", backbone=tmp_path / "model.pth")
+    assert np.abs(ptl.solve(ptl.Oscillator(), t, order=0, **options).y[0] - np.cos(t)).max() < 1e-3
+    with pytest.raises(ValueError, match="20"):
+        ptl.solve(ptl.Oscillator(), 10 * t, order=0, **options)

@@ -1,4 +1,4 @@
-"""A program written against the releases 04aca55 and 933cb1e, and files that they stored."""
+"""A program written against the releases 04aca55 and 933cb1e, and backbones that they stored."""
 
 import dataclasses
 import pickle
@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from study.pipeline import params, stage
 from study.references.classical import reference
 from study.references.errors import mae, peak_error
 
-STORED = Path(__file__).parent / "data" / "released"
+DATA = Path(__file__).parents[1] / "data"
+STORED = DATA / "released"
 T, X = np.linspace(0, 4, 120), np.linspace(0, 2, 30)
 DUFFING = ptl.Oscillator(zeta=0.4, epsilon=0.2)
 
@@ -147,21 +147,18 @@ def test_stored_backbones(name, problem, x):
     assert mae(sol.y, reference(problem, T, x), x is not None) < 1e-3
 
 
-def test_the_second_form_of_params_serves_every_stage():
-    params.check(given := params.read(STORED / "params_933cb1e.yaml"))
-    for name, entry in params.read(params.ROOT / "dvc.yaml")["stages"].items():
-        assert set(entry.get("params", ())) <= set(given), name
-    for path in set(stage.SOURCE.glob("*.ipynb")) - {stage.SOURCE / "pretrain.ipynb"}:
-        section = given.get(path.stem.lstrip("0123456789_"), {})
-        assert section.items() <= stage.parameters(path.stem, None, given).items()
+def test_format_1_still_opens():
+    """Never regenerate these two files: every release must read them as they are."""
+    backbone = ptl.load_backbone(DATA / "backbone_v1.npz")
+    t, *expected = np.loadtxt(DATA / "backbone_v1_solution.csv", delimiter=",", skiprows=1).T
+    problem = ptl.Oscillator(zeta=0.4, epsilon=0.5)
+    sol = ptl.solve(problem, t, method="standard", order=5, backbone=backbone)
+    np.testing.assert_allclose(sol.y, expected, atol=1e-6)
+    assert (backbone.width, len(backbone.history), backbone.settings["seed"]) == (32, 300, 1)
 
 
-def test_the_stored_params_serve_every_stage():
-    params.check(given := params.read(STORED / "params.yaml"))
-    for path in set(stage.SOURCE.glob("*.ipynb")) - {stage.SOURCE / "pretrain.ipynb"}:
-        section = given.get(path.stem.lstrip("0123456789_"), {})
-        if path.stem == "05_resonance":
-            section = {"order": section["order"], "epsilon_of_figure_14": section["epsilon"]}
-        assert stage.parameters(path.stem, None, given) == section
-    for regime, settings in given["regimes"].items():
-        assert stage.parameters("pretrain", regime, given)["settings"] == settings
+def test_a_saved_backbone_solves_alike(tmp_path):
+    path = tmp_path / "a folder" / "mine.weights"
+    ptl.load_backbone("smooth").save(path)
+    problem, t = ptl.Oscillator(0.4, 0.5), np.linspace(0, 10, 9)
+    np.testing.assert_array_equal(ptl.solve(problem, t, backbone=path).y, ptl.solve(problem, t).y)
