@@ -4,7 +4,7 @@
 Those are the core. `engine/` is a fast general solver beside it, which is loaded on first use.
 This is the only file outside the engine that knows of it.
 
-The names below, and `paper.solve`, are the whole public interface. All else may change.
+The names below, and those of `paper.__all__`, are the whole public interface. All else may change.
 """
 
 from typing import TYPE_CHECKING

@@ -2,17 +2,19 @@
 
 | file | what it holds |
 |---|---|
+| `equations.py` | any problem in the paper's symbols: D̂, N, F and the conditions |
 | `oneshot.py` | a linear problem on frozen features, in closed form |
-| `series.py` | standard perturbation |
+| `series.py` | power series, and standard perturbation |
 | `lindstedt.py` | Lindstedt–Poincaré |
-| `equations.py` | the paper's four problems in its symbols: B, N, F and the conditions |
-| `driver.py` | `solve`, which puts those together |
+| `driver.py` | one solve, which puts those together |
+| `solver.py`, `result.py` | `solve` and `Solver`, and what they return |
+| `symbols.py`, `functions.py` | how a user's function becomes an expression that has a series |
 | `multiple_scales.py`, `slow_flow.py` | the paper's next step, which `ptlpinn.solve` runs |
 
 Equations are named by their labels in the paper's source. docs/reproduction.md lists the few places
 where the text needs correcting.
 """
 
-from .driver import solve
+from .solver import Solver, solve
 
-__all__ = ["solve"]
+__all__ = ["Solver", "solve"]

@@ -1,243 +1,211 @@
-"""`solve`: choose the collocation points, invert M, run a series, and read it at the output."""
+"""One solve: choose the collocation points, invert M unless that is done, and run a series."""
 
 from __future__ import annotations
 
 import functools
-import os
-import warnings
+import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import checks
 from ..network.backbone import Backbone
-from ..network.files import load_backbone
 from ..problems.base import Problem
+from ..problems.pde import FieldProblem
 from . import lindstedt, series
-from .equations import ODE, PDE, in_symbols
-from .lindstedt import PERIOD, Oscillation
-from .oneshot import ODESolver, PDESolver
+from .equations import Equation, first_order
+from .lindstedt import OSCILLATOR, PERIOD, Oscillation, natural_frequency
+from .oneshot import Features, OneShot, Points
+from .symbols import U, cannot_take
 
-MAX_ORDER, MAX_PASSES = 200, 100
+MAX_ORDER = 200
+MAX_PASSES = 100
 # As in the paper, the equations are fitted at as many points as the output has. Past these many,
 # for an ODE and along each axis of a PDE, more points add time but no accuracy.
-MOST_POINTS = {"ODE": 1000, "PDE": 64}
-FEWEST_POINTS = {"ODE": 50, "PDE": 15}  # that the paper uses, in Figure 11 and in pretraining
+ENOUGH_POINTS = {"ODE": 1000, "PDE": 64}
 FREQUENCY_MARGIN = 1.25  # ω is not known beforehand, so τ runs this far past ω0 times the span
 SECOND_MARGIN = 1.05  # past ω times the span, if that was too short, since ω moves a little with it
 WILDEST_FREQUENCY = 5  # times ω0. A series that gives more has diverged
-KEPT_SOLVERS = 4  # a forced oscillation can take two, and a fit goes back and forth between a few
+KEPT_OPERATORS = 4  # a forced oscillation can take two, and a fit goes back and forth between a few
 
-Solver = TypeVar("Solver", ODESolver, PDESolver)
-
-
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The sum of a series, and its terms. The published method has no estimate of its error."""
-
-    t: np.ndarray
-    x: np.ndarray | None
-    y: np.ndarray  # (states, len(t)), or (len(x), len(t))
-    corrections: np.ndarray  # the terms εⁿuₙ, which sum to y
-    frequency: float | None  # ω, from Lindstedt–Poincaré
-    frequency_corrections: np.ndarray | None  # its terms εⁿωₙ
+Posed = Callable[[Points], Equation]  # a problem, which gives its equation at any points
 
 
-def solve(
-    problem: Problem,
-    t: ArrayLike,
-    x: ArrayLike | None = None,
-    *,
-    backbone: str | os.PathLike[str] | Backbone,
-    order: int = 5,
-    method: str = "auto",
-    initial_conditions: str = "leading",
-    passes: int = 2,
-) -> Result:
-    """Solve one of the paper's four problems as it does, from the initial state at t[0].
+class Settings(NamedTuple):
+    """Which series to sum. `stop` lets the stopping rule end one of Lindstedt–Poincaré's early."""
 
-    backbone: a paper-recipe one, as a shipped name such as "paper_undamped", a path or a Backbone.
-    order: the highest power of ε.
-    method: "standard" or "lindstedt". "auto" takes Lindstedt–Poincaré where there is no damping.
-    initial_conditions: "leading", or "uniform" for a standard series.
-    passes: of a forced Lindstedt–Poincaré series.
+    order: int
+    method: str = "auto"
+    uniform: bool = False
+    passes: int = 2
+    stop: bool = False
 
-    Nothing checks the answer. `ptlpinn.solve` on the same backbone also measures its error.
-    """
-    equation = in_symbols(problem)
-    kind, times, places = type(equation).__name__, checks.grid("t", t), None
-    if (x is None) != isinstance(equation, ODE):
-        raise ValueError("x is needed for a PDE, and is for PDEs only")
-    if isinstance(equation, PDE):
-        places = checks.grid_within("x", x, 0, equation.length)
-    backbone = backbone if isinstance(backbone, Backbone) else load_backbone(backbone)
-    if backbone.recipe != "paper" or len(backbone.domain) != (1 if places is None else 2):
-        raise ValueError(f"backbone must be a paper-recipe one for {kind}s; got {backbone!r}")
-    if len(times) < FEWEST_POINTS[kind] or (x is not None and np.size(x) < FEWEST_POINTS[kind]):
-        warnings.warn(
-            "the equation is fitted at only as many points as the output has, so the answer may "
-            f"be poor; pass at least {FEWEST_POINTS[kind]} along each axis",
-            stacklevel=2,
+
+class Answer(NamedTuple):
+    """The sum of a series, as a head or as values in τ, and how to read such things anywhere."""
+
+    total: np.ndarray
+    terms: Callable[[], np.ndarray]  # with the order first. Few callers want them, so they wait
+    read: Callable[..., np.ndarray]  # from either, points and a derivative, to the states there
+    omega: np.ndarray | None = None  # the terms of the frequency
+    gap: float = 0.0  # by which a period that is repeated fails to close, relative to its peak
+
+
+def check_backbone(problem: Problem, backbone: Backbone) -> None:
+    """Refuse a network that cannot serve this kind of problem."""
+    axes = len(problem.intervals()) if isinstance(problem, FieldProblem) else 0
+    if axes > 1:
+        raise cannot_take("a PDE in two dimensions, since its networks have only x and t")
+    if backbone.recipe != "paper" or len(backbone.domain) != 1 + axes:
+        kinds, example = ["ODEs", "PDEs"], ["paper_underdamped", "paper_kpp"]
+        own = kinds[len(backbone.domain) - 1] if backbone.recipe == "paper" else "ptlpinn.solve"
+        raise ValueError(
+            f"backbone is for {own}, and this {type(problem).__name__} needs a paper-recipe one "
+            f"for {kinds[axes]}, such as {example[axes]!r}; got {backbone!r}"
         )
-    return Driver(backbone, times, places).solve(
-        equation,
-        checks.integer("order", order, 0, MAX_ORDER),
-        checks.choice("method", method, ("auto", "standard", "lindstedt")),
-        checks.choice("initial_conditions", initial_conditions, ("leading", "uniform")),
-        checks.integer("passes", passes, 1, MAX_PASSES),
-    )
-
-
-class Linear(NamedTuple):
-    """An equation at the collocation points: the solver of its operator, and all that it takes."""
-
-    solver: ODESolver | PDESolver
-    N: series.Nonlinearity
-    F: np.ndarray
-    IC: np.ndarray
-    BC: np.ndarray | None
 
 
 class Driver:
-    """Solves on one backbone and one output grid. It keeps M⁻¹ of the last few operators."""
+    """Solves on one backbone and one domain. It keeps M⁻¹ of the last few operators.
 
-    def __init__(self, backbone: Backbone, t: np.ndarray, x: np.ndarray | None = None) -> None:
-        self.backbone, self.t, self.x = backbone, t, x
-        self.elapsed, self.span = t - t[0], float(t[-1] - t[0])
-        self._solvers: dict[Hashable, ODESolver | PDESolver] = {}
+    `t` and `x` are the output points. Of the problem it takes only the interval in x.
+    """
 
-    def solve(
-        self,
-        equation: ODE | PDE,
-        order: int,
-        method: str = "auto",
-        initial_conditions: str = "leading",
-        passes: int = 2,
-    ) -> Result:
-        """The series to this order, at the output points."""
-        uniform = initial_conditions == "uniform"
-        powers = equation.epsilon ** np.arange(order + 1)
-        frequency = frequency_terms = None
-        may_shift_frequency = method != "standard" and not uniform
-        if may_shift_frequency and isinstance(equation, ODE) and equation.is_undamped:
-            found = self.lindstedt(equation, order, passes)
-            frequency, frequency_terms = found.frequency, powers * found.omega
-            u = self.in_time(equation, found.tau, found.u, frequency, self.elapsed)
-        elif method != "lindstedt":
-            solver, (W, u, _) = self.standard(equation, order, uniform)
-            if not solver.is_fitted_at(self.elapsed, self.x):
-                u = solver.read(W, self.elapsed, self.x)
-        else:
+    def __init__(
+        self, backbone: Backbone, problem: Problem, t: np.ndarray, x: Any, count: int | None = None
+    ) -> None:
+        self.backbone, self.span, places = backbone, t.item(-1) - t.item(0), None
+        enough = ENOUGH_POINTS["ODE" if x is None else "PDE"]
+        if isinstance(problem, FieldProblem):
+            ((low, high, _),) = problem.intervals()
+            self._check_size("an interval in x", high - low, backbone.domain[0], "rescale x")
+            places = np.linspace(low, high, count or min(max(len(x), 2), enough))
+        times = np.linspace(t[0], t[-1], count or min(len(t), enough))
+        self.points = Points(times, places, derivatives=len(backbone.domain))
+        is_same = _are_same(t, times) and (places is None or _are_same(x, places))
+        self.output = self.points if is_same else Points(t, x)
+        self._features: dict[Hashable, Features] = {}
+        self._solvers: dict[Hashable, OneShot] = {}
+
+    def solve(self, posed: Posed, equation: Equation, settings: Settings) -> Answer:
+        """The series of a problem, whose `equation` is that at the collocation points."""
+        if self.shifts_frequency(equation, settings):
+            found = self.lindstedt(posed, equation, settings)
+            return self.in_time(equation, found, float(found.omega.sum()))
+        solver = self.one_shot(equation)
+        data = series.standard(solver, equation, settings.order, settings.uniform)
+        terms = functools.partial(self.heads, equation, settings)
+        return Answer(solver.head(series.total(data)), terms, solver.features.read)
+
+    def heads(self, equation: Equation, settings: Settings) -> np.ndarray:
+        """The head εⁿWₙ of each term of the standard series."""
+        solver = self.one_shot(equation)
+        data = series.standard(solver, equation, settings.order, settings.uniform)
+        return np.array(np.broadcast_arrays(*map(solver.head, data)))
+
+    def shifts_frequency(self, equation: Equation, settings: Settings) -> bool:
+        """Whether the series is Lindstedt–Poincaré's. It is the paper's choice for its own ODEs."""
+        if settings.method != "lindstedt":
+            is_open = settings.method == "auto" and not settings.uniform
+            return is_open and equation.is_published and natural_frequency(equation) > 0
+        reads_time = getattr(equation.N(lambda *_: equation.IC), "reads_time", False)
+        if settings.uniform or reads_time or not natural_frequency(equation):
             raise ValueError(
-                "method='lindstedt' needs a LotkaVolterra, or an Oscillator with zeta=0 and "
-                "omega0 > 0, and initial_conditions='leading'; use method='standard' or 'auto'"
+                "method='lindstedt' needs initial_conditions='leading', and a LotkaVolterra, an "
+                "Oscillator with zeta=0 and omega0 > 0, or two states whose linear part oscillates "
+                "in the same way, with no t in the rest; use method='standard' or 'auto'"
             )
-        terms = powers[:, None, None] * u.reshape(order + 1, -1, len(self.t))
-        if isinstance(equation, ODE):
-            terms *= equation.scale
-            terms[0] += equation.origin
-        return Result(self.t, self.x, terms.sum(axis=0), terms, frequency, frequency_terms)
+        return True
 
-    def standard(
-        self, equation: ODE | PDE, order: int, uniform: bool = False
-    ) -> tuple[ODESolver | PDESolver, series.Series]:
-        """Standard perturbation, with the solver that can read its heads."""
-        solver, N, F, IC, BC = self.collocate(equation)
-        return solver, series.standard(solver, N, equation.epsilon, order, F, IC, BC, uniform)
-
-    def collocate(self, equation: ODE | PDE) -> Linear:
-        """The equation at equispaced points over the span."""
-        if isinstance(equation, PDE):
-            field = self.pde_solver(equation.c, equation.order_in_time, equation.length)
-            x, t = field.x, self.times(field.t)
-            return Linear(field, equation.N(x, t), equation.F(x, t), equation.IC(x), equation.BC(t))
-        solver = self.ode_solver(equation.B, self.span)
-        t = self.times(solver.t)
-        F = equation.F(t) if equation.F else np.zeros((2, len(t)))
-        return Linear(solver, equation.N(t), F, equation.IC, None)
-
-    def lindstedt(self, equation: ODE, order: int, passes: int, stop: bool = False) -> Oscillation:
-        """Lindstedt–Poincaré over the whole span in τ. With `stop`, the stopping rule holds.
+    def lindstedt(self, posed: Posed, equation: Equation, settings: Settings) -> Oscillation:
+        """Lindstedt–Poincaré over the whole span in τ.
 
         Where the network does not reach that far, a free oscillation is solved over one period.
         """
-        run = functools.partial(self._oscillation, equation, order, passes, stop)
-        trained, phase = self.backbone.domain[0], equation.omega0 * self.span
+        run = functools.partial(self._passes, posed, equation, settings)
+        trained, phase = self.backbone.domain[0], natural_frequency(equation) * abs(self.span)
         # As much of the margin as the network covers, and a whole period for the integral of ωₙ.
         length = max(min(FREQUENCY_MARGIN * phase, trained), phase, PERIOD)
-        if equation.F is None:
+        if not equation.F:
             return run(PERIOD if length > trained else length)
         found = run(length)
-        needed = found.frequency * self.span
+        needed = found.omega.sum() * abs(self.span)
         if length < needed < WILDEST_FREQUENCY * phase:
             return run(max(min(SECOND_MARGIN * needed, trained), needed))
         return found
 
-    def _oscillation(
-        self, equation: ODE, order: int, passes: int, stop: bool, length: float
+    def _passes(
+        self, posed: Posed, equation: Equation, settings: Settings, length: float
     ) -> Oscillation:
-        """The series on 0 <= τ <= length."""
-        B, epsilon, omega0, F = equation.B, equation.epsilon, equation.omega0, equation.F
-        if not equation.is_oscillator:
-            solver = self.ode_solver(B / omega0, length)
-            N = equation.N(solver.t)
-            return lindstedt.system(solver, N, epsilon, order, omega0, equation.IC, stop)
-        solver = self.ode_solver(lindstedt.OSCILLATOR, length)
-        N, IC = equation.N(solver.t), equation.IC
-        f = None if F is None else lambda elapsed: F(self.t[0] + elapsed)[1]
-        return lindstedt.oscillator(solver, N, epsilon, order, omega0, IC, f, passes, stop)
+        """The series over this length of τ.
 
-    def in_time(
-        self, equation: ODE, tau: np.ndarray, u: np.ndarray, omega: float, elapsed: np.ndarray
-    ) -> np.ndarray:
-        """Functions u(τ) at τ = ωt. A free oscillation repeats; any other is NaN past `tau`."""
-        wanted = omega * elapsed
-        if equation.F is None and not 0 <= omega * self.span <= tau[-1]:
-            wanted = wanted % PERIOD
-        is_known = (wanted >= 0) & (wanted <= tau[-1] * (1 + 1e-9))
-        values = lindstedt.interpolate(tau, u, np.where(is_known, wanted, 0))
-        return np.where(is_known, values, np.nan)
+        There the forcing is F(τ/ω), and ω is not known yet. So the first pass puts ω0 in its
+        place, and each later one the ω of the pass before.
+        """
+        frequency, order = natural_frequency(equation), settings.order
+        B = OSCILLATOR if equation.is_published else equation.D[U, :, :, 0] / frequency
+        solver = self.one_shot(equation._replace(D=first_order(B)), length)
+        expand = lindstedt.oscillator if equation.is_oscillator else lindstedt.system
+        tau = solver.features.points.t
+        for _ in range(settings.passes if equation.F else 1):
+            f = equation.F and posed(Points(self.points.t[0] + tau / frequency)).F
+            found = expand(solver, tau, equation, f, order, settings.stop)
+            if not math.isfinite(frequency := found.omega.sum()):
+                break
+        return found
 
-    def ode_solver(self, B: np.ndarray, length: float) -> ODESolver:
-        """The solver of u' + B u = F, on times from 0 to `length`."""
+    def in_time(self, equation: Equation, found: Oscillation, omega: float) -> Answer:
+        """An oscillation at τ = ωt. A free one repeats, and any other is NaN past its last τ."""
+        tau, total, start, gap = found.tau, np.add.reduce(found.u), self.points.t[0], 0.0
+        period = math.copysign(PERIOD, self.span)
+        repeats = not equation.F and not 0 <= omega * self.span / tau[-1] <= 1
+        if repeats:
+            closed = lindstedt.interpolate(tau, total, np.array([period]))[:, 0]
+            gap = np.abs(closed - total[:, 0]).max() / (np.abs(total).max() or 1)
 
-        def invert() -> ODESolver:
-            self._check_domain(length)
-            t = np.linspace(0, length, min(len(self.t), MOST_POINTS["ODE"]))
-            return ODESolver(self.backbone, t, B)
+        def read(u: np.ndarray, points: Points, derivative: int = U) -> np.ndarray:
+            wanted = omega * (points.t - start)
+            wanted = wanted % period if repeats else wanted
+            values = lindstedt.interpolate(tau, u, wanted, derivative)
+            if equation.F:
+                values[..., np.abs(wanted / tau[-1] - 0.5) > 0.5 + 1e-9] = np.nan
+            return omega * values if derivative else values
 
-        return self._kept((B.tobytes(), length), invert)
+        return Answer(total, lambda: found.u, read, found.omega, gap)
 
-    def pde_solver(self, c: float, order_in_time: int, length: float) -> PDESolver:
-        """The solver of a heat or wave equation."""
-
-        def invert() -> PDESolver:
-            assert self.x is not None
-            self._check_domain(length, self.span)
-            x = np.linspace(0, length, min(len(self.x), MOST_POINTS["PDE"]))
-            t = np.linspace(0, self.span, min(len(self.t), MOST_POINTS["PDE"]))
-            return PDESolver(self.backbone, x, t, c, order_in_time)
-
-        return self._kept((c, order_in_time, length), invert)
-
-    def _kept(self, key: Hashable, invert: Callable[[], Solver]) -> Solver:
+    def one_shot(self, equation: Equation, length: float | None = None) -> OneShot:
+        """The solver of an equation's operator: over the span, or else over a `length` of τ."""
+        ends = None if equation.ends is None else equation.ends.tobytes()
+        key = equation.D.shape, equation.D.tobytes(), ends, equation.is_published, length
         if (solver := self._solvers.get(key)) is None:
-            solver = invert()
-            self._solvers = dict([*self._solvers.items(), (key, solver)][-KEPT_SOLVERS:])
-        return cast(Solver, solver)
+            # The halves of the latent vector were trained as (x, x'), forwards in time.
+            is_split = equation.is_published and equation.D[U, 0, 1] == -1 and self.span > 0
+            solver = OneShot(self._features_over(length, bool(is_split)), equation)
+            self._solvers = dict([*self._solvers.items(), (key, solver)][-KEPT_OPERATORS:])
+        return solver
 
-    def times(self, elapsed: np.ndarray) -> np.ndarray:
-        """The user's times. Rounding must not take a function past the last."""
-        return np.minimum(self.t[0] + elapsed, self.t[-1])
+    def _features_over(self, length: float | None, is_split: bool) -> Features:
+        if (features := self._features.get(key := (length, is_split))) is None:
+            axis, points = "a span in t" if length is None else "a span in τ = ωt", self.points
+            self._check_size(axis, length or abs(self.span), self.backbone.domain[-1], "shorten t")
+            if length is not None:
+                tau = np.linspace(0, math.copysign(length, self.span), len(points.t))
+                points = Points(tau, derivatives=1)
+            features = Features(self.backbone, points, is_split)
+            self._features = dict([*self._features.items(), (key, features)][-KEPT_OPERATORS:])
+        return features
 
-    def _check_domain(self, *needed: float) -> None:
-        trained = self.backbone.domain
-        if np.greater(needed, np.multiply(trained, 1 + 1e-9)).any():
+    @staticmethod
+    def _check_size(axis: str, needed: float, trained: float, remedy: str) -> None:
+        if needed > trained * (1 + 1e-9):
             raise ValueError(
-                f"backbone was trained on a domain of size {trained} and this solve needs "
-                f"{tuple(float(f'{size:.4g}') for size in needed)}; use a shorter t, or "
-                "ptlpinn.solve with the default backbone"
+                f"backbone was trained on a domain with {axis} of length {trained:g}, and this "
+                f"solve needs {needed:.4g}; {remedy}, pretrain a backbone on a larger domain, or "
+                "use ptlpinn.solve with its default backbone"
             )
+
+
+def _are_same(points: np.ndarray, others: np.ndarray) -> bool:
+    """Whether they are, but for rounding."""
+    size = abs(others[-1] - others[0])
+    return points.shape == others.shape and np.abs(points - others).max() <= 1e-13 * size

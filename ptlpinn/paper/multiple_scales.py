@@ -22,8 +22,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..network.backbone import Backbone
-from .lindstedt import OSCILLATOR, PERIOD
-from .oneshot import ODESolver
+from ..problems.oscillators import Oscillator
+from . import oneshot
+from .equations import in_symbols
+from .lindstedt import PERIOD
 from .slow_flow import SlowFlow
 
 NEWTON_STEPS = 30  # at most, to find a state's amplitude and phase. It takes about five
@@ -73,9 +75,10 @@ def _on_features(backbone: Backbone, psi: np.ndarray, k: np.ndarray) -> np.ndarr
 
     The first is left out. That of F goes into G and W, and that of u is in the amplitude already.
     """
-    solver = ODESolver(backbone, psi, OSCILLATOR)
-    heads = [solver.head(np.array([0 * F, F]), np.zeros(2)) for F in np.eye(len(psi))]
-    solve, operator = solver.read(np.array(heads), psi)[:, 0], _scaling_harmonics(1 - k**2)
+    features = oneshot.Features(backbone, oneshot.Points(psi, derivatives=1), is_split=True)
+    solver = oneshot.OneShot(features, in_symbols(Oscillator(), features.points))
+    solve = solver.values(solver.head({1: np.eye(len(psi))}), state=0)
+    operator = _scaling_harmonics(1 - k**2)
     for highest in k[::-1]:
         keep = _scaling_harmonics((k != 1) & (k <= highest))
         one_shot = keep @ solve @ keep

@@ -6,24 +6,57 @@ one block of rows for the equation and one for each kind of condition.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Protocol
+import functools
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from .. import process
 from ..network.backbone import Backbone
+from .symbols import U_T, U_TT, U, cannot_take
+
+if TYPE_CHECKING:
+    from .equations import Equation
 
 CUT_OFF = 1e-15  # of the pseudo-inverse, relative to M's largest eigenvalue. It is NumPy's
+REDUNDANT = 1e-9  # a combination of features this far below the largest cannot pass that cut-off
+MOST_ENTRIES = 2e7  # of the blocks together. Inverting M takes several times their 160 MB
+MOST_KEPT_POINTS = 5000  # of an output whose features are kept. A larger one is read in pieces
+SHORT_BLOCK = 1.5  # times the features. For data this short, one matrix H M⁻¹ is quicker than two
+POINTS_AT_ONCE = 1000  # that go through the network together, which bounds its memory
+
+# The data of a linear problem, without its zeros: F by the number of its equation, "IC" and "BC".
+Data = dict[Any, np.ndarray]
+Solution = Callable[[int, int], np.ndarray]  # from a state and a derivative, to its values
+
+
+class Points:
+    """Some times or, for a PDE, every pair of some x and t, with t running fastest.
+
+    `derivatives` is the highest derivative of the features that is wanted there.
+    """
+
+    def __init__(self, t: np.ndarray, x: np.ndarray | None = None, derivatives: int = 0) -> None:
+        self.t, self.x, self.is_field = t, np.zeros(1) if x is None else x, x is not None
+        self.size, self.derivatives = len(t) * len(self.x), derivatives
+
+    @process.cached_property
+    def each(self) -> dict[str, np.ndarray]:
+        """The t and the x of each point."""
+        return {"t": np.tile(self.t, len(self.x)), "x": np.repeat(self.x, len(self.t))}
+
+    def one_by_one(self) -> Iterator[tuple[float, float]]:
+        """The same, as pairs (t, x)."""
+        return zip(self.each["t"], self.each["x"], strict=True)
 
 
 class LinearSolver(Protocol):
     """What a series needs: D̂u = F solved for any F, always with the same operator D̂."""
 
-    def head(self, F: np.ndarray, IC: np.ndarray, BC: np.ndarray | None = None) -> np.ndarray:
-        """W, for F at the collocation points and these initial and boundary values."""
-
-    def values(self, W: np.ndarray) -> np.ndarray:
-        """u = H W at the collocation points, with one row for each state."""
+    def solve(self, data: Data) -> Solution:
+        """u at the collocation points."""
 
 
 def closed_form(blocks: Sequence[np.ndarray], weights: Sequence[float]) -> list[np.ndarray]:
@@ -52,94 +85,121 @@ def with_bias(jet: np.ndarray) -> np.ndarray:
     return np.concatenate([jet, constant], axis=-1)
 
 
-def _are_same(points: np.ndarray, others: np.ndarray) -> bool:
-    """Whether they are, but for rounding."""
-    return points.shape == others.shape and np.abs(points - others).max() <= 1e-13 * others[-1]
+class Features:
+    """H for a domain that starts at the first of some collocation points.
 
-
-class ODESolver:
-    """u' + B u = F for two states (eq:ode_linear_equation), at the collocation points t.
-
-    The latent vector is split in two. Each half serves one state, and both share one head.
+    If `is_split`, as the paper has it for two states, each half of the latent vector serves one
+    state, and both share one head. Otherwise each state has a head of its own on every feature.
     """
 
-    def __init__(self, backbone: Backbone, t: np.ndarray, B: np.ndarray) -> None:
-        self.backbone, self.t, self.B = backbone, t, B
-        # The halves were trained as (x, x'), so the second state is measured in units of x'.
-        self.units = np.array([[1], [-1 / B[0, 1] if B[0, 1] else 1]])
-        self.H, self.dH = self.features(t)
-        # The operator applied to the features, with each equation in the units of its state.
-        DH = (self.dH + np.tensordot(B, self.H, 1)) / self.units[:, :, None]
-        w_ode, w_ic = backbone.settings["loss_weights"]
-        blocks = [DH.reshape(2 * len(t), -1), self.H[:, 0] / self.units]
-        self.from_F, self.from_IC = closed_form(blocks, [w_ode / len(t), w_ic])
+    def __init__(self, backbone: Backbone, points: Points, is_split: bool) -> None:
+        self.backbone, self.points, self.is_split = backbone, points, is_split
+        self._kept = weakref.WeakKeyDictionary[Points, np.ndarray]()
+        self._independent: np.ndarray | None = None
+        if not is_split and not points.is_field:  # half of them may be redundant
+            H = np.concatenate(self._evaluate(points, slice(None))[:, 0])
+            _, singular, Vt = np.linalg.svd(H, full_matrices=False)
+            self._independent = Vt[singular > REDUNDANT * singular[0]].T
 
-    def features(self, t: np.ndarray) -> np.ndarray:
-        """H and H', each as (states, times, features)."""
-        jet = self.backbone.features(t, derivatives=1)
-        return with_bias(np.stack(np.split(jet, 2, axis=2), axis=1)) * self.units[:, :, None]
+    def _evaluate(self, points: Points, piece: slice) -> np.ndarray:
+        first, last, low = self.points.t[0], self.points.t[-1], self.points.x[0]
+        inputs = [points.each["x"][piece] - low, np.abs(points.each["t"][piece] - first)]
+        jet = self.backbone.features(*inputs[not points.is_field :], derivatives=points.derivatives)
+        if last < first and points.derivatives:  # time runs backwards
+            jet[U_T] *= -1
+        H = with_bias(np.stack(np.split(jet, 2 if self.is_split else 1, axis=2), axis=1))
+        return H if self._independent is None else H @ self._independent
 
-    def head(self, F: np.ndarray, IC: np.ndarray, BC: np.ndarray | None = None) -> np.ndarray:
-        """W, for F as (states, times) and the initial state. An ODE has no BC."""
-        return self.from_F @ (F / self.units).ravel() + self.from_IC @ (IC / self.units[:, 0])
+    def _pieces(self, points: Points) -> Iterator[np.ndarray]:
+        for start in range(0, points.size, POINTS_AT_ONCE):
+            yield self._evaluate(points, slice(start, start + POINTS_AT_ONCE))
 
-    def values(self, W: np.ndarray) -> np.ndarray:
-        """u = H W."""
-        return self.H @ W
+    def at(self, points: Points) -> np.ndarray:
+        """H and its derivatives, as (derivatives, states or 1, points, features)."""
+        if (H := self._kept.get(points)) is None:
+            H = self._kept[points] = np.concatenate(list(self._pieces(points)), axis=2)
+        return H
 
-    def slopes(self, W: np.ndarray) -> np.ndarray:
-        """u' = H' W."""
-        return self.dH @ W
-
-    def is_fitted_at(self, t: np.ndarray, x: np.ndarray | None = None) -> bool:
-        """Whether these are the collocation points. An ODE has no x."""
-        return _are_same(t, self.t)
-
-    def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None = None) -> np.ndarray:
-        """u for each row of W at any times, as (rows, states, times)."""
-        H = self.H if self.is_fitted_at(t) else self.features(t)[0]
-        return np.moveaxis(H @ W.T, 2, 0)
+    def read(self, W: np.ndarray, points: Points, derivative: int = U) -> np.ndarray:
+        """u = H W at any points, as (..., states, points)."""
+        is_kept = points.derivatives or points.size <= MOST_KEPT_POINTS
+        pieces = []
+        for H in [self.at(points)] if is_kept else self._pieces(points):
+            count, width = H.shape[2:]
+            u = W.reshape(-1, width).dot(H[derivative].reshape(-1, width).T)
+            pieces.append(u.reshape(*W.shape[:-1], -1, count))
+        return pieces[0] if is_kept else np.concatenate(pieces, axis=-1)
 
 
-class PDESolver:
-    """u_t - c u_xx = F, or u_tt - c u_xx = F, at every pair of the points x and t."""
+def blocks_of(equation: Equation, points: Points) -> list[list[tuple[np.ndarray, slice]]]:
+    """The equation, its start and its ends. Each is a sum of operators, at some of the points."""
+    (derivatives, _, states, _), times = equation.D.shape, len(points.t)
+    in_time = 2 if derivatives > U_TT and equation.D[U_TT].any() else 1
+    start = np.eye(derivatives * states, in_time * states).reshape(derivatives, states, -1, 1)
+    blocks = [[(equation.D, slice(None))], [(start.swapaxes(1, 2), slice(None, None, times))]]
+    if equation.ends is not None:
+        blocks.append([(equation.ends[0], slice(times)), (equation.ends[1], slice(-times, None))])
+    return blocks
 
-    def __init__(
-        self, backbone: Backbone, x: np.ndarray, t: np.ndarray, c: float, order_in_time: int
-    ) -> None:
-        self.backbone, self.x, self.t = backbone, x, t
-        H, H_t, H_tt, _, H_xx = self.features(x, t, derivatives=2)
-        self.H = H.reshape(len(x) * len(t), -1)
-        DH = (H_t if order_in_time == 1 else H_tt) - c * H_xx
-        at_start, at_ends = np.array([H[:, 0], H_t[:, 0]][:order_in_time]), H[[0, -1]]
-        blocks = [block.reshape(-1, H.shape[2]) for block in (DH, at_start, at_ends)]
-        w_pde, w_ic = backbone.settings["loss_weights"]
-        w_ic = 2 * w_ic  # the published code doubles it at transfer
-        weights = [w_pde / len(self.H), w_ic / len(x), w_ic / (2 * len(t))]
-        self.from_F, self.from_IC, self.from_BC = closed_form(blocks, weights)
 
-    def features(self, x: np.ndarray, t: np.ndarray, derivatives: int = 0) -> np.ndarray:
-        """H and its derivatives, as `Backbone.features` orders them, each as (x, t, features)."""
-        jet = self.backbone.features(
-            np.repeat(x, len(t)), np.tile(t, len(x)), derivatives=derivatives
-        )
-        return with_bias(jet).reshape(len(jet), len(x), len(t), -1)
+class OneShot:
+    """D̂u = F in closed form, for one operator with its conditions. W holds each head in turn."""
 
-    def head(self, F: np.ndarray, IC: np.ndarray, BC: np.ndarray | None = None) -> np.ndarray:
-        """W, for F on (x, t), u (and u_t) at t = 0, and u at the two ends, or zero there."""
-        W = self.from_F @ F.ravel() + self.from_IC @ IC.ravel()
-        return W if BC is None else W + self.from_BC @ BC.ravel()
+    def __init__(self, features: Features, equation: Equation) -> None:
+        self.features, points, states = features, features.points, equation.D.shape[2]
+        H = features.at(points)
+        heads = 1 if features.is_split else states
+        if (entries := states * points.size * heads * H.shape[-1]) > MOST_ENTRIES:
+            raise cannot_take(
+                f"{states} states on {points.size:,} points, whose least-squares matrix would have "
+                f"{entries:.1e} entries. The limit is {MOST_ENTRIES:.0e}, and fewer `points` may do"
+            )
+        blocks: list[Any] = [
+            sum(self._applied(operator, H[:, :, where]) for operator, where in block)
+            for block in blocks_of(equation, points)
+        ]
+        inside, outside = features.backbone.settings["loss_weights"]
+        outside *= 2 if points.is_field else 1  # the published code doubles it at transfer
+        weights = [inside / points.size, outside / len(points.x), outside / (2 * len(points.t))]
+        from_F, *from_conditions = closed_form(blocks, weights[: len(blocks)])
+        names = [*range(states), "IC", "BC"]
+        matrices = zip(names, [*np.hsplit(from_F, states), *from_conditions], strict=False)
+        self._to_head = {block: matrix.T.copy() for block, matrix in matrices}
+        self._H, most = H, SHORT_BLOCK * H.shape[-1]
+        self._short = {block for block, matrix in self._to_head.items() if len(matrix) <= most}
+        self._joined: dict[tuple[Any, int, int], np.ndarray] = {}
 
-    def values(self, W: np.ndarray) -> np.ndarray:
-        """u = H W, as one row in which t runs fastest."""
-        return (self.H @ W)[None]
+    def _applied(self, operator: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """The matrix from the heads to each row of an operator at each point."""
+        block = operator[U][..., None] * H[U]  # (rows, states, points, features)
+        for coefficients, derivative in zip(operator[1:], H[1:], strict=True):
+            if coefficients.any():
+                block += coefficients[..., None] * derivative
+        block = block.sum(axis=1) if self.features.is_split else block.swapaxes(1, 2)
+        return block.reshape(len(block) * H.shape[2], -1)
 
-    def is_fitted_at(self, t: np.ndarray, x: np.ndarray | None) -> bool:
-        """Whether these are the collocation points."""
-        return x is not None and _are_same(x, self.x) and _are_same(t, self.t)
+    def head(self, data: Data) -> np.ndarray:
+        """W."""
+        parts = [values.dot(self._to_head[block]) for block, values in data.items()]
+        return sum(parts[1:], parts[0]) if parts else 0 * self._to_head["IC"][0]
 
-    def read(self, W: np.ndarray, t: np.ndarray, x: np.ndarray | None) -> np.ndarray:
-        """u for each row of W at any points, as (rows, x, t)."""
-        assert x is not None
-        H = self.H if self.is_fitted_at(t, x) else self.features(x, t)[0]
-        return (W @ H.reshape(-1, W.shape[1]).T).reshape(len(W), len(x), len(t))
+    def values(self, W: np.ndarray, state: int, derivative: int = U) -> np.ndarray:
+        """One state of u = H W at the collocation points, or a derivative of it."""
+        if self.features.is_split:
+            return W.dot(self._H[derivative, state].T)
+        H = self._H[derivative, 0].T
+        return W[..., state * len(H) : (state + 1) * len(H)].dot(H)
+
+    def solve(self, data: Data) -> Solution:
+        """u at the collocation points."""
+        if data and self._short.issuperset(data):
+            return functools.partial(self._without_head, data)
+        return functools.partial(self.values, self.head(data))
+
+    def _without_head(self, data: Data, state: int, derivative: int) -> np.ndarray:
+        u: Any = None
+        for block, values in data.items():
+            if (matrix := self._joined.get(key := (block, state, derivative))) is None:
+                matrix = self._joined[key] = self.values(self._to_head[block], state, derivative)
+            u = values.dot(matrix) if u is None else u + values.dot(matrix)
+        return u

@@ -2,64 +2,133 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .oneshot import LinearSolver
+from .symbols import Symbol, by_x
 
-# From u₀ … uₙ to the coefficient of εⁿ in N(u₀ + εu₁ + …), with one row for each equation.
-Nonlinearity = Callable[[Sequence[np.ndarray]], np.ndarray]
+if TYPE_CHECKING:
+    from .equations import Equation
+    from .oneshot import Data, LinearSolver, Points, Solution
 
-
-class Series(NamedTuple):
-    """u = Σ εⁿuₙ (eq:x_series_expansion), with the order along the first axis."""
-
-    W: np.ndarray
-    u: np.ndarray  # at the collocation points
-    epsilon: float
-
-    def total(self, terms: np.ndarray) -> np.ndarray:
-        """Σ εⁿ termₙ. Of W this is the head of the solution (eq:combination_outputs)."""
-        return np.tensordot(self.epsilon ** np.arange(len(terms)), terms, 1)
+Forcing = dict[int, np.ndarray]  # values at the points, for each equation that has any
+# From a state, a derivative and an order n to that derivative of the state's term of order n.
+Terms = Callable[[int, int, int], np.ndarray]
+# From the terms of u to those of N(u): the coefficient of each power n in N(u₀ + εu₁ + …).
+Nonlinearity = Callable[[Terms], Callable[[int], Forcing]]
 
 
-def product_term(a: Sequence[np.ndarray], b: Sequence[np.ndarray], n: int) -> np.ndarray:
-    """The coefficient of εⁿ in the product of two series."""
-    return sum((a[k] * b[n - k] for k in range(1, n + 1)), start=a[0] * b[n])
+class Series:
+    """A power series that makes each term when it is first asked for, by a rule, and keeps it."""
+
+    __slots__ = ("rule", "terms")
+
+    def __init__(self, rule: Callable[[int], Any]) -> None:
+        self.rule, self.terms = rule, list[Any]()
+
+    def to(self, n: int) -> list[Any]:
+        """Its terms, of which there are at least n + 1."""
+        terms = self.terms
+        while len(terms) <= n:
+            terms.append(self.rule(len(terms)))
+        return terms
 
 
-def power_term(x: Sequence[np.ndarray], q: int) -> np.ndarray:
-    """The coefficient of εⁿ in (x₀ + … + εⁿxₙ)^q: the multinomial sum of eq:perturbative_system."""
-    if q == 0:
-        return np.full_like(x[0], 1.0 if len(x) == 1 else 0.0)
-    power = list(x)
-    for _ in range(q - 1):
-        power = [product_term(power, x, n) for n in range(len(x))]
-    return power[-1]
+def product_term(a: Sequence[Any], b: Sequence[Any], n: int) -> Any:
+    """The coefficient of εⁿ in a product of two series.
+
+    Applied twice over to a cube, it is the multinomial sum of eq:perturbative_system.
+    """
+    return functools.reduce(operator.add, map(operator.mul, a, b[n::-1]))
 
 
-def polynomial(coefficients: Mapping[int, float], equations: int = 1) -> Nonlinearity:
-    """N = Σ coefficient · x^q, of the first state x, acting on the last equation."""
-
-    def N(u: Sequence[np.ndarray]) -> np.ndarray:
-        x = [order[0] for order in u]
-        term = np.zeros((equations, len(x[0])))
-        term[-1] = sum(c * power_term(x, q) for q, c in coefficients.items())
-        return term
-
-    return N
+def _square_term(a: Sequence[Any], n: int) -> Any:
+    """The same for a square, in which every product but the middle one comes twice."""
+    if n == 0:
+        return a[0] * a[0]
+    half = product_term(a, a[n // 2 + 1 : n + 1], (n - 1) // 2)
+    return half + half if n % 2 else half + half + a[n // 2] * a[n // 2]
 
 
-def lotka_volterra(alpha: float) -> Nonlinearity:
-    """N = (ξη, -αξη), from eq:lotka_volterra_system."""
+def _sum(a: Series, b: Any) -> Series:
+    if isinstance(b, Series):
+        return Series(lambda n: a.to(n)[n] + b.to(n)[n])
+    return Series(lambda n: a.to(n)[n] if n else a.to(0)[0] + b)
 
-    def N(u: Sequence[np.ndarray]) -> np.ndarray:
-        xi, eta = zip(*u, strict=True)
-        return np.outer([1, -alpha], product_term(xi, eta, len(u) - 1))
 
-    return N
+def _product(a: Series, b: Any) -> Any:
+    if a is b:
+        return Series(lambda n: _square_term(a.to(n), n))
+    if isinstance(b, Series):
+        return Series(lambda n: product_term(a.to(n), b.to(n), n))
+    if isinstance(b, float | int) and b in (0, 1):
+        return a if b else 0.0
+    return Series(lambda n: b * a.to(n)[n])
+
+
+def _function(first: Callable[[Any], Any], u: Series, slope: Callable[[], Series]) -> Series:
+    """f(u). Its derivative in ε is f'(u) u', so n fₙ = Σ k uₖ f'ₙ₋ₖ."""
+
+    def rule(n: int) -> Any:
+        if n == 0:
+            return first(u.to(0)[0])
+        scaled = [k / n * term for k, term in enumerate(u.to(n)[1 : n + 1], 1)]
+        return product_term(scaled, slope().to(n - 1), n - 1)
+
+    return Series(rule)
+
+
+class Expansion:
+    """The series of some expressions at some points, from the terms of the states."""
+
+    def __init__(self, expressions: Sequence[Any], points: Points, u: Terms) -> None:
+        self.points, self.u = points, u
+        self.states: dict[tuple[int, int], Series] = {}  # each state and derivative that is read
+        self.reads_time = False
+        self._known: dict[Symbol, Any] = {}
+        self._outputs = [self._of(expression) for expression in expressions]
+
+    def __call__(self, n: int) -> Forcing:
+        """The coefficient of εⁿ in each expression that has one."""
+        found = {}
+        for k, output in enumerate(self._outputs):
+            if isinstance(output, Series):
+                found[k] = output.to(n)[n]
+            elif n == 0 and (isinstance(output, np.ndarray) or output):
+                found[k] = np.broadcast_to(output, self.points.size)
+        return found
+
+    def _of(self, symbol: Any) -> Any:
+        """A `Series`, or plain values if the expression holds no state."""
+        if not isinstance(symbol, Symbol):
+            return symbol
+        if symbol not in self._known:
+            self._known[symbol] = self._expand(symbol, symbol.operation, symbol.operands)
+        return self._known[symbol]
+
+    def _expand(self, symbol: Symbol, operation: str, operands: tuple[Any, ...]) -> Any:
+        if operation == "state":
+            return self.states.setdefault(operands, Series(functools.partial(self.u, *operands)))
+        if operation in ("sum", "product"):
+            a, b = self._of(operands[0]), self._of(operands[1])
+            a, b = (a, b) if isinstance(a, Series) else (b, a)
+            if isinstance(a, Series):
+                return _sum(a, b) if operation == "sum" else _product(a, b)
+            return a + b if operation == "sum" else a * b
+        if operation == "d/dx":
+            return self._of(by_x(operands[0]))
+        if operation in ("t", "x", "samples"):
+            self.reads_time |= operation != "x"
+            return operands[0].ravel() if operands else self.points.each[operation]
+        u, function = self._of(operands[0]), getattr(np, operation)
+        if not isinstance(u, Series):
+            return function(u, *operands[1:])
+        slope = functools.cache(lambda: self._of(symbol.slope()))
+        return _function(lambda first: function(first, *operands[1:]), u, slope)
 
 
 def uniform_divisor(epsilon: float | np.ndarray, order: int) -> np.ndarray:
@@ -71,25 +140,33 @@ def uniform_divisor(epsilon: float | np.ndarray, order: int) -> np.ndarray:
 
 
 def standard(
-    solver: LinearSolver,
-    N: Nonlinearity,
-    epsilon: float,
-    order: int,
-    F: np.ndarray,
-    IC: np.ndarray,
-    BC: np.ndarray | None = None,
-    uniform: bool = False,
-) -> Series:
-    """eq:general_linear_system: D̂u₀ = F, and D̂uₙ = -(the coefficient of εⁿ⁻¹ in N).
+    solver: LinearSolver, equation: Equation, order: int, uniform: bool = False
+) -> list[Data]:
+    """The data of the linear problem for each term εⁿuₙ of u (eq:x_series_expansion).
 
-    Leading-order initial conditions give u₀ the whole initial state. Uniform ones give every
-    order the same share of it, 1 / Σ εᵏ.
+    eq:general_linear_system is D̂u₀ = F, and D̂uₙ = -(the coefficient of εⁿ⁻¹ in N). Leading-order
+    initial conditions give u₀ the whole initial state. Uniform ones give every order the same
+    share of it, 1 / Σ εᵏ.
     """
+    epsilon, data = equation.epsilon, [equation.data()]
+    u: list[Solution] = []
     if uniform:
-        IC = IC / uniform_divisor(epsilon, order)
-    W = [solver.head(F, IC, BC)]
-    u = [solver.values(W[0])]
-    for _ in range(order):
-        W.append(solver.head(-N(u), IC if uniform else 0 * IC))
-        u.append(solver.values(W[-1]))
-    return Series(np.array(W), np.array(u), epsilon)
+        data[0]["IC"] = equation.IC / uniform_divisor(epsilon, order)
+    # The terms of u hold their powers of ε, and so those of N do. None can overflow on its own.
+    N = equation.N(lambda state, derivative, n: u[n](state, derivative))
+    minus_epsilon = np.array(-epsilon)
+    for n in range(1, order + 1):
+        u.append(solver.solve(data[-1]))
+        data.append({k: minus_epsilon * values for k, values in N(n - 1).items()})
+        if uniform:
+            data[n]["IC"] = epsilon**n * data[0]["IC"]
+    return data
+
+
+def total(data: Sequence[Data]) -> Data:
+    """The data of the sum of some terms, whose head is that of eq:combination_outputs."""
+    whole = dict(data[0])
+    for term in data[1:]:
+        for block, values in term.items():
+            whole[block] = whole[block] + values if block in whole else values
+    return whole

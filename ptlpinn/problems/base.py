@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from types import FunctionType
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -45,6 +47,7 @@ class Problem:
 
     CHECKS: ClassVar[dict[str, Check]]
     RANKS: ClassVar[dict[str, int]] = {}  # axes that a field has without a batch
+    ARGUMENTS: ClassVar[dict[str, tuple[str, ...]]] = {}  # of each field that may be a function
     STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
 
     batch: dict[str, int]  # the length of each field that has a batch axis
@@ -68,6 +71,8 @@ class Problem:
                 checks.known(f"field of {type(self).__name__}", [name], self.CHECKS)
             values[name] = value = self.CHECKS[name](name, value)
             batch.pop(name, None)
+            if name in self.ARGUMENTS:
+                check_call(name, value, *self.ARGUMENTS[name])
             if not isinstance(value, float) and (size := batch_size(name, value, self.RANKS)):
                 batch[name] = size
         if len(batch) > 1 and len(set(batch.values())) > 1:
@@ -85,6 +90,21 @@ class Problem:
         new.assign(fields)
         return new
 
+    def take(self, index: int | np.ndarray, names: Iterable[str] | None = None) -> Self:
+        """Some members. An integer drops the batch axis, of all fields or of `names`."""
+        new, batch = object.__new__(type(self)), dict(self.batch)
+        new.__dict__.update(self.__dict__, batch=batch)
+        for name in self.batch if names is None else names:
+            new.__dict__[name] = value = _pick(self.__dict__[name], index)
+            batch[name] = batch_size(name, value, self.RANKS)
+            if not batch[name]:
+                del batch[name]
+        return new
+
+    def holds_functions(self) -> bool:
+        """Whether any field is a function in Python, which may give other values later on."""
+        return any(map(_is_python, self.__dict__.values()))
+
     @property
     def members(self) -> int:
         """How many problems this stands for."""
@@ -94,6 +114,39 @@ class Problem:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
         shown = (f"{f.name}={show(getattr(self, f.name))}" for f in fields)
         return f"{type(self).__name__}({', '.join(s for s in shown if not s.endswith('=None'))})"
+
+
+def _pick(value: object, index: int | np.ndarray) -> object:
+    if isinstance(value, dict):
+        return {key: _pick(part, index) for key, part in value.items()}
+    if type(value) is tuple:
+        return tuple(_pick(part, index) for part in value)
+    if isinstance(value, Swept):
+        return value.pick(index)
+    if not isinstance(value, np.ndarray):
+        return value
+    picked = value[index]
+    return float(picked) if isinstance(picked, np.floating) else picked
+
+
+def _is_python(value: object) -> bool:
+    if type(value) is tuple:
+        return any(map(_is_python, value))
+    is_listed = type(value) is np.ndarray and value.dtype == object
+    return is_listed or (callable(value) and type(value) is not np.ufunc)
+
+
+def check_call(name: str, function: object, *arguments: str) -> None:
+    """Refuse a function in Python that cannot be called with these arguments."""
+    if not isinstance(function, FunctionType) or function.__code__.co_flags & inspect.CO_VARARGS:
+        return
+    most = function.__code__.co_argcount
+    if not most - len(function.__defaults__ or ()) <= len(arguments) <= most:
+        raise TypeError(
+            f"{name} must be a function of ({', '.join(arguments)}); got one of "
+            f"{inspect.signature(function)}"
+            + (". ODESystem.from_rhs takes a function of (t, y)" if name == "nonlinear" else "")
+        )
 
 
 def show(value: object) -> str:

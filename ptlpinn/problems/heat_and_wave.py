@@ -39,6 +39,8 @@ class _OnAnInterval(FieldProblem):
 
     length: float
 
+    ARGUMENTS = dict(initial=("x",), velocity=("x",), nonlinearity=("u",), forcing=("x", "t"))
+
     def check_together(self, changed: Mapping[str, object]) -> None:
         """A batch has one domain."""
         if "length" in self.batch:

@@ -29,6 +29,7 @@ class Oscillator(Problem):
     CHECKS = dict.fromkeys(["zeta", "epsilon", "omega0", "x0", "v0"], checks.number) | dict(
         nonlinearity=base.nonlinearity, forcing=base.signal
     )
+    ARGUMENTS = dict(nonlinearity=("x",), forcing=("t",))
     STATES = ("x", "x'")
 
     def check_together(self, changed: Mapping[str, object]) -> None:

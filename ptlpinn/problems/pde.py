@@ -29,6 +29,15 @@ class Interval(NamedTuple):
     high: float
     periodic: bool = False
 
+    def checked(self, given: object) -> np.ndarray:
+        """Increasing output points on this axis, or just one."""
+        points = checks.reals("x", given)
+        if points.shape not in ((), (1,)):
+            return checks.grid_within("x", points, self.low, self.high)
+        points = np.array([checks.scalar("x", points.item(), self.low, self.high)])
+        points.flags.writeable = False
+        return points
+
 
 class FieldProblem(Problem):
     """Base of the PDEs."""
@@ -73,7 +82,9 @@ def contradicts(rows: list[np.ndarray], values: np.ndarray) -> bool:
     """Whether such rows have a value for each point, and differ from `values` (points, fields)."""
     slack = RELATIVE_SLACK * np.abs(values[np.isfinite(values)]).max(initial=0) + ABSOLUTE_SLACK
     return any(
-        row.shape == alone.shape and not np.allclose(row, alone, 0, slack, equal_nan=True)
+        row.shape == alone.shape
+        and (row != alone).any()
+        and not np.allclose(row, alone, 0, slack, equal_nan=True)
         for row, alone in zip(rows, values.reshape(len(values), -1).T, strict=False)
     )
 
@@ -146,6 +157,7 @@ class PDE(FieldProblem):
         boundary=_boundary,
         extras=lambda name, value: value,  # `args`, or a batch of them
     )
+    ARGUMENTS = dict(initial=("x",))
 
     def __post_init__(self) -> None:
         self.__dict__.update(extras=Extras.of(self.args), args=tuple(self.args))

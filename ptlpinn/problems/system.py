@@ -126,6 +126,7 @@ class ODESystem(Problem):
         forcing=_vector_signal,
         mass=_matrix,
     )
+    ARGUMENTS = dict(nonlinear=("y",), forcing=("t",))
     RANKS = dict(linear=2, mass=2, y0=1, forcing=1)
 
     @classmethod

@@ -11,9 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ptlpinn import LotkaVolterra, load_backbone
-from ptlpinn.paper.driver import Driver
-from ptlpinn.paper.equations import in_symbols
+from ptlpinn import LotkaVolterra, load_backbone, paper
 from study.paper.cases import Case
 from study.references.classical import Classical, Lines, integrate, ode
 
@@ -21,15 +19,14 @@ Contender = Callable[[Any], np.ndarray]
 
 
 def one_shot(case: Case, order: int, invert: bool = False, t: Any = None) -> Contender:
-    """The published method, one solve at a time. To invert is to build M⁻¹ on every call."""
-    arguments = load_backbone(case.backbone), case.grid[0] if t is None else t, case.grid[1]
-    kept = Driver(*arguments)
+    """The public call of the paper's method. To invert is to make a new Solver for every call."""
+    grid, backbone = (case.grid[0] if t is None else t, case.grid[1]), load_backbone(case.backbone)
 
-    def call(scale: float) -> np.ndarray:
-        driver = Driver(*arguments) if invert else kept
-        return driver.solve(in_symbols(case.problem.replaced(case.varied(scale))), order).y
+    def new() -> paper.Solver:
+        return paper.Solver(case.problem, *grid, backbone=backbone, order=order)
 
-    return call
+    kept = new()
+    return lambda scale: (new() if invert else kept).solve(**case.varied(scale)).y
 
 
 def starts_of(case: Case, y0: Any) -> Callable[[Any], np.ndarray]:

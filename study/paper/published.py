@@ -2,52 +2,49 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import ptlpinn as ptl
-from ptlpinn.paper import lindstedt, series
-from ptlpinn.paper.driver import Driver, Result
-from ptlpinn.paper.equations import ODE, in_symbols
-from ptlpinn.paper.oneshot import ODESolver
+from ptlpinn.paper import lindstedt
+from ptlpinn.paper.driver import Driver, Settings
+from ptlpinn.paper.equations import Equation, in_symbols
+from ptlpinn.paper.oneshot import Points
+from ptlpinn.paper.result import Result
 from study.references.hierarchy import RungeKuttaSolver
 
 LAYERS = [[256, 256, 512], [128, 128, 256], [100, 100, 350]]  # undamped, damped, and PDEs
-CUBIC, AT_REST = series.polynomial({3: 1}, 2), np.array([1.0, 0.0])
-
-
-def solver_for(backbone: ptl.Backbone | None, t: np.ndarray, B: np.ndarray) -> Any:
-    """The one-shot solve on a backbone, or with None the same linear problems by RK45."""
-    return RungeKuttaSolver(t, B) if backbone is None else ODESolver(backbone, t, B)
+ENDLESS = ptl.Backbone("paper", (np.inf,), (), (), np.zeros(0))  # RK45 has no limit on its span
 
 
 class _ByRungeKutta(Driver):
-    """The paper's driver with RK45 as its linear solver, which has no limit on its span."""
+    """The paper's driver with RK45 as its linear solver."""
 
-    def __init__(self, t: np.ndarray) -> None:
-        super().__init__(ptl.Backbone("paper", (np.inf,), (), (), np.zeros(0)), t)
+    def one_shot(self, equation: Equation, length: float | None = None) -> Any:
+        count = len(self.points.t)
+        points = self.points if length is None else Points(np.linspace(0, length, count))
+        return RungeKuttaSolver(points, equation.D[0, :, :, 0])
 
-    def ode_solver(self, B: np.ndarray, length: float) -> Any:
-        return RungeKuttaSolver(np.linspace(0, length, len(self.t)), B)
+
+class _Solver(ptl.paper.Solver):
+    _driver_class = _ByRungeKutta
 
 
-def series_by_rk45(problem: Any, t: np.ndarray, order: int, method: str = "auto") -> Result:
-    """The series of an Oscillator or a LotkaVolterra, with RK45 in place of the network."""
-    return _ByRungeKutta(t).solve(in_symbols(problem), order, method)
+def series_by_rk45(problem: Any, t: np.ndarray, order: int, **options: Any) -> Result:
+    """The series of an ODE with constant coefficients, with RK45 in place of the network."""
+    return _Solver(problem, t, backbone=ENDLESS, order=order, points=len(t), **options).solve()
 
 
 def lindstedt_by_rk45(
     problem: ptl.Oscillator, order: int, tau: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The terms εⁿωₙ, and εⁿxₙ at these τ, with no network."""
-    ode = in_symbols(problem)
-    assert isinstance(ode, ODE)
-    t = np.linspace(0, tau[-1] / ode.omega0, 512)
-    found = _ByRungeKutta(t).lindstedt(ode, order, passes=1)
-    powers = ode.epsilon ** np.arange(order + 1)
-    x = lindstedt.interpolate(found.tau, found.u[:, 0], tau)
-    return powers * found.omega, powers[:, None] * x
+    driver = _ByRungeKutta(ENDLESS, problem, np.linspace(0, tau[-1] / problem.omega0, 512), None)
+    posed = partial(in_symbols, problem)
+    found = driver.lindstedt(posed, posed(driver.points), Settings(order, passes=1))
+    return found.omega, lindstedt.interpolate(found.tau, found.u[:, 0], tau)
 
 
 def have_published_layers(*backbones: ptl.Backbone) -> bool:

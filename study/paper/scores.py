@@ -205,5 +205,5 @@ def undamped_errors(backbone: ptl.Backbone) -> Scores:
     """
     forced = duffing(forcing=lambda t: np.cos(6 * t)).problem
     own = ptl.paper.solve(forced, T_ODE, backbone=backbone, method="standard").y
-    exact = series_by_rk45(forced, T_ODE, 5, "standard").y
+    exact = series_by_rk45(forced, T_ODE, 5, method="standard").y
     return corrections(backbone) | {"forced": mae(own, exact)}

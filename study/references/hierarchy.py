@@ -12,38 +12,32 @@ from study.references.classical import Classical, Lines, integrate
 
 
 class RungeKuttaSolver:
-    """u' + B u = F at tolerance 1e-10, with the interface of `ptlpinn.paper.oneshot.ODESolver`.
+    """u' + B u = F at tolerance 1e-10, in place of `ptlpinn.paper.oneshot.OneShot`.
 
-    Its "head" is u and u' at the points t, and a spline carries F between them.
+    Its "head" is u and u' at its points, and a spline carries F between them. It stands in for
+    its own `features` too.
     """
 
-    def __init__(self, t: np.ndarray, B: np.ndarray) -> None:
-        self.t, self.B = t, B
+    def __init__(self, points: Any, B: np.ndarray) -> None:
+        self.points, self.B, self.features = points, B, self
 
-    def head(self, F: np.ndarray, IC: np.ndarray, BC: np.ndarray | None = None) -> np.ndarray:
+    def head(self, data: dict[Any, np.ndarray]) -> np.ndarray:
         """u and u'."""
-        forcing = make_interp_spline(self.t, F.T, 9)
-        span, tolerances = (self.t[0], self.t[-1]), dict(rtol=1e-10, atol=1e-12)
-        u = solve_ivp(
-            lambda t, u: forcing(t) - self.B @ u, span, IC, "RK45", self.t, **tolerances
-        ).y
+        t, states = self.points.t, len(self.B)
+        F = np.array([data.get(k, 0 * t) for k in range(states)])
+        forcing, start = make_interp_spline(t, F.T, 9), data.get("IC", np.zeros(states))
+        span, tolerances = (t[0], t[-1]), dict(rtol=1e-10, atol=1e-12)
+        u = solve_ivp(lambda t, u: forcing(t) - self.B @ u, span, start, "RK45", t, **tolerances).y
         return np.array([u, F - self.B @ u])
 
-    def values(self, W: np.ndarray) -> np.ndarray:
-        """u."""
-        return W[0]
+    def solve(self, data: dict[Any, np.ndarray]) -> Any:
+        """From a state and a derivative to its values."""
+        W = self.head(data)
+        return lambda state, derivative: W[derivative, state]
 
-    def slopes(self, W: np.ndarray) -> np.ndarray:
-        """u'."""
-        return W[1]
-
-    def is_fitted_at(self, t: np.ndarray, x: None = None) -> bool:
-        """Whether these are its own times."""
-        return np.array_equal(t, self.t)
-
-    def read(self, W: np.ndarray, t: np.ndarray, x: None = None) -> np.ndarray:
-        """u for each of several heads, at any times."""
-        return make_interp_spline(self.t, W[:, 0], 9, axis=-1)(t)
+    def read(self, W: np.ndarray, points: Any, derivative: int = 0) -> np.ndarray:
+        """u or u' for any number of heads, at any times."""
+        return make_interp_spline(self.points.t, W[..., derivative, :, :], 9, axis=-1)(points.t)
 
 
 def fisher_series(p: Any, t: np.ndarray, x: np.ndarray, order: int) -> np.ndarray:

@@ -10,10 +10,9 @@ import numpy as np
 
 from ... import checks
 from ...network.backbone import Backbone
-from ...paper.driver import MAX_ORDER, MAX_PASSES
+from ...paper.driver import MAX_ORDER, MAX_PASSES, check_backbone
 from ...problems.base import Problem
-from ...problems.pde import PDE, FieldProblem, Interval, is_pair
-from ...problems.system import ODESystem
+from ...problems.pde import FieldProblem, is_pair
 from ..bases.features import Features, default_features, features_of
 from ..grid import Grid, Places
 from ..outcome import MAX_TOL, MIN_TOL, Options
@@ -120,17 +119,7 @@ def checked_places(problem: Problem, x: object) -> Places:
             + (example if len(domain) == 1 else f"({example})")
         )
     axes = zip(x if len(domain) == 2 and is_pair(x) else [x], domain, strict=True)
-    return tuple(_along(axis, points) for points, axis in axes)
-
-
-def _along(axis: Interval, given: object) -> np.ndarray:
-    """Increasing points, or just one."""
-    points = checks.reals("x", given)
-    if points.shape not in ((), (1,)):
-        return checks.grid_within("x", points, axis.low, axis.high)
-    points = np.array([checks.scalar("x", points.item(), axis.low, axis.high)])
-    points.flags.writeable = False
-    return points
+    return tuple(axis.checked(points) for points, axis in axes)
 
 
 def dispatcher_for(
@@ -139,8 +128,9 @@ def dispatcher_for(
     options: Options,
     backbone: Backbone | Features | None,
     has_events: bool,
+    sign: int,
 ) -> Dispatcher | PaperDispatcher:
-    """What solves the problem on this backbone."""
+    """What solves the problem on this backbone, in a time of this sign."""
     paper = backbone if isinstance(backbone, Backbone) and backbone.recipe == "paper" else None
     if (has_events or options.limit_steps(grid.span)) and (paper is not None or is_series(options)):
         raise ValueError(
@@ -161,22 +151,12 @@ def dispatcher_for(
     if options.method == "multiple_scales":
         return ScalesDispatcher(grid, options, features, paper)
     if paper is not None:
-        return PaperDispatcher(grid, options, paper)
+        return PaperDispatcher(grid, options, paper, problem, sign)
     return Dispatcher(grid, options, features)
 
 
 def _check_paper_backbone(problem: Problem, grid: Grid, backbone: Backbone) -> None:
-    two_states = not isinstance(problem, ODESystem) or (
-        problem.y0.shape[-1] == 2 and problem.y0.dtype == float
-    )
-    if len(backbone.domain) != 1 + bool(grid.x) or isinstance(problem, PDE) or not two_states:
-        kind = (
-            "PDEs like FisherKPP and Wave" if len(backbone.domain) == 2 else "ODEs with two states"
-        )
-        raise ValueError(
-            f"backbone is for {kind}, not for this {type(problem).__name__}; got {backbone!r}. "
-            "The default backbone serves every problem"
-        )
+    check_backbone(problem, backbone)
     if grid.x and len(grid.x[0]) < 2:
         raise ValueError(
             "a paper-recipe backbone fits the equation at as many points as x has, so needs more "

@@ -23,8 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...network.backbone import Backbone
-from ...paper.equations import is_undamped
-from ...paper.lindstedt import PERIOD
+from ...paper.lindstedt import PERIOD, is_undamped
 from ..bases.features import Features
 from ..grid import Grid
 from ..jit.threads import one_blas_thread

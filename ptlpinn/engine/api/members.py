@@ -1,27 +1,15 @@
-"""Taking some members out of a batch."""
+"""Sorting the members of a batch into groups."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from ...problems.base import Problem, Swept, batch_size
+from ...problems.base import Problem
 
 BUILT_IN = frozenset({"linear", "mass"})  # fields whose numbers are constants of the graph
 SAMPLED = frozenset({"initial", "velocity"})  # fields whose functions stay outside the graph
-
-
-def take(problem: Problem, index: int | np.ndarray, names: Iterable[str] | None = None) -> Problem:
-    """Some members. An integer drops the batch axis, of all fields or of `names`."""
-    new, batch = object.__new__(type(problem)), dict(problem.batch)
-    new.__dict__.update(problem.__dict__, batch=batch)
-    for name in names or problem.batch:
-        new.__dict__[name] = value = _pick(problem.__dict__[name], index)
-        batch[name] = batch_size(name, value, problem.RANKS)
-        if not batch[name]:
-            del batch[name]
-    return new
 
 
 def groups(problem: Problem) -> Iterator[tuple[np.ndarray, Problem]]:
@@ -40,7 +28,7 @@ def groups(problem: Problem) -> Iterator[tuple[np.ndarray, Problem]]:
         yield np.arange(problem.members), problem
         return
     for index in equal_rows(np.hstack(list(keys.values()))):
-        yield index, take(take(problem, index), 0, keys)
+        yield index, problem.take(index).take(0, keys)
 
 
 def equal_rows(matrix: np.ndarray) -> list[np.ndarray]:
@@ -61,16 +49,3 @@ def _labels(value: object, members: int) -> np.ndarray:
     if value.dtype == object:
         return np.unique([id(v) for v in value], return_inverse=True)[1].astype(float)
     return value.reshape(members, -1)
-
-
-def _pick(value: object, index: int | np.ndarray) -> object:
-    if isinstance(value, dict):
-        return {key: _pick(part, index) for key, part in value.items()}
-    if type(value) is tuple:
-        return tuple(_pick(part, index) for part in value)
-    if isinstance(value, Swept):
-        return value.pick(index)
-    if not isinstance(value, np.ndarray):
-        return value
-    picked = value[index]
-    return float(picked) if isinstance(picked, np.floating) else picked

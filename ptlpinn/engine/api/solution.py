@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import checks, process
+from ... import checks, plotting, process
 from ...problems.base import Problem
 from ...problems.pde import PDE, FieldProblem, is_pair
 from ..grid import Places
 from ..outcome import LINDSTEDT, MULTIPLE_SCALES, SOLVED, WINDOWS, Outcome, Trajectory
 from ..tracing.problems import field_shape
-from . import messages, plotting
+from . import messages
 from .times import Times
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,8 +28,9 @@ from . import sensitivity, verification
 from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, dispatcher_for
 from .batch import Batch
 from .dispatch import NO_TRIAL, Dispatcher, Plan
-from .members import groups, take
+from .members import groups
 from .messages import Remarks
+from .paper_recipe import PaperDispatcher
 from .solution import ConvergenceWarning, Layout, Solution, Solved
 from .times import checked_times
 
@@ -91,7 +92,9 @@ class Solver:
         self._arguments: dict[str, Any] = dict(
             method=method, order=order, tol=tol, backbone=backbone, **extra
         )
-        self._dispatcher = dispatcher_for(problem, self._grid, options, backbone, bool(events))
+        self._dispatcher = dispatcher_for(
+            problem, self._grid, options, backbone, bool(events), times.sign
+        )
         split = self._dispatcher.is_series or not isinstance(self._dispatcher, Dispatcher)
         self._request = Request(self.t.item(0), times.sign < 0, split, events)
         self._trial = NO_TRIAL
@@ -104,8 +107,8 @@ class Solver:
 
     def _solve_trial(self) -> None:
         """Solve the first member on one window if that can be done, and keep what it took."""
-        first, dispatcher, request = take(self.problem, 0), self._dispatcher, self._request
-        equation = equation_of(first, request)
+        first, request = self.problem.take(0), self._request
+        equation, dispatcher = equation_of(first, request), self._dispatcher_of(first)
         is_unsplit = equation.operator is None
         if is_unsplit and isinstance(dispatcher, Dispatcher) and dispatcher.can_iterate(equation):
             request = request._replace(split=True)
@@ -115,8 +118,14 @@ class Solver:
         if plan.trial.operator is not None:
             self._request = request
         # A user's function must be traced on every solve, since what it reads may have changed.
-        if isinstance(equation, Equation) and not (equation.model.traces or self.problem.batch):
-            self._planned = equation, plan
+        is_settled = isinstance(equation, Equation) and not equation.model.traces
+        if is_settled and isinstance(dispatcher, Dispatcher) and not self.problem.batch:
+            self._planned = cast(Equation, equation), plan
+
+    def _dispatcher_of(self, member: Problem) -> Dispatcher | PaperDispatcher:
+        """The paper's method reads a problem itself, where every other route reads its trace."""
+        own = self._dispatcher
+        return own.posing(member) if isinstance(own, PaperDispatcher) else own
 
     def solve(self, **fields: object) -> Solution:
         """Solve with these fields of the problem replaced. Arrays add a leading batch axis."""
@@ -141,7 +150,7 @@ class Solver:
         return _until_traces_hold(self._request, functools.partial(run, problem, dense_output))
 
     def _solve_one(self, problem: Problem, dense_output: bool, request: Request) -> Solved:
-        equation, dispatcher = equation_of(problem, request), self._dispatcher
+        equation, dispatcher = equation_of(problem, request), self._dispatcher_of(problem)
         outcome = dispatcher.solve(dispatcher.plan(equation, self._trial), equation, dense_output)
         verification.verify(equation, self._grid, outcome, 0, alone=True)
         return Solved(outcome, equation.is_complex, verification.remarks(equation))
@@ -152,10 +161,15 @@ class Solver:
         others = ((members, equation_of(group, request)) for members, group in groups(problem))
         members, first = next(others)
         batch = Batch(grid, problem.members, first.rows(grid), workers, dense_output)
-        to_tolerance = isinstance(dispatcher, Dispatcher) and not dispatcher.is_series
+        if isinstance(dispatcher, PaperDispatcher):
+            batch.workers = 1
+            for k, member in enumerate(map(problem.take, range(problem.members))):
+                alone = [(np.array([k]), equation_of(member, request))]
+                batch.solve(alone, dispatcher.posing(member), self._trial)
+            return Solved(batch.outcome, first.is_complex, batch.remarks)
         left: Iterable[tuple[np.ndarray, AnyEquation]] = itertools.chain([(members, first)], others)
         if (
-            to_tolerance
+            not dispatcher.is_series
             and len(first) == problem.members
             and can_learn(grid, dispatcher.options, len(first))
         ):
@@ -191,7 +205,7 @@ class Solver:
         if not names:
             return {}
         request = self._request._replace(split=False, symbolic=tuple(names))
-        members = [take(problem, k) for k in range(problem.members)] if problem.batch else [problem]
+        members = [problem.take(k) for k in range(problem.members)] if problem.batch else [problem]
         each = [_until_traces_hold(request, functools.partial(self._jacobian, m)) for m in members]
         if any(failed for _, failed in each):
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."

@@ -51,6 +51,11 @@ def _model(
         builder.parameter("epsilon"),
     )
     g = minus_epsilon_n(builder, forms[0], epsilon, u)
+    if (builder.fields.derivatives.keys() - {u.node}) & set(builder.graph.needed([g.node])):
+        raise TypeError(
+            "nonlinearity must be a function of the value u alone, but it takes a derivative such "
+            "as u.x. Write the whole equation as a ptlpinn.PDE, or use ptlpinn.paper.solve"
+        )
     last = constant**time_order * u_xx
     if forms[1] is not None:
         last += signal_of(builder, "forcing", forms[1], builder.position[0], builder.time)

@@ -1,4 +1,4 @@
-"""The picture behind `Solution.plot`."""
+"""The picture that a solution's `plot` draws."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import checks
+from . import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,0 +1,153 @@
+"""`solve` and `Solver`: the method's public calls, with their checks and their batches."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import os
+import reprlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..network.backbone import Backbone
+from ..network.files import load_backbone
+from ..problems.base import Problem
+from ..problems.pde import FieldProblem
+from .driver import MAX_ORDER, MAX_PASSES, Driver, Settings, check_backbone
+from .equations import DATA, in_symbols
+from .result import Part, Result, between, residual
+
+FEWEST_POINTS = {"ODE": 50, "PDE": 15}  # that the paper uses, in Figure 11 and in pretraining
+MOST_POINTS = {"ODE": 2000, "PDE": 100}  # on an axis, at which the features take about 150 MB
+VALUES_AT_ONCE = 20_000  # of one state, for the members that are solved together. They fit a cache
+
+
+class Solver:
+    """A problem with its M⁻¹, to be solved many times. It takes the arguments of `solve`."""
+
+    _driver_class = Driver
+
+    def __init__(
+        self,
+        problem: Problem,
+        t: ArrayLike,
+        x: ArrayLike | None = None,
+        *,
+        backbone: str | os.PathLike[str] | Backbone,
+        order: int = 5,
+        method: str = "auto",
+        initial_conditions: str = "leading",
+        passes: int = 2,
+        points: int | None = None,
+    ) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(
+                "problem must be an Oscillator, LotkaVolterra, ODESystem, PDE, FisherKPP or Wave; "
+                f"got {reprlib.repr(problem)}. ODESystem.from_rhs takes a function for SciPy"
+            )
+        backbone = backbone if isinstance(backbone, Backbone) else load_backbone(backbone)
+        self._arguments: dict[str, Any] = dict(backbone=backbone, order=order, method=method)
+        self._arguments |= dict(initial_conditions=initial_conditions, passes=passes, points=points)
+        self.problem, self.t, self.x, kind = problem, checks.grid("t", t), None, "ODE"
+        if isinstance(problem, FieldProblem) != (x is not None):
+            raise ValueError("x is needed for a PDE, and is for PDEs only")
+        if isinstance(problem, FieldProblem) and len(problem.intervals()) == 1:
+            self.x, kind = problem.intervals()[0].checked(x), "PDE"
+        check_backbone(problem, backbone)
+        if points is not None:
+            points = checks.integer("points", points, 2, MOST_POINTS[kind])
+        elif min(len(axis) for axis in (self.t, self.x) if axis is not None) < FEWEST_POINTS[kind]:
+            warnings.warn(
+                "the equation is fitted at only as many points as the output has, so the answer "
+                f"may be poor; pass at least {FEWEST_POINTS[kind]} along each axis, or as `points`",
+                stacklevel=2,
+            )
+        start = checks.choice("initial_conditions", initial_conditions, ("leading", "uniform"))
+        self._settings = Settings(
+            checks.integer("order", order, 0, MAX_ORDER),
+            checks.choice("method", method, ("auto", "standard", "lindstedt")),
+            start == "uniform",
+            checks.integer("passes", passes, 1, MAX_PASSES),
+        )
+        self._driver = self._driver_class(backbone, problem, self.t, self.x, points)
+        self._between = between(self._driver.points)
+        # Order 0 inverts M now, and refuses what cannot be solved.
+        posed = functools.partial(in_symbols, problem.take(0))
+        self._driver.solve(posed, posed(self._driver.points), self._settings._replace(order=0))
+
+    def solve(self, **fields: object) -> Result:
+        """Solve with these fields of the problem replaced. Arrays add a leading batch axis."""
+        problem = self.problem.replaced(fields)
+        if "length" in fields or "domain" in fields:
+            return Solver(problem, self.t, self.x, **self._arguments).solve()
+        parts = list(self._batch(problem)) if problem.batch else [self._part(problem, 0)]
+        return Result(problem, self.t, self.x, self._driver.output, parts)
+
+    def _part(self, problem: Problem, members: Any) -> Part:
+        posed, mid = functools.partial(in_symbols, problem), self._between
+        equation = posed(self._driver.points)
+        answer = self._driver.solve(posed, equation, self._settings)
+        # The residual waits until it is asked for, but by then a function may read other values.
+        now = posed(mid) if problem.holds_functions() else None
+        return Part(members, answer, equation, lambda: residual(answer, now or posed(mid), mid))
+
+    def _batch(self, problem: Problem) -> Iterator[Part]:
+        """Members with one operator and one N are solved together, unless each has its own ω."""
+        others, count = problem.batch.keys() - DATA, problem.members
+        columns = [getattr(problem, name) for name in others]
+        labels = np.arange(count) if columns else np.zeros(count, int)
+        if columns and all(getattr(column, "dtype", None) == np.float64 for column in columns):
+            rows = np.hstack([column.reshape(count, -1) for column in columns])
+            labels[:] = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+        order = np.argsort(labels, kind="stable")
+        size = max(VALUES_AT_ONCE // self._driver.points.size, 1)
+        for group in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+            yield (first := self._part(problem.take(group[0]), group[0]))
+            if first.answer.omega is not None or len(others) == len(problem.batch):
+                yield from (self._part(problem.take(k), k) for k in group[1:])
+                continue
+            for members in (group[k : k + size] for k in range(1, len(group), size)):
+                yield self._part(problem.take(members).take(0, others), members)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(Solver, **self._arguments), (self.problem, self.t, self.x)
+
+    def __repr__(self) -> str:
+        method, order = self._settings.method, self._settings.order
+        return f"paper.Solver({self.problem!r}, method={method!r}, order={order})"
+
+
+def solve(
+    problem: Problem,
+    t: ArrayLike,
+    x: ArrayLike | None = None,
+    *,
+    backbone: str | os.PathLike[str] | Backbone,
+    order: int = 5,
+    method: str = "auto",
+    initial_conditions: str = "leading",
+    passes: int = 2,
+    points: int | None = None,
+) -> Result:
+    """Solve a problem as the paper does, from the initial state at t[0].
+
+    backbone: a paper-recipe one, as a shipped name such as "paper_undamped", a path or a Backbone.
+    order: the highest power of ε.
+    method: "standard" or "lindstedt". "auto" takes Lindstedt–Poincaré for a LotkaVolterra, and for
+        an Oscillator with no damping.
+    initial_conditions: "leading", or "uniform" for a standard series.
+    passes: of a forced Lindstedt–Poincaré series.
+    points: how many collocation points there are on each axis. By default, as many as the output's.
+
+    The result's `residual` tells a poor answer from a good one. `Solver` keeps M⁻¹ between solves.
+    """
+    options: dict[str, Any] = dict(
+        method=method, initial_conditions=initial_conditions, passes=passes
+    )
+    solver = Solver(problem, t, x, backbone=backbone, order=order, points=points, **options)
+    return copy.copy(solver.solve())  # which lets go of the features
