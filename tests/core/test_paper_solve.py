@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import ptlpinn as ptl
-from ptlpinn.paper import lindstedt, series
 from study.paper.cases import ROWS, T_ODE, T_PDE, X_PDE
-from study.paper.published import AT_REST, CUBIC, solver_for
+from study.paper.published import series_by_rk45
 from study.pipeline.sources import ROOT
 from study.references.classical import reference
 from study.references.errors import mae
@@ -27,6 +26,7 @@ from study.references.errors import mae
 
 runs = [(case, {}, 2e-3) for case in ROWS.values()] + [
     (duffing(0.5, forcing=np.cos, nonlinearity={3: -1, 5: 1}), {}, 2e-3),
+    (duffing(0.4, epsilon=0.1, nonlinearity=np.sin), {}, 2e-3),
     (duffing(epsilon=0.05), dict(method="standard"), 5e-3),
     (duffing(10, x0=2.5), dict(order=15, initial_conditions="uniform"), 1e-2),
     (duffing(epsilon=0.1, forcing=lambda t: np.cos(6 * t)), dict(passes=3), 5e-3),
@@ -34,6 +34,8 @@ runs = [(case, {}, 2e-3) for case in ROWS.values()] + [
 for case, options, bound in runs:
     y = ptl.paper.solve(case.problem, *case.grid, backbone=case.backbone, **options).y
     assert mae(y, reference(case.problem, *case.grid), case.is_pde) < bound, (case, options)
+system = ptl.ODESystem.from_rhs(lambda t, y: -y - 0.1 * y**2, [1])
+assert ptl.paper.solve(system, np.linspace(0, 5, 60), backbone="paper_undamped").residual < 1e-3
 assert "ptlpinn.engine" not in sys.modules
 """
 
@@ -44,11 +46,9 @@ def test_every_equation_and_series_with_numba_blocked():
 
 def test_the_first_correction_of_duffing():
     t = np.linspace(0, 6, 300)
-    found = series.standard(
-        solver_for(None, t, lindstedt.OSCILLATOR), CUBIC, 0.1, 1, np.zeros((2, len(t))), AT_REST
-    )
+    found = series_by_rk45(ptl.Oscillator(epsilon=0.1), t, 1, method="standard")
     first = (np.cos(3 * t) - np.cos(t)) / 32 - 3 / 8 * t * np.sin(t)
-    np.testing.assert_allclose(found.u[1, 0], first, atol=1e-8)
+    np.testing.assert_allclose(found.corrections[1, 0] / 0.1, first, atol=1e-8)
 
 
 def test_the_terms_of_duffing():
@@ -76,9 +76,7 @@ def solving(problem=ROWS["zeta_0.4"].problem, t=T_ODE, x=None, **options):
 
 KPP = ROWS["kpp"].problem
 REFUSED = [
-    ("problem must be an", solving(ptl.ODESystem(np.eye(2), None, [1, 0]))),
-    ("x0 holds several", solving(ptl.Oscillator(x0=[1, 2]))),
-    ("nonlinearity must map", solving(ptl.Oscillator(nonlinearity=np.sin))),
+    ("problem must be an", solving(lambda t, y: -y)),
     ("forcing must be finite", solving(ptl.Oscillator(1, forcing=lambda t: np.nan))),
     ("forcing must return one", solving(ptl.Oscillator(1, forcing=lambda t: [t, t]))),
     ("strictly increasing", solving(t=-T_ODE)),
@@ -94,6 +92,8 @@ REFUSED = [
     ("initial_conditions must", solving(initial_conditions="even")),
     ("which is 0", solving(ptl.Oscillator(1, -1), order=1, initial_conditions="uniform")),
     ("passes must be", solving(passes=0)),
+    ("points must be", solving(points=1)),
+    ("span in t of length 20, and this solve needs 100; shorten t", solving(t=10 * T_ODE)),
 ]
 
 

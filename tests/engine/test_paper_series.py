@@ -1,15 +1,17 @@
 """The fast series against the plain `ptlpinn.paper`."""
 
+import math
+
 import numpy as np
 import pytest
-from scipy.special import ellipk, j1
+from scipy.special import ellipk, erf, j1
 
 import ptlpinn as ptl
-from ptlpinn.paper import lindstedt, series
 from study.paper.cases import ROWS, Case, Sine, duffing
-from study.paper.published import AT_REST, solver_for
+from study.paper.published import series_by_rk45
 from study.references.classical import reference
-from study.references.errors import mae
+from study.references.errors import mae, peak_error
+from tests.core.test_any_equation import FOR_SCIPY, T_PDE, X, burgers, hump, scipy
 from tests.core.test_published_networks import write
 
 T = np.linspace(0, 6, 300)
@@ -34,26 +36,20 @@ def random_oscillator(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_fast_standard_series(seed, start, quiet):
     powers, epsilon, omega0, x0 = random_oscillator(seed)
-    solver = solver_for(None, T, np.array([[0, -1], [omega0**2, 0.6 * omega0]]))
-    F, N = np.array([0 * T, np.cos(2 * T)]), series.polynomial(powers, 2)
-    plain = series.standard(solver, N, epsilon, 4, F, x0 * AT_REST, uniform=start == "uniform")
     problem = ptl.Oscillator(0.3, epsilon, omega0, powers, lambda t: np.cos(2 * t), x0)
     fast = ptl.solve(problem, T, method="standard", order=4, tol=1e-9, initial_conditions=start)
-    scaled = plain.u * epsilon ** np.arange(5)[:, None, None]
-    np.testing.assert_allclose(fast.corrections, scaled, atol=1e-6)
+    plain = series_by_rk45(problem, T, 4, initial_conditions=start)
+    np.testing.assert_allclose(fast.corrections, plain.corrections, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_fast_lindstedt_series(seed, quiet):
     powers, epsilon, omega0, x0 = random_oscillator(seed)
-    solver = solver_for(None, np.linspace(0, 10, 600), lindstedt.OSCILLATOR)
-    N = series.polynomial(powers, 2)
-    plain = lindstedt.oscillator(solver, N, epsilon, 4, omega0, x0 * AT_REST)
     problem = ptl.Oscillator(0, epsilon, omega0, powers, x0=x0)
     fast = ptl.solve(problem, T, method="lindstedt", order=4, tol=1e-9)
-    terms = plain.omega * epsilon ** np.arange(5)
-    np.testing.assert_allclose(fast.frequency_corrections, terms, atol=1e-7)
-    np.testing.assert_allclose(fast.y[0], plain.at(T)[0], atol=1e-6)
+    plain = series_by_rk45(problem, T, 4)
+    np.testing.assert_allclose(fast.frequency_corrections, plain.frequency_corrections, atol=1e-7)
+    np.testing.assert_allclose(fast.y[0], plain.y[0], atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["standard", "pade", "lindstedt"])
@@ -82,7 +78,6 @@ OTHERS = {
 
 @pytest.mark.parametrize("name", ROWS | OTHERS)
 def test_solve_gives_the_same_on_that_backbone(name, quiet):
-    """The two read the problem apart: one as written, and one through its trace."""
     case = (ROWS | OTHERS)[name]
     t, x = case.grid
     t = 0.1 + t[0] + (t - t[0]) ** 1.1 / t[-1] ** 0.1  # uneven, and not from zero
@@ -100,3 +95,78 @@ def test_solve_takes_a_network_in_the_authors_layout(tmp_path):
     assert np.abs(ptl.solve(ptl.Oscillator(), t, order=0, **options).y[0] - np.cos(t)).max() < 1e-3
     with pytest.raises(ValueError, match="20"):
         ptl.solve(ptl.Oscillator(), 10 * t, order=0, **options)
+
+
+@pytest.mark.parametrize("name", ["two Duffings", "Mathieu", "filled in, with math"])
+def test_solve_takes_any_system_on_that_backbone(name):
+    problem, options = ptl.ODESystem.from_rhs(*FOR_SCIPY[name]), dict(backbone="paper_underdamped")
+    whole, truth = ptl.solve(problem, T, order=5, **options), scipy(*FOR_SCIPY[name], T)
+    np.testing.assert_allclose(whole.y, ptl.paper.solve(problem, T, **options).y, atol=1e-8)
+    assert whole.success and whole.error == pytest.approx(peak_error(whole.y, truth), abs=1e-6)
+    for method in ("pade", "iterate"):
+        sol = ptl.solve(problem, T, method=method, tol=1e-3, **options)
+        assert sol.success and peak_error(sol.y, truth) < 1e-3
+
+
+def test_solve_takes_any_pde_on_that_backbone():
+    problem = ptl.PDE(lambda t, x, u, nu: nu * u.xx - u * u.x, hump, (0, 2), (0, 0), (0.2,))
+    solver = ptl.Solver(problem, T_PDE, X, order=5, backbone="paper_kpp")
+    sol = solver.solve(args=[(0.2,), (0.3,)])
+    assert sol.success.all() and peak_error(sol.y[1], burgers(0.3, 0.2), True) < 2e-3
+    plain = ptl.paper.solve(problem, T_PDE, X, backbone="paper_kpp")
+    np.testing.assert_allclose(sol.corrections[0], plain.corrections, atol=1e-8)
+    np.testing.assert_allclose(sol(T_PDE[3:6], X[4:8])[0], plain.y[4:8, 3:6], atol=1e-8)
+    pair = ptl.PDE(lambda t, x, u: [u[1], u[0].xx], lambda x: [hump(x), 0], (0, 2), (0, 0))
+    sol = ptl.solve(pair, T_PDE, X, order=0, backbone="paper_wave")
+    assert sol.success and sol.y.shape == (2, 30, 30)
+
+
+def with_erf(t, y):
+    return [y[1], -y[0] - 0.5 * y[1] - 0.1 * math.erf(y[0]) * y[0] + 0.1 * t]
+
+
+# The core cannot read these, and so takes N from the engine's trace.
+ONLY_TRACED = [
+    (ptl.Oscillator(0.4, 0.1, nonlinearity=erf), dict(order=5)),
+    (ptl.Oscillator(0, 0.1, nonlinearity=erf), dict(order=5)),
+    (ptl.Oscillator(0.4, 0.1, nonlinearity=erf), dict(method="pade")),
+    (ptl.Oscillator(0.4, 0.1, nonlinearity=lambda x: x * abs(x)), {}),
+    (ptl.ODESystem.from_rhs(with_erf, [1, 0]), dict(order=6)),
+    (ptl.ODESystem([[0, -1], [2, 1]], lambda y: erf(y), [1, 0], 0.1, mass=np.diag([1, 2])), {}),
+    (ptl.Wave(1, 0.1, Sine(1), nonlinearity=erf), dict(order=4)),
+    (ptl.FisherKPP(0.1, 0.1, Sine(1), nonlinearity=lambda u: u * abs(u)), {}),
+]
+
+
+@pytest.mark.parametrize("problem, options", ONLY_TRACED)
+def test_a_function_that_only_the_engine_can_read(problem, options):
+    grid = (T_PDE, X) if hasattr(problem, "length") else (T,)
+    backbone = "paper_wave" if len(grid) == 2 else "paper_undamped"
+    sol = ptl.solve(problem, *grid, backbone=backbone, tol=2e-3, **options)
+    assert sol.success and peak_error(sol.y, ptl.solve(problem, *grid).y, len(grid) == 2) < 2e-3
+
+
+BACKWARD = [
+    duffing(0.1, epsilon=0.02, forcing=np.sin, v0=0.3),
+    duffing(0.1, epsilon=0.02, nonlinearity=erf, forcing=np.sin),
+    duffing(epsilon=0.1, v0=0.4),
+    duffing(epsilon=0.02, forcing=lambda t: np.sin(5 * t)),
+    ROWS["lotka_volterra"],
+    Case(
+        "", ptl.Wave(1, 0.1, Sine(1), Sine(1), forcing=lambda x, t: t * x * (2 - x)), "paper_wave"
+    ),
+]
+
+
+@pytest.mark.parametrize("case", BACKWARD)
+def test_backwards_in_time_on_that_backbone(case):
+    grid = (1 - T_PDE, X) if case.is_pde else (1 - T,)
+    sol = ptl.solve(case.problem, *grid, order=6, backbone=case.backbone)
+    assert sol.success and peak_error(sol.y, ptl.solve(case.problem, *grid).y, case.is_pde) < 5e-3
+
+
+@pytest.mark.parametrize("options", [{}, dict(order=3), dict(order=3, backbone="paper_kpp")])
+@pytest.mark.parametrize("N", [lambda u: u * u.x, lambda u: u * u.xx])
+def test_a_derivative_in_a_nonlinearity_is_named(N, options):
+    with pytest.raises(TypeError, match="takes a derivative.*ptlpinn.PDE"):
+        ptl.solve(ptl.FisherKPP(0.1, 0.5, hump, nonlinearity=N), T_PDE, X, **options)
