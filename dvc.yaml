@@ -213,6 +213,7 @@ stages:
     outs:
       - notebooks/07_tables.ipynb: *kept
       - data/results/tables: *kept
+      - data/results/residual.csv: *kept
       - figures/tables: *kept
       - data/results/plots/figure_10.csv: *kept
       - data/results/plots/figure_10_time.csv: *kept

@@ -70,6 +70,7 @@ def _pretraining(names: Iterable[str]) -> pd.DataFrame:
 def table_1(times: pd.DataFrame) -> str:
     """Table 1, as Markdown."""
     titles = dict(transfer="regular transfer", paper_invert="invert", paper_no_invert="no-invert")
+    titles["paper_batch"] = "in a batch of 2,000"
     return f"""**Table 1.** {_method(outputs.load("timing/settings"), "timing", "transfer")}
 The paper's value is in brackets, and regular transfer is one run.
 
