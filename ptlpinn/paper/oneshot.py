@@ -164,7 +164,7 @@ class OneShot:
         from_F, *from_conditions = closed_form(blocks, weights[: len(blocks)])
         names = [*range(states), "IC", "BC"]
         matrices = zip(names, [*np.hsplit(from_F, states), *from_conditions], strict=False)
-        self._to_head = {block: matrix.T.copy() for block, matrix in matrices}
+        self._to_head = {block: matrix.copy().T for block, matrix in matrices}
         self._H, most = H, SHORT_BLOCK * H.shape[-1]
         self._short = {block for block, matrix in self._to_head.items() if len(matrix) <= most}
         self._joined: dict[tuple[Any, int, int], np.ndarray] = {}

@@ -25,6 +25,7 @@ from .result import Part, Result, between, residual
 FEWEST_POINTS = {"ODE": 50, "PDE": 15}  # that the paper uses, in Figure 11 and in pretraining
 MOST_POINTS = {"ODE": 2000, "PDE": 100}  # on an axis, at which the features take about 150 MB
 VALUES_AT_ONCE = 20_000  # of one state, for the members that are solved together. They fit a cache
+FEWEST_AT_ONCE = 64  # members, so that each pass over a PDE's large matrices serves many
 
 
 class Solver:
@@ -91,9 +92,9 @@ class Solver:
     def _part(self, problem: Problem, members: Any) -> Part:
         posed, mid = functools.partial(in_symbols, problem), self._between
         equation = posed(self._driver.points)
-        answer = self._driver.solve(posed, equation, self._settings)
         # The residual waits until it is asked for, but by then a function may read other values.
         now = posed(mid) if problem.holds_functions() else None
+        answer = self._driver.solve(posed, equation, self._settings)
         return Part(members, answer, equation, lambda: residual(answer, now or posed(mid), mid))
 
     def _batch(self, problem: Problem) -> Iterator[Part]:
@@ -105,7 +106,7 @@ class Solver:
             rows = np.hstack([column.reshape(count, -1) for column in columns])
             labels[:] = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
         order = np.argsort(labels, kind="stable")
-        size = max(VALUES_AT_ONCE // self._driver.points.size, 1)
+        size = max(VALUES_AT_ONCE // self._driver.points.size, FEWEST_AT_ONCE)
         for group in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
             yield (first := self._part(problem.take(group[0]), group[0]))
             if first.answer.omega is not None or len(others) == len(problem.batch):

@@ -49,7 +49,7 @@ def _cells(times: pd.DataFrame, titles: dict[str, str]) -> str:
         if column == "transfer":
             cells[title] = times.transfer.map("{:,.0f}".format).where(times.reached, "not reached")
         else:
-            spread = times[f"{column}_spread"].map(" ± {:.1g}".format)
+            spread = times[f"{column}_spread"].map(lambda ms: f" ± {float(f'{ms:.1g}'):g}")
             cells[title] = times[column].map("{:.3g}".format) + spread
         if f"published_{column}" in times:
             cells[title] += times[f"published_{column}"].map(" ({:,g})".format)

@@ -63,14 +63,22 @@ def wave(rng: Rng) -> tuple[Any, str]:
     return ptl.Wave(_between(rng, 0.3, 1.5), _between(rng, 0.03, 3), profile), "paper_wave"
 
 
-FAMILIES = [damped, undamped, predators, van_der_pol, fisher, wave]
+FAMILIES = {
+    "damped": damped,
+    "undamped": undamped,
+    "Lotka–Volterra": predators,
+    "van der Pol": van_der_pol,
+    "Fisher–KPP": fisher,
+    "wave": wave,
+}
 
 
 def trial(seed: int, index: int) -> dict[str, Any]:
     """The residual of one solve at a random order, and its largest error relative to the peak."""
-    rng, family = np.random.default_rng([seed, index]), FAMILIES[index % len(FAMILIES)]
-    (problem, backbone), is_pde = family(rng), family in (fisher, wave)
+    rng, family = np.random.default_rng([seed, index]), list(FAMILIES)[index % len(FAMILIES)]
+    problem, backbone = FAMILIES[family](rng)
+    is_pde = isinstance(problem, ptl.FisherKPP | ptl.Wave)
     grid = (T_PDE, X_PDE) if is_pde else (T_ODE,)
     found = ptl.paper.solve(problem, *grid, backbone=backbone, order=int(rng.integers(1, 9)))
     error = peak_error(found.y, reference(problem, *grid), is_pde)
-    return dict(family=family.__name__, residual=found.residual, error=error)
+    return dict(family=family, residual=found.residual, error=error)
