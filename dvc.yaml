@@ -92,7 +92,7 @@ stages:
     params: [tour]
     deps: [notebooks/source/01_tour.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/01_tour.ipynb: *kept
@@ -105,7 +105,7 @@ stages:
     cmd: python -m study.pipeline.stage 02_training
     deps: [notebooks/source/02_training.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
            data/backbones/paper_wave.npz,
@@ -121,7 +121,7 @@ stages:
     params: [odes]
     deps: [notebooks/source/03_odes.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz,
            data/paper]
@@ -139,7 +139,7 @@ stages:
     params: [pdes]
     deps: [notebooks/source/04_pdes.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
            data/paper]
     outs:
@@ -155,7 +155,7 @@ stages:
     params: [resonance]
     deps: [notebooks/source/05_resonance.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/05_resonance.ipynb: *kept
@@ -171,7 +171,7 @@ stages:
     params: [pretraining]
     deps: [notebooks/source/06_pretraining.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_overdamped.npz,
            data/backbones/paper_undamped_set_a.npz, data/backbones/paper_one_head.npz,
            data/backbones/paper_underdamped_set_c.npz,
@@ -201,7 +201,7 @@ stages:
     params: [tables]
     deps: [notebooks/source/07_tables.ipynb,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
            data/backbones/paper_wave.npz,
@@ -229,7 +229,7 @@ stages:
     cmd: python -m study.pipeline.stage 08_verdicts
     deps: [notebooks/source/08_verdicts.ipynb, notebooks/source/reproduction.md,
            study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
            data/backbones/paper_wave.npz,

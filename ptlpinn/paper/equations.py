@@ -53,9 +53,8 @@ class Equation(NamedTuple):
 
 def in_symbols(problem: Problem, points: Points) -> Equation:
     """The equation of a problem, or of a batch in which only `DATA` differ."""
-    equation = _READERS[next(kind for kind in _READERS if isinstance(problem, kind))](
-        problem, points
-    )
+    read = next(read for kind, read in _READERS.items() if isinstance(problem, kind))
+    equation = read(problem, points)
     if not problem.batch:
         return equation
     IC = np.broadcast_to(equation.IC, (problem.members, equation.IC.shape[-1]))

@@ -30,7 +30,10 @@ def sample(name: str, given: Signal, *points: np.ndarray, rows: int | None = 1) 
     """A number or a function at some points, as (rows, points). It gets one point at a time."""
     if not callable(given):
         return np.full((rows or 1, len(points[0])), 0.0 if given is None else given)
-    each = given(*points) if isinstance(given, np.ufunc) else list(map(given, *points))
+    if isinstance(given, np.ufunc):
+        each = given(*points)
+    else:  # `_flat` also copies an array that the function fills in again at each call
+        each = [[v] if isinstance(v, float) else _flat(v) for v in map(given, *points)]
     values = checks.reals(name, each, or_complex=True).reshape(len(points[0]), -1)
     if values.dtype == complex:
         raise cannot_take(f"complex numbers, which {name} returns")
@@ -91,10 +94,11 @@ def _on_symbols(function: Any, call: Call, states: int, points: Points) -> list[
 
 
 def _flat(result: Any) -> list[Any]:
+    """The single values in what a function returned."""
     if isinstance(result, np.ndarray):
         result = result.ravel().tolist()
     if not isinstance(result, list | tuple):
-        return [result]
+        return [int(result) if isinstance(result, bool | np.bool_) else result]
     return [value for entry in result for value in _flat(entry)]
 
 

@@ -107,6 +107,21 @@ def test_a_system_with_a_mass_matrix():
     assert peak_error(found.y, scipy(fun, [1, 0, 0.5])) < 1e-4
 
 
+def test_a_forcing_that_reuses_its_array_or_returns_a_truth_value():
+    kept = np.zeros(2)
+
+    def refilled(t):
+        kept[:] = np.cos(t), 1
+        return kept
+
+    exact = [(np.cos(T) + np.sin(T) - np.exp(-T)) / 2, 1 - np.exp(-T)]
+    for forcing in (refilled, lambda t: [np.cos([t]), t >= 0]):
+        found = solve(ptl.ODESystem(np.eye(2), None, [0, 0], forcing=forcing))
+        assert peak_error(found.y, np.array(exact)) < 1e-3
+    on = solve(ptl.Oscillator(1, forcing=lambda t: t >= 0))
+    np.testing.assert_allclose(on.y[0], 1, atol=1e-3)
+
+
 def test_ten_states():
     B, y0 = 2 * np.eye(10) - np.eye(10, k=1) - np.eye(10, k=-1), np.linspace(0.5, 1, 10)
     found = solve(ptl.ODESystem(0.3 * B, None, y0), order=0, backbone="paper_undamped")
