@@ -118,8 +118,8 @@ def test_a_forcing_that_reuses_its_array_or_returns_a_truth_value():
     for forcing in (refilled, lambda t: [np.cos([t]), t >= 0]):
         found = solve(ptl.ODESystem(np.eye(2), None, [0, 0], forcing=forcing))
         assert peak_error(found.y, np.array(exact)) < 1e-3
-    on = solve(ptl.Oscillator(1, forcing=lambda t: t >= 0))
-    np.testing.assert_allclose(on.y[0], 1, atol=1e-3)
+    on, constant = (solve(ptl.Oscillator(1, forcing=f)) for f in (lambda t: t >= 0, 1))
+    np.testing.assert_allclose(on.y, constant.y, atol=1e-12)
 
 
 def test_ten_states():
