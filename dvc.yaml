@@ -91,7 +91,8 @@ stages:
     cmd: python -m study.pipeline.stage 01_tour
     params: [tour]
     deps: [notebooks/source/01_tour.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_underdamped.npz]
     outs:
@@ -104,7 +105,8 @@ stages:
   teach_pretraining:
     cmd: python -m study.pipeline.stage 02_training
     deps: [notebooks/source/02_training.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
@@ -120,7 +122,8 @@ stages:
     cmd: python -m study.pipeline.stage 03_odes
     params: [odes]
     deps: [notebooks/source/03_odes.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz,
@@ -138,7 +141,8 @@ stages:
     cmd: python -m study.pipeline.stage 04_pdes
     params: [pdes]
     deps: [notebooks/source/04_pdes.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
            data/paper]
@@ -154,7 +158,8 @@ stages:
     cmd: python -m study.pipeline.stage 05_resonance
     params: [resonance]
     deps: [notebooks/source/05_resonance.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz]
     outs:
@@ -170,7 +175,8 @@ stages:
     cmd: python -m study.pipeline.stage 06_pretraining
     params: [pretraining]
     deps: [notebooks/source/06_pretraining.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_overdamped.npz,
            data/backbones/paper_undamped_set_a.npz, data/backbones/paper_one_head.npz,
@@ -200,7 +206,8 @@ stages:
     cmd: python -m study.pipeline.stage 07_tables
     params: [tables]
     deps: [notebooks/source/07_tables.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
@@ -228,7 +235,8 @@ stages:
   judge_claims:
     cmd: python -m study.pipeline.stage 08_verdicts
     deps: [notebooks/source/08_verdicts.ipynb,
-           study, ptlpinn/paper, ptlpinn/network, ptlpinn/problems,
+           study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
+           ptlpinn/network, ptlpinn/problems,
            ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz,

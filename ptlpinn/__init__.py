@@ -1,12 +1,21 @@
 """Nonlinear ODEs and PDEs by one-shot linear solves on the features of a pretrained network.
 
-`problems/` is what is solved, `network/` is the backbone, and `paper/` is the published method.
-Those are the core. `engine/` is a fast general solver beside it, which is loaded on first use.
+| folder | what it holds |
+|---|---|
+| `problems/` | what is solved, as plain data |
+| `network/` | the backbone, its file and its pretraining |
+| `expressions/` | a user's function as an expression, and that expression's Taylor terms |
+| `method/` | the published method and nothing else. Start here |
+| `beyond/` | what we add to the method |
+| `paper/` | the method's public calls |
+| `engine/` | a fast general solver beside all those, which is loaded on first use |
 
 The names below, and those of `paper.__all__`, are the whole public interface. All else may change.
 """
 
 from typing import TYPE_CHECKING
+
+import numpy as _np
 
 from . import paper, process
 from .network.backbone import Backbone
@@ -17,6 +26,7 @@ from .problems.heat_and_wave import FisherKPP, Wave
 from .problems.oscillators import LotkaVolterra, Oscillator
 from .problems.pde import PDE
 from .problems.system import ODESystem
+from .problems.system import SciPyFunction as _SciPyFunction
 
 __all__ = [
     "PDE",
@@ -36,6 +46,14 @@ __all__ = [
     "pretrain",
     "solve",
 ]
+
+
+def _linear_part(function: _SciPyFunction) -> _np.ndarray:
+    """`ODESystem.from_rhs(...).linear`. It takes the engine to differentiate any function."""
+    return process.imported(f"{__name__}.engine.tracing.problems.system").linear_part(function)
+
+
+_SciPyFunction.find_matrix = _linear_part
 
 if TYPE_CHECKING:
     from .engine.api import ConvergenceWarning, Solution, Solver, solve

@@ -13,6 +13,17 @@ from types import ModuleType
 import numpy as np
 
 
+class UnsupportedError(ValueError):
+    """A problem that is beyond the paper's method."""
+
+
+def cannot_take(cause: str) -> UnsupportedError:
+    """The refusal of such a problem, with its cause."""
+    return UnsupportedError(
+        f"the paper's method cannot take {cause}. Use ptlpinn.solve, with its default backbone"
+    )
+
+
 def reals(name: str, value: object, or_complex: bool = False) -> np.ndarray:
     """A private float64 copy of finite, real numbers."""
     try:
@@ -22,13 +33,15 @@ def reals(name: str, value: object, or_complex: bool = False) -> np.ndarray:
     if array.dtype != float:
         if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
             array = array.astype(float)
-        if array.dtype.kind not in ("fiuc" if or_complex else "fiu"):
+        if array.dtype.kind in "fiu":
+            array = array.astype(float)
+        elif array.dtype.kind == "c" and or_complex:
+            array = array.astype(complex)
+        else:
             raise TypeError(f"{name} must hold real numbers; got {reprlib.repr(value)}")
-        array = array.astype(complex if array.dtype.kind == "c" else float)
-    masked = (
-        isinstance(value, np.ndarray) and type(value) is not np.ndarray and np.ma.is_masked(value)
-    )
-    if masked or np.count_nonzero(np.isfinite(array)) < array.size:
+    may_be_masked = isinstance(value, np.ndarray) and type(value) is not np.ndarray
+    is_masked = may_be_masked and np.ma.is_masked(value)
+    if is_masked or np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite, with no NaN or gap; got {reprlib.repr(value)}")
     return array
 
@@ -111,10 +124,24 @@ def grid(name: str, value: object) -> np.ndarray:
 
 def grid_within(name: str, value: object, low: float, high: float) -> np.ndarray:
     """The same, from `low` to `high`, give or take the rounding of a float32."""
-    array, slack = grid(name, value), 1e-7 * (high - low)
+    array = grid(name, value)
+    slack = 1e-7 * (high - low)
     if array[0] < low - slack or array[-1] > high + slack:
         raise ValueError(
             f"{name} must lie from {low:g} to {high:g}; got {array[0]:g} to {array[-1]:g}"
+        )
+    return array
+
+
+def in_solved_span(name: str, value: object, low: float, high: float) -> np.ndarray:
+    """Points of any shape at which to read a solution, from `low` to `high` but for rounding."""
+    array = reals(name, value)
+    slack = 1e-12 * (high - low)
+    is_outside = (array < low - slack) | (array > high + slack)
+    if is_outside.any():
+        raise ValueError(
+            f"{name} must lie in the solved span, from {low:g} to {high:g}; "
+            f"got {array[is_outside].flat[0]:g}"
         )
     return array
 

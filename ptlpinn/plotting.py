@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from . import checks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
 
 MOST_MEMBERS = 50  # that are drawn. More lines could not be told apart
 MOST_IN_LEGEND = 10  # states that are named
@@ -23,27 +25,37 @@ def draw(
     """Draw y, which has a leading axis for the members. A large batch is thinned evenly."""
     if x and len(y) > 1:
         raise ValueError(f"plot draws one field; got a batch of {len(y)}. Solve one member alone")
-    ax = ax or checks.optional("matplotlib.pyplot", "plot").subplots()[1]
-    return _field(y[0], t, x, ax) if x else _states(y[:: -(-len(y) // MOST_MEMBERS)], t, names, ax)
+    if ax is None:
+        _, ax = checks.optional("matplotlib.pyplot", "plot").subplots()
+    if x:
+        return _field(y[0], t, x, ax)
+    stride = math.ceil(len(y) / MOST_MEMBERS)
+    return _states(y[::stride], t, names, ax)
 
 
 def _field(u: np.ndarray, t: np.ndarray, x: Sequence[np.ndarray], ax: Axes) -> Axes:
-    u, label = (u[0], "u[0]") if u.ndim > len(x) + 1 else (u, "u")
-    u, label = (np.abs(u), f"|{label}|") if np.iscomplexobj(u) else (u, label)
+    label = "u"
+    if u.ndim > len(x) + 1:  # there are several fields
+        u = u[0]
+        label = "u[0]"
+    if np.iscomplexobj(u):
+        u = np.abs(u)
+        label = f"|{label}|"
+
     if all(len(points) == 1 for points in x):  # a sensor
         ax.plot(t, u.ravel())
         ax.set(xlabel="t", ylabel=label)
         return ax
     if len(x) == 2 and min(map(len, x)) == 1:  # a line across a rectangle
-        k = int(len(x[0]) == 1)
-        mesh = ax.pcolormesh(t, x[k], u.reshape(-1, len(t)), **_colours(u))
-        ax.set(xlabel="t", ylabel="xy"[k])
+        axis = 1 if len(x[0]) == 1 else 0
+        mesh = _mesh(ax, t, x[axis], u.reshape(-1, len(t)))
+        ax.set(xlabel="t", ylabel="xy"[axis])
     elif len(x) == 1:
-        mesh = ax.pcolormesh(t, x[0], u, **_colours(u))
+        mesh = _mesh(ax, t, x[0], u)
         ax.set(xlabel="t", ylabel="x")
     else:
         last = np.flatnonzero(np.isfinite(u[0, 0]))[-1]
-        mesh = ax.pcolormesh(x[0], x[1], u[:, :, last].T, **_colours(u[:, :, last]))
+        mesh = _mesh(ax, x[0], x[1], u[:, :, last].T)
         ax.set(xlabel="x", ylabel="y", title=f"t = {t[last]:g}", aspect="equal")
     ax.figure.colorbar(mesh, ax=ax, label=label)
     return ax
@@ -56,19 +68,24 @@ def signed_size(u: np.ndarray) -> float:
     return larger if smaller > SIGNED * larger else 0.0
 
 
-def _colours(u: np.ndarray) -> dict[str, Any]:
+def _mesh(ax: Axes, across: np.ndarray, up: np.ndarray, u: np.ndarray) -> QuadMesh:
     """A field of both signs gets a colour for each, with white at zero."""
-    if not (size := signed_size(u)):
-        return dict(shading="gouraud")
-    return dict(shading="gouraud", cmap="RdBu_r", vmin=-size, vmax=size)
+    size = signed_size(u)
+    if not size:
+        return ax.pcolormesh(across, up, u, shading="gouraud")
+    return ax.pcolormesh(across, up, u, shading="gouraud", cmap="RdBu_r", vmin=-size, vmax=size)
 
 
 def _states(y: np.ndarray, t: np.ndarray, names: Sequence[str], ax: Axes) -> Axes:
+    opacity = 1 if len(y) == 1 else 0.4
     for k in range(y.shape[1]):
         name = names[k] if names else f"y[{k}]"
-        parts = [(y[:, k].real, "-", f"Re {name}"), (y[:, k].imag, "--", f"Im {name}")]
-        for part, line, label in parts if np.iscomplexobj(y) else [(y[:, k], "-", name)]:
-            lines = ax.plot(t, part.T, line, color=f"C{k}", alpha=1 if len(y) == 1 else 0.4)
+        if np.iscomplexobj(y):
+            curves = [(y[:, k].real, "-", f"Re {name}"), (y[:, k].imag, "--", f"Im {name}")]
+        else:
+            curves = [(y[:, k], "-", name)]
+        for values, style, label in curves:
+            lines = ax.plot(t, values.T, style, color=f"C{k}", alpha=opacity)
             lines[0].set_label(label)
     ax.set(xlabel="t", ylabel="state")
     if y.shape[1] <= MOST_IN_LEGEND:

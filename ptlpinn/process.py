@@ -19,7 +19,7 @@ from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-Value = TypeVar("Value")
+Cached = TypeVar("Cached")
 
 lock = threading.RLock()
 if hasattr(os, "register_at_fork"):
@@ -35,17 +35,19 @@ def imported(name: str) -> ModuleType:
         return importlib.import_module(name)
 
 
-class cached_property(functools.cached_property[Value]):
+class cached_property(functools.cached_property[Cached]):
     """That of `functools`, without the lock that it has in Python 3.11."""
 
-    def __init__(self, function: Callable[..., Value]) -> None:
+    def __init__(self, function: Callable[..., Cached]) -> None:
         super().__init__(function)
         self.lock = contextlib.nullcontext()
 
 
 def cores() -> int:
     """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @functools.cache

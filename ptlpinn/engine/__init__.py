@@ -1,7 +1,7 @@
 """The fast general solver behind `ptlpinn.solve`. Nothing in the paper needs it.
 
 It solves y' = f(t, y), or a PDE, to a tolerance, by linear solves on the features of a tuned
-backbone. Start with `api/dispatch.py`, which chooses the route. docs/method.md has the same choice
+backbone. Start with `api/dispatch.py`, which chooses the route. docs/engine.md has the same choice
 as a table.
 
 | folder | what it does |

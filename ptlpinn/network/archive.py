@@ -11,12 +11,22 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 FORMAT = "ptlpinn-backbone"
 VERSION = 1
+
+
+class Header(TypedDict):
+    """What a file says of its backbone, beside the name and version of the format."""
+
+    recipe: str
+    domain: list[float]
+    activations: list[str]
+    layer: float
+    settings: dict[str, object]
 
 
 @contextlib.contextmanager
@@ -34,9 +44,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write(
-    path: str | os.PathLike[str], header: Mapping[str, object], arrays: Mapping[str, np.ndarray]
-) -> None:
+def write(path: str | os.PathLike[str], header: Header, arrays: Mapping[str, np.ndarray]) -> None:
     """Write the file, leaving any older one whole if that fails."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **header})
     with atomic(path) as scratch, open(scratch, "wb") as file:
@@ -48,7 +56,7 @@ def damaged(path: Path) -> ValueError:
     return ValueError(f"{path} is truncated or damaged; copy it again or pretrain it anew")
 
 
-def read(path: Path) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
+def read(path: Path) -> tuple[Header, Mapping[str, np.ndarray]]:
     """The header and the arrays, neither of them checked yet."""
     content = path.read_bytes()
     foreign = ValueError(f"{path} is not a ptlpinn backbone file; Backbone.save writes those")
@@ -62,7 +70,8 @@ def read(path: Path) -> tuple[dict[str, Any], Mapping[str, np.ndarray]]:
         raise damaged(path) from None
     try:
         header = json.loads(archive["header"].tobytes())
-        name, version = header["format"], int(header["version"])
+        name = header["format"]
+        version = int(header["version"])
     except (KeyError, ValueError, TypeError, AttributeError):
         raise foreign from None
     if name != FORMAT:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Backbone:
     layer: float = 0.0  # width of the initial layer behind the extra input log(1 + t / layer)
     readout: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # tuned: ranks features
     history: np.ndarray = field(default_factory=lambda: np.zeros(0))  # loss at each step
-    settings: Mapping[str, Any] = field(default_factory=dict)  # what it was trained with
+    settings: Mapping[str, object] = field(default_factory=dict)  # what it was trained with
 
     def __post_init__(self) -> None:
         for name in self.activations:
@@ -46,6 +46,16 @@ class Backbone:
     def width(self) -> int:
         """Length of the latent vector."""
         return len(self.weights[-1])
+
+    @property
+    def loss_weights(self) -> Sequence[float]:
+        """Those of the equation and of its conditions, with which it was trained."""
+        return cast(Sequence[float], self.settings["loss_weights"])
+
+    @property
+    def training_points(self) -> int | None:
+        """How many there were on each axis, if that is known."""
+        return cast(int | None, self.settings.get("points"))
 
     def features(self, *points: np.ndarray, derivatives: int = 0) -> np.ndarray:
         """H at the points t, or (x, t), with its derivatives: see `forward` for the layout."""
@@ -58,11 +68,13 @@ class Backbone:
         and cosines of the Fourier frequencies. The first three are scaled to [-1, 1].
         """
         t = np.asarray(points[-1], dtype=float)[:, None]
-        one, zero = np.ones_like(t), np.zeros_like(t)
+        one = np.ones_like(t)
+        zero = np.zeros_like(t)
         slope = 2 / self.domain[-1]
         columns = [np.stack([slope * t - 1, slope * one, zero])]
         if self.layer:
-            scale, s = 2 / math.log1p(self.domain[-1] / self.layer), t + self.layer
+            scale = 2 / math.log1p(self.domain[-1] / self.layer)
+            s = t + self.layer
             columns.append(np.stack([scale * np.log(s / self.layer) - 1, scale / s, -scale / s**2]))
         w = np.tile(self.frequencies, 2)
         phase = w * t + np.repeat([0, np.pi / 2], len(self.frequencies))
@@ -78,14 +90,16 @@ class Backbone:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one self-describing file, atomically."""
-        header = {
-            key: getattr(self, key)
-            for key in ("recipe", "domain", "activations", "layer", "settings")
-        }
-        arrays = {key: getattr(self, key) for key in ("frequencies", "readout", "history")}
-        archive.write(
-            path, header, arrays | {f"weights_{k}": w for k, w in enumerate(self.weights)}
+        header = archive.Header(
+            recipe=self.recipe,
+            domain=list(self.domain),
+            activations=list(self.activations),
+            layer=self.layer,
+            settings=dict(self.settings),
         )
+        arrays = {"frequencies": self.frequencies, "readout": self.readout, "history": self.history}
+        arrays |= {f"weights_{k}": weights for k, weights in enumerate(self.weights)}
+        archive.write(path, header, arrays)
 
     def __repr__(self) -> str:
         inputs = "t" if len(self.domain) == 1 else "(x, t)"
@@ -93,6 +107,14 @@ class Backbone:
             f"Backbone({self.recipe} recipe, input {inputs}, {self.width} features, "
             f"{len(self.history)} training steps)"
         )
+
+
+def jet_names(axes: Sequence[str], derivatives: int) -> list[str]:
+    """The derivative that each row of a jet holds, such as "", "t" and "x" for the axes x and t."""
+    names = [""]
+    for axis in reversed(axes):
+        names += [axis * count for count in range(1, derivatives + 1)]
+    return names
 
 
 def forward(xp: ModuleType, jet: Array, weights: Sequence[Array], backbone: Backbone) -> Array:
@@ -110,7 +132,8 @@ def forward(xp: ModuleType, jet: Array, weights: Sequence[Array], backbone: Back
             jet = xp.stack([z, *slopes])
             continue
         if name == "sin":
-            value, first = xp.sin(z), xp.cos(z)
+            value = xp.sin(z)
+            first = xp.cos(z)
         else:
             value = xp.tanh(z)
             first = 1 - value * value

@@ -27,10 +27,11 @@ class Draw:
     @classmethod
     def sample(cls, settings: Settings, rng: np.random.Generator, ease: float = 1) -> Draw:
         """Draw from the family, using the share `ease` of each range of frequency."""
-        family, count = settings.family, HEADS_PER_OPERATOR
+        count = HEADS_PER_OPERATOR
 
         def between(key: str, share: Array) -> Array:
-            return family[key][0] + (family[key][1] - family[key][0]) * share
+            low, high = settings.family[key]
+            return low + (high - low) * share
 
         decay = between("decay", rng.random(count)) * rng.random(count) ** 3 * ease
         frequency = between("frequency", ease * rng.random(count))
@@ -50,8 +51,9 @@ class Draw:
     def system(self, xp: ModuleType, jet: Array, t: np.ndarray) -> tuple[Array, Array]:
         """The least-squares system for the heads, with a bias and ridge rows. t[0] is zero."""
         one = xp.ones_like(jet[0, :, :1])
-        bias = one, 0 * one, 0 * one
-        h, dh, ddh = (xp.concatenate([jet[k], bias[k]], 1) for k in range(3))
+        h = xp.concatenate([jet[0], one], 1)
+        dh = xp.concatenate([jet[1], 0 * one], 1)
+        ddh = xp.concatenate([jet[2], 0 * one], 1)
         weight = np.sqrt(np.gradient(t[1:]) / t[-1])[:, None]
         operator = ddh + 2 * self.zeta * self.omega0 * dh + self.omega0**2 * h
         ridge = RIDGE * np.eye(h.shape[1])

@@ -53,8 +53,8 @@ def _read(path: Path) -> Backbone:
             raise archive.damaged(path)
         return backbone
     header, arrays = archive.read(path)
-    if isinstance(names := header.get("activations"), list):
-        for name in names:
+    if isinstance(header.get("activations"), list):
+        for name in header["activations"]:
             checks.choice(f"each activation in {path}", name, ACTIVATIONS)
     try:
         backbone = Backbone(
@@ -77,37 +77,43 @@ def _read(path: Path) -> Backbone:
 
 def is_sound(backbone: Backbone) -> bool:
     """Whether every part that a solve reads is finite, and fits the others."""
-    b, readout = backbone, backbone.readout
-    arrays = (*b.weights, b.frequencies, readout)
-    if not all(array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays):
+    if not (_has_sound_arrays(backbone) and _has_sound_inputs(backbone)):
         return False
-    layers = zip(b.weights[::2], b.weights[1::2], strict=True)
-    if not b.weights or not all(
-        matrix.ndim == 2 and bias.shape == matrix.shape[1:] for matrix, bias in layers
-    ):
+    if not (isinstance(backbone.settings, dict) and backbone.settings and _suits_recipe(backbone)):
         return False
-    if not (
-        all(0 < size < np.inf for size in b.domain)
-        and 0 <= b.layer < np.inf
-        and b.frequencies.ndim == 1
-    ):
-        return False
-    if b.recipe == "tuned":
-        fits = len(b.domain) == 1 and len(readout) == b.width and readout.size > 0
-        fits = fits and bool(readout.any(axis=0).all())
-    else:
-        weights = np.array(b.settings["loss_weights"], float)
-        if b.recipe == "hierarchy":
-            fits = isinstance(b.settings["points"], int) and b.settings["points"] > 1
-        else:
-            rows = b.width if len(b.domain) == 2 else b.width / 2
-            fits = b.recipe == "paper" and len(readout) == rows + 1
-        fits = (
-            fits and len(b.domain) in (1, 2) and weights.shape == (2,) and bool((weights > 0).all())
-        )
     try:
-        probe = b.features(*np.ones((len(b.domain), 1)))
+        probe = backbone.features(*np.ones((len(backbone.domain), 1)))
     except ValueError:  # the layers do not fit each other
         return False
-    known = isinstance(b.settings, dict) and len(b.settings) > 0
-    return bool(fits and known and readout.ndim == 2 and np.isfinite(probe).all())
+    return bool(np.isfinite(probe).all())
+
+
+def _has_sound_arrays(backbone: Backbone) -> bool:
+    for array in (*backbone.weights, backbone.frequencies, backbone.readout):
+        if array.dtype.kind != "f" or not np.isfinite(array).all():
+            return False
+    for matrix, bias in zip(backbone.weights[::2], backbone.weights[1::2], strict=True):
+        if matrix.ndim != 2 or bias.shape != matrix.shape[1:]:
+            return False
+    return bool(backbone.weights) and backbone.readout.ndim == 2
+
+
+def _has_sound_inputs(backbone: Backbone) -> bool:
+    has_finite_domain = all(0 < size < np.inf for size in backbone.domain)
+    return has_finite_domain and 0 <= backbone.layer < np.inf and backbone.frequencies.ndim == 1
+
+
+def _suits_recipe(backbone: Backbone) -> bool:
+    axes = len(backbone.domain)
+    readout = backbone.readout
+    if backbone.recipe == "tuned":
+        uses_each_column = readout.size > 0 and bool(readout.any(axis=0).all())
+        return axes == 1 and len(readout) == backbone.width and uses_each_column
+
+    weights = np.array(backbone.loss_weights, float)
+    if axes not in (1, 2) or weights.shape != (2,) or not (weights > 0).all():
+        return False
+    if backbone.recipe == "hierarchy":
+        return isinstance(backbone.training_points, int) and backbone.training_points > 1
+    features_of_a_head = backbone.width if axes == 2 else backbone.width / 2
+    return backbone.recipe == "paper" and len(readout) == features_of_a_head + 1

@@ -8,12 +8,13 @@ from __future__ import annotations
 import copy
 import os
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .backbone import Backbone
+from .backbone import Backbone, jet_names
 from .files import load_backbone
 
 if TYPE_CHECKING:
@@ -33,7 +34,16 @@ SMOOTHNESS_SLACK = 0.02  # of the change along that line, that a derivative may 
 
 def is_module(value: object) -> bool:
     """Whether it is a torch.nn.Module. Whoever has one has imported PyTorch."""
-    return (torch := sys.modules.get("torch")) is not None and isinstance(value, torch.nn.Module)
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.nn.Module)
+
+
+def rounding_of(module: torch.nn.Module) -> float:
+    """The rounding unit of its coarsest parameter, or 0 if it has none."""
+    import torch
+
+    parameters = (each for each in module.parameters() if each.is_floating_point())
+    return max((torch.finfo(each.dtype).eps for each in parameters), default=0.0)
 
 
 def _inputs(module: torch.nn.Module, points: tuple[np.ndarray, ...]) -> torch.Tensor:
@@ -59,14 +69,16 @@ def jet(module: torch.nn.Module, *points: np.ndarray, derivatives: int = 0) -> t
 
     with torch.inference_mode(False), torch.enable_grad():
         inputs = _inputs(module, points).requires_grad_(derivatives > 0)
-        rows = [H := module(inputs.clone())]
+        H = module(inputs.clone())
+        rows = [H]
         if derivatives:
             v = torch.zeros_like(H, requires_grad=True)
             first = slope(v * H, inputs)
             for axis in reversed(range(len(points))):  # t, and then x
                 rows.append(slope(first[:, axis], v))
                 if derivatives == 2:
-                    rows.append(slope(slope(first[:, axis], inputs)[:, axis], v))
+                    second = slope(first[:, axis], inputs)
+                    rows.append(slope(second[:, axis], v))
         return torch.stack(rows).to("cpu", torch.float64)
 
 
@@ -74,15 +86,17 @@ def checked_width(module: torch.nn.Module, span: float, ends: Ends) -> int:
     """How many features it has, if it is a smooth function of one point on this domain."""
     import torch
 
-    limits = [ends, (0, span)] if ends else [(0, span)]
-    inputs = _inputs(module, tuple(np.linspace(low, high, PROBE_ROWS) for low, high in limits))
+    limits = {"x": ends, "t": (0.0, span)} if ends else {"t": (0.0, span)}
+    probe = tuple(np.linspace(low, high, PROBE_ROWS) for low, high in limits.values())
+    inputs = _inputs(module, probe)
     wanted = (
         f"backbone must map rows of {'(x, t)' if ends else 't'}, of shape (points, {len(limits)}), "
         f"to rows of real features, of shape (points, width); on shape {tuple(inputs.shape)} it"
     )
     try:
         with torch.no_grad():
-            H, fewer = module(inputs.clone()), module(inputs[1:3].clone())
+            H = module(inputs.clone())
+            fewer = module(inputs[1:3].clone())
     except (RuntimeError, TypeError, ValueError, IndexError) as error:
         raise ValueError(f"{wanted} failed: {error}") from error
     if not (torch.is_tensor(H) and H.is_floating_point()):
@@ -94,33 +108,37 @@ def checked_width(module: torch.nn.Module, span: float, ends: Ends) -> int:
             "backbone must give each row features that depend on that row alone, and always the "
             "same ones. Dropout and batch normalisation do so only after module.eval()"
         )
-    for axis in range(len(limits)):
+    for axis in limits:
         if not any(_is_smooth(module, limits, axis, count) for count in SMOOTHNESS_POINTS):
-            name = "xt"[axis - len(limits)]
             raise ValueError(
-                f"the derivatives of backbone do not add up to its changes in {name}. "
+                f"the derivatives of backbone do not add up to its changes in {axis}. "
                 "It must be smooth, with nothing detached: a PDE needs second derivatives, which "
                 "ReLU lacks. Use an activation such as tanh, SiLU or a sine"
             )
     return H.shape[1]
 
 
-def _is_smooth(module: torch.nn.Module, limits: list[Any], axis: int, count: int) -> bool:
+def _is_smooth(
+    module: torch.nn.Module, limits: Mapping[str, tuple[float, float]], axis: str, count: int
+) -> bool:
     """Whether each derivative along a line integrates to the one before.
 
     Otherwise a head could meet the equation at every point, and still be wrong.
     """
     low, high = limits[axis]
     line = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, count))) / 2
-    points = [line if k == axis else np.full(count, np.mean(limits[k])) for k in range(len(limits))]
+    points = {name: np.full(count, np.mean(ends)) for name, ends in limits.items()}
+    points[axis] = line
     order = len(limits)  # an ODE needs one derivative, and a PDE two
-    H = jet(module, *points, derivatives=order).detach().numpy()
+    H = jet(module, *points.values(), derivatives=order).detach().numpy()
     if not np.isfinite(H).all():
         raise ValueError("backbone must have finite features and derivatives on the whole domain")
-    rows = np.concatenate([H[:1], H[1 : order + 1] if axis == order - 1 else H[order + 1 :]])
+    names = jet_names(list(limits), order)
+    rows = H[[names.index(axis * n) for n in range(order + 1)]]
     changes = np.diff(rows[:-1], axis=1)
     integrals = (rows[1:, 1:] + rows[1:, :-1]) / 2 * np.diff(line)[:, None]
-    gaps, sizes = (np.abs(each).sum(axis=(1, 2)) for each in (changes - integrals, changes))
+    gaps = np.abs(changes - integrals).sum(axis=(1, 2))
+    sizes = np.abs(changes).sum(axis=(1, 2))
     return bool((gaps <= SMOOTHNESS_SLACK * sizes).all())
 
 
@@ -128,7 +146,7 @@ def _is_smooth(module: torch.nn.Module, limits: list[Any], axis: int, count: int
 class _Frozen(Backbone):
     """A copy of a module as it is now, so that further training cannot make M⁻¹ stale."""
 
-    module: Any = None
+    module: torch.nn.Module = None
     low: float = 0.0  # the left end in x, from which a backbone's x is counted
     count: int = 0
 
@@ -151,18 +169,28 @@ def as_backbone(given: Network, span: float, ends: Ends) -> Backbone:
         return given
     if not is_module(given):
         return load_backbone(given)
-    try:  # in double precision, since heads are large and multiply any rounding
-        width = checked_width(module := _copy(given).double(), span, ends)
+    module = _copy(given).double()  # since heads are large, and multiply any rounding
+    try:
+        width = checked_width(module, span, ends)
     except ValueError:  # it may hold single-precision numbers that .double() does not reach
-        width = checked_width(module := _copy(given), span, ends)
-    domain = (np.inf,) * (2 if ends else 1)
-    own: dict[str, Any] = dict(module=module, low=ends[0] if ends else 0.0, count=width)
+        module = _copy(given)
+        width = checked_width(module, span, ends)
+    axes = 2 if ends else 1
+    low = ends[0] if ends else 0.0
     return _Frozen(
-        "module", domain, (), (), np.zeros(0), settings={"loss_weights": LOSS_WEIGHTS}, **own
+        recipe="module",
+        domain=(np.inf,) * axes,
+        activations=(),
+        weights=(),
+        frequencies=np.zeros(0),
+        settings={"loss_weights": LOSS_WEIGHTS},
+        module=module,
+        low=low,
+        count=width,
     )
 
 
-def _copy(module: Any) -> torch.nn.Module:
+def _copy(module: torch.nn.Module) -> torch.nn.Module:
     """A copy for evaluation alone. What the module has kept from its last call is detached."""
     import torch
 

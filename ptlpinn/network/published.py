@@ -83,10 +83,8 @@ def _with_log(path: Path, architecture: Architecture) -> Architecture:
     try:
         given = json.loads(log.read_bytes())
         domain = (*architecture.domain[:-1], float(given.get("t_max", architecture.domain[-1])))
-        ode, ic = (
-            float(given.get(k, w))
-            for k, w in zip(("w_ode", "w_ic"), architecture.loss_weights, strict=True)
-        )
+        ode = float(given.get("w_ode", architecture.loss_weights[0]))
+        ic = float(given.get("w_ic", architecture.loss_weights[1]))
     except (ValueError, TypeError, AttributeError):
         raise ValueError(f"{log} must be JSON in which t_max, w_ode and w_ic are numbers") from None
     return architecture._replace(domain=domain, loss_weights=(ode, ic))
@@ -97,10 +95,8 @@ def read(path: Path) -> Backbone:
     arrays = _arrays(path)
     names = {str(key).rpartition(".")[0] for key in arrays}
     layers = tuple(sorted(name for name in names if name.startswith("linear")))
-    heads = sorted(
-        (name for name in names if re.fullmatch(r"final_layers\.\d+", name)),
-        key=lambda n: (len(n), n),
-    )
+    heads = [name for name in names if re.fullmatch(r"final_layers\.\d+", name)]
+    heads.sort(key=lambda name: int(name.rpartition(".")[2]))
     foreign = ValueError(
         f"{path} is not one of the networks of the PTL-PINNs paper; its layers are {sorted(names)}"
     )
@@ -108,12 +104,11 @@ def read(path: Path) -> Backbone:
         raise foreign
     architecture = _with_log(path, ARCHITECTURES[layers])
     try:
-        weights = [
-            part for name in layers for part in (arrays[f"{name}.weight"].T, arrays[f"{name}.bias"])
-        ]
-        readout = np.array(
-            [np.append(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in heads]
-        ).T
+        weights = []
+        for name in layers:
+            weights += [arrays[f"{name}.weight"].T, arrays[f"{name}.bias"]]
+        columns = [np.append(arrays[f"{name}.weight"], arrays[f"{name}.bias"]) for name in heads]
+        readout = np.array(columns).T
         frequencies = 2 * np.pi * arrays.get("fourier.B", np.zeros(0)).ravel()
         if len(frequencies):  # our inputs begin with the time itself, which theirs lack
             weights[0] = np.vstack([0 * weights[0][:1], weights[0]])

@@ -6,7 +6,6 @@ import dataclasses
 import reprlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from .. import checks
 from .backbone import ACTIVATIONS
@@ -22,6 +21,20 @@ HEADS: dict[str, dict[str, object]] = {
 }
 FAMILY = dict(omega0=[0, 8], zeta=[0, 1.5], frequency=[0, 15], decay=[-30, 30])
 MAX_FOURIER = 1024
+# The settings that every recipe has.
+NETWORK_SETTINGS = (
+    "layers",
+    "activations",
+    "fourier",
+    "band",
+    "frequencies",
+    "gain",
+    "layer",
+    "steps",
+    "learning_rate",
+    "seed",
+    "loss_weights",
+)
 
 
 @dataclass(frozen=True)
@@ -45,34 +58,38 @@ class Settings:
     seed: int = 0
     family: Mapping[str, Sequence[float]] = field(default_factory=dict)
     taper: float = 12.0
-    heads: Sequence[Mapping[str, Any]] = ()
+    heads: Sequence[Mapping[str, object]] = ()
     loss_weights: Sequence[float] = (1.5, 1.0)
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> Settings:
-        """Settings from keywords, with every default filled in."""
-        checks.known("setting", given, [f.name for f in dataclasses.fields(cls)])
-        s = cls(**given)
-        recipe = checks.choice("recipe", s.recipe, ("tuned", "paper"))
-        equation = checks.choice("equation", s.equation, HEADS)
-        network = network_settings(s, given)
-        width = network["layers"][-1]
-        if recipe == "tuned" and (equation != "oscillator" or s.heads):
+    def unchecked(cls, given: Mapping[str, object]) -> Settings:
+        """Settings from keywords of any type, whose values are yet to be checked."""
+        checks.known("setting", given, [each.name for each in dataclasses.fields(cls)])
+        return cls(**given)  # type: ignore[arg-type]
+
+    @classmethod
+    def parse(cls, given: Mapping[str, object]) -> Settings:
+        """Checked settings from keywords, with every default filled in."""
+        raw = cls.unchecked(given)
+        recipe = checks.choice("recipe", raw.recipe, ("tuned", "paper"))
+        equation = checks.choice("equation", raw.equation, HEADS)
+        network = with_checked_network(raw, given)
+        width = network.layers[-1]
+        if recipe == "tuned" and (equation != "oscillator" or raw.heads):
             raise ValueError("the tuned recipe takes a family, not heads or an equation")
-        if recipe == "paper" and (s.family or not s.heads or width % 2):
+        if recipe == "paper" and (raw.family or not raw.heads or width % 2):
             raise ValueError("the paper recipe takes heads, no family, and an even last layer")
         fewest = width + 8 if recipe == "tuned" else 4
-        heads = _list("heads", s.heads) if s.heads else []
-        return cls(
-            recipe=recipe,
-            equation=equation,
-            span=checks.scalar("span", s.span, 1e-12),
-            length=checks.scalar("length", s.length, 1e-12),
-            points=checks.integer("points", s.points, fewest, 100_000),
-            family=_family(s.family) if recipe == "tuned" else {},
-            taper=checks.scalar("taper", s.taper, 0, 14),
+        family = _family(raw.family) if recipe == "tuned" else {}
+        heads = _list("heads", raw.heads) if raw.heads else []
+        return dataclasses.replace(
+            network,
+            span=checks.scalar("span", raw.span, 1e-12),
+            length=checks.scalar("length", raw.length, 1e-12),
+            points=checks.integer("points", raw.points, fewest, 100_000),
+            family=family,
+            taper=checks.scalar("taper", raw.taper, 0, 14),
             heads=[_head(f"heads[{k}]", head, equation) for k, head in enumerate(heads)],
-            **network,
         )
 
     @property
@@ -80,53 +97,59 @@ class Settings:
         """Whether the network takes (x, t) rather than t."""
         return self.equation in ("heat", "wave")
 
+    @property
+    def domain(self) -> tuple[float, ...]:
+        """The length of each of those axes."""
+        return (self.length, self.span) if self.is_pde else (self.span,)
 
-def network_settings(s: Settings, given: Collection[str]) -> dict[str, Any]:
-    """The settings that every recipe has, checked. `given` names those that the user passed."""
-    layers = [checks.integer("layers", n, 2, 4096) for n in _list("layers", s.layers)]
-    activations = _list("activations", s.activations, len(layers))
-    fourier, band, frequencies = _fourier_inputs(s, given)
-    weights = _list("loss_weights", s.loss_weights, 2)
-    return dict(
+
+def with_checked_network(raw: Settings, given: Collection[str]) -> Settings:
+    """The same, with its `NETWORK_SETTINGS` checked. `given` names those that the user passed."""
+    layers = [checks.integer("layers", width, 2, 4096) for width in _list("layers", raw.layers)]
+    activations = _list("activations", raw.activations, len(layers))
+    fourier, band, frequencies = _fourier_inputs(raw, given)
+    weights = _list("loss_weights", raw.loss_weights, 2)
+    return dataclasses.replace(
+        raw,
         layers=layers,
-        activations=[checks.choice("activations", a, ACTIVATIONS) for a in activations],
+        activations=[checks.choice("activations", name, ACTIVATIONS) for name in activations],
         fourier=fourier,
         band=band,
         frequencies=frequencies,
-        gain=checks.scalar("gain", s.gain, 1e-3),
-        layer=checks.scalar("layer", s.layer, 0),
-        steps=checks.integer("steps", s.steps, 0, 10**7),
-        learning_rate=checks.scalar("learning_rate", s.learning_rate, 1e-12, 1),
-        seed=checks.integer("seed", s.seed, 0, 2**32),
-        loss_weights=[checks.scalar("loss_weights", w, 1e-12) for w in weights],
+        gain=checks.scalar("gain", raw.gain, 1e-3),
+        layer=checks.scalar("layer", raw.layer, 0),
+        steps=checks.integer("steps", raw.steps, 0, 10**7),
+        learning_rate=checks.scalar("learning_rate", raw.learning_rate, 1e-12, 1),
+        seed=checks.integer("seed", raw.seed, 0, 2**32),
+        loss_weights=[checks.scalar("loss_weights", weight, 1e-12) for weight in weights],
     )
 
 
 def _list(name: str, value: object, size: int | None = None) -> list[object]:
-    if not isinstance(value, list | tuple) or not value or len(value) != (size or len(value)):
-        raise ValueError(f"{name} must be a list of {size or 'one or more'} entries; got {value!r}")
-    return list(value)
+    if isinstance(value, list | tuple) and value and size in (None, len(value)):
+        return list(value)
+    raise ValueError(f"{name} must be a list of {size or 'one or more'} entries; got {value!r}")
 
 
-def _fourier_inputs(s: Settings, given: Collection[str]) -> tuple[int, float, list[float] | None]:
+def _fourier_inputs(raw: Settings, given: Collection[str]) -> tuple[int, float, list[float] | None]:
     """`fourier`, `band` and `frequencies`. If there is a list, the other two only describe it."""
-    fourier = checks.integer("fourier", s.fourier, 0, MAX_FOURIER)
-    band = checks.scalar("band", s.band, 0)
-    if s.frequencies is None:
+    fourier = checks.integer("fourier", raw.fourier, 0, MAX_FOURIER)
+    band = checks.scalar("band", raw.band, 0)
+    if raw.frequencies is None:
         return fourier, band, None
-    listed = checks.reals("frequencies", s.frequencies)
+    listed = checks.reals("frequencies", raw.frequencies)
     if listed.ndim != 1 or len(listed) > MAX_FOURIER or (listed <= 0).any():
         raise ValueError(
             f"frequencies must be a list of up to {MAX_FOURIER} positive numbers; "
-            f"got {reprlib.repr(s.frequencies)}"
+            f"got {reprlib.repr(raw.frequencies)}"
         )
-    count, highest = len(listed), float(listed.max(initial=0))
-    if ("fourier" in given and fourier != count) or ("band" in given and band != highest):
+    highest = float(listed.max(initial=0))
+    if ("fourier" in given and fourier != len(listed)) or ("band" in given and band != highest):
         raise ValueError(
             "frequencies takes the place of fourier and band, and these disagree with it; "
             "leave them out, or pass frequencies=None"
         )
-    return count, highest, listed.tolist()
+    return len(listed), highest, listed.tolist()
 
 
 def _filled(name: str, given: object, defaults: Mapping[str, object]) -> dict[str, object]:
@@ -147,15 +170,16 @@ def _family(given: object) -> dict[str, list[float]]:
 
 
 def _head(name: str, given: object, equation: str) -> dict[str, object]:
-    head: dict[str, Any] = _filled(name, given, HEADS[equation])
-    for key, value in head.items():
+    numbers: dict[str, float] = {}
+    lists: dict[str, list[float]] = {}
+    for key, value in _filled(name, given, HEADS[equation]).items():
         if isinstance(HEADS[equation][key], list):
-            head[key] = checks.reals(f"{name}.{key}", value).ravel().tolist()
+            lists[key] = checks.reals(f"{name}.{key}", value).ravel().tolist()
         else:
-            head[key] = checks.scalar(f"{name}.{key}", value)
+            numbers[key] = checks.scalar(f"{name}.{key}", value)
     if equation == "oscillator":
-        if len(head["amplitudes"]) not in (0, len(head["frequencies"])):
+        if len(lists["amplitudes"]) not in (0, len(lists["frequencies"])):
             raise ValueError(f"{name}.amplitudes must have one entry for each frequency")
-        if head["mu"] and (len(head["mu"]) != 4 or head["zeta"] < 1):
-            raise ValueError(f"{name}.mu needs four entries and zeta >= 1; got {head['mu']}")
-    return head
+        if lists["mu"] and (len(lists["mu"]) != 4 or numbers["zeta"] < 1):
+            raise ValueError(f"{name}.mu needs four entries and zeta >= 1; got {lists['mu']}")
+    return {**numbers, **lists}

@@ -30,22 +30,25 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
     A seed gives the same weights on one machine, since training uses one thread.
     `steps=0` gives the untrained network.
     """
-    s = Settings.parse(settings)
+    checked = Settings.parse(settings)
     checks.optional("torch", "train")
-    rng = np.random.default_rng(s.seed)
-    backbone = untrained(s, (s.length, s.span) if s.is_pde else (s.span,), rng)
-    make_loss = _projected_loss if s.recipe == "tuned" else _table_loss
-    step_loss, heads = make_loss(backbone, s, rng)  # only the paper's recipe trains its heads
+    rng = np.random.default_rng(checked.seed)
+    backbone = untrained(checked, checked.domain, rng)
     with one_thread():
-        backbone = descend(backbone, step_loss, s, progress, heads)
-        readout = heads[0].detach().numpy() if heads else rank_features(backbone, s)
+        if checked.recipe == "tuned":
+            backbone = descend(backbone, _projected_loss(backbone, checked, rng), checked, progress)
+            readout = rank_features(backbone, checked)
+        else:  # only the paper's recipe trains its heads
+            step_loss, heads = _table_loss(backbone, checked, rng)
+            backbone = descend(backbone, step_loss, checked, progress, [heads])
+            readout = heads.detach().numpy()
     return dataclasses.replace(backbone, readout=readout)
 
 
 def descend(
     backbone: Backbone,
     step_loss: Loss,
-    s: Settings,
+    settings: Settings,
     progress: bool,
     heads: Sequence[torch.Tensor] = (),
 ) -> Backbone:
@@ -54,10 +57,11 @@ def descend(
 
     tqdm = checks.optional("tqdm", "train").tqdm
     weights = [torch.tensor(w, requires_grad=True) for w in backbone.weights]
-    optimiser = torch.optim.Adam([*weights, *heads], s.learning_rate)
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max(s.steps, 1))
-    history = np.zeros(s.steps)
-    for step in (bar := tqdm(range(s.steps), "pretraining", disable=not progress)):
+    optimiser = torch.optim.Adam([*weights, *heads], settings.learning_rate)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, max(settings.steps, 1))
+    history = np.zeros(settings.steps)
+    bar = tqdm(range(settings.steps), "pretraining", disable=not progress)
+    for step in bar:
         optimiser.zero_grad()
         loss, history[step] = step_loss(weights)
         if not np.isfinite(history[step]):
@@ -86,39 +90,43 @@ def one_thread() -> Iterator[None]:
                 torch.set_num_threads(before)
 
 
-def untrained(s: Settings, domain: tuple[float, ...], rng: np.random.Generator) -> Backbone:
+def untrained(settings: Settings, domain: tuple[float, ...], rng: np.random.Generator) -> Backbone:
     """The network with random weights. `Backbone.encode` says what its inputs are."""
-    sizes = [len(domain) + (1 if s.layer else 0) + 2 * s.fourier, *s.layers]
+    stretched_times = 1 if settings.layer else 0
+    sizes = [len(domain) + stretched_times + 2 * settings.fourier, *settings.layers]
     weights = []
     for k, (inputs, outputs) in enumerate(itertools.pairwise(sizes)):
-        spread = (s.gain if k == 0 else 1) / np.sqrt(inputs)
-        weights += [spread * rng.standard_normal((inputs, outputs)), rng.uniform(-1, 1, outputs)]
-    evenly_spaced = np.linspace(0, s.band, s.fourier + 1)[1:]
+        gain = settings.gain if k == 0 else 1
+        weights.append(gain / np.sqrt(inputs) * rng.standard_normal((inputs, outputs)))
+        weights.append(rng.uniform(-1, 1, outputs))
+    if settings.frequencies is None:
+        frequencies = np.linspace(0, settings.band, settings.fourier + 1)[1:]
+    else:
+        frequencies = np.array(settings.frequencies)
     return Backbone(
-        recipe=s.recipe,
+        recipe=settings.recipe,
         domain=domain,
-        activations=tuple(s.activations),
+        activations=tuple(settings.activations),
         weights=tuple(weights),
-        frequencies=evenly_spaced if s.frequencies is None else np.array(s.frequencies),
-        layer=s.layer,
-        settings=dataclasses.asdict(s),
+        frequencies=frequencies,
+        layer=settings.layer,
+        settings=dataclasses.asdict(settings),
     )
 
 
-def _projected_loss(
-    backbone: Backbone, s: Settings, rng: np.random.Generator
-) -> tuple[Loss, list[torch.Tensor]]:
+def _projected_loss(backbone: Backbone, settings: Settings, rng: np.random.Generator) -> Loss:
     """Variable projection: solve the heads without gradient, then descend the log residual."""
     import torch
 
-    t = training_points(s)
+    t = training_points(settings)
     inputs = torch.asarray(backbone.encode(t, derivatives=2))
 
     def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
         jet = forward(torch, inputs, weights, backbone)
-        surrogates, logs = [], []
+        surrogates = []
+        logs = []
         for _ in range(2):
-            matrix, target = Draw.sample(s, rng).system(torch, jet, t)
+            matrix, target = Draw.sample(settings, rng).system(torch, jet, t)
             with torch.no_grad():
                 q, r = torch.linalg.qr(matrix)
                 heads = torch.linalg.solve_triangular(r, q.T @ target, upper=True)
@@ -131,19 +139,19 @@ def _projected_loss(
             logs.append(size.log())
         return torch.cat(surrogates).mean(), float(torch.cat(logs).mean().exp())
 
-    return step_loss, []
+    return step_loss
 
 
 def _table_loss(
-    backbone: Backbone, s: Settings, rng: np.random.Generator
-) -> tuple[Loss, list[torch.Tensor]]:
+    backbone: Backbone, settings: Settings, rng: np.random.Generator
+) -> tuple[Loss, torch.Tensor]:
     """The paper's loss: Adam moves the heads of a fixed table together with the backbone."""
     import torch
 
     from .heads import Heads
 
-    table = Heads(s)
-    width = backbone.width // (1 if s.is_pde else 2)
+    table = Heads(settings)
+    width = backbone.width if settings.is_pde else backbone.width // 2
     start = 0.1 * rng.standard_normal((width + 1, table.count)) / np.sqrt(width)
     heads = torch.tensor(start, requires_grad=True)
 
@@ -165,4 +173,4 @@ def _table_loss(
         loss = table.loss(u.double(), *points)
         return loss, loss.item()
 
-    return step_loss, [heads]
+    return step_loss, heads

@@ -1,33 +1,39 @@
-"""`pretrain_for`: a narrow network for a family of problems.
+"""`pretrain_for` and `hierarchy_loss`: Stage 1, for any family of problems.
 
-Adam trains a wide network on the loss of `hierarchy.py`. A last, linear layer then keeps only the
-few combinations of those wide features that the family's solutions need: its leading modes.
+Adam trains a wide network on the loss of `beyond/hierarchy.py`. A last, linear layer then keeps
+only the leading modes of `beyond/modes.py`.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Mapping
-from typing import Any
+import reprlib
+import weakref
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import checks
+from ..beyond.conditioning import REDUNDANT, check_size, points_needed
+from ..beyond.hierarchy import Group, TrainingPoints, log_residuals
+from ..beyond.modes import leading_modes
+from ..network import module as modules
 from ..network import training
 from ..network.backbone import Backbone, forward
-from ..network.module import LOSS_WEIGHTS
-from ..network.settings import Settings, network_settings
+from ..network.settings import NETWORK_SETTINGS, Settings, with_checked_network
 from ..problems.base import Problem
-from .driver import MAX_ORDER, MOST_POINTS
-from .features import Points, orthonormalising, points_needed, with_bias
-from .hierarchy import TINY, Family, Group, Heads, log_residuals
-from .oneshot import check_size
+from .family import TrainingFamily
+from .formulation import MAX_ORDER
+from .reading import most_points
+
+if TYPE_CHECKING:
+    import torch
 
 LAYERS = {"ODE": [48, 96, 64], "PDE": [48, 192, 64]}
 MEMBERS_A_STEP = 3  # of one operator. They share a factorisation, so cost little more than one
 ORDERS_OF_MODES = 2  # times the order of training, since a solve often goes further than that
-FILLER = 1e-9  # the weight of the network's own features, which fill any width that modes leave
 
 
 def pretrain_for(
@@ -36,7 +42,7 @@ def pretrain_for(
     *,
     order: int = 3,
     progress: bool = True,
-    **network: Any,
+    **network: object,
 ) -> Backbone:
     """Pretrain a backbone on the hierarchy of these problems, for others that are like them.
 
@@ -47,102 +53,154 @@ def pretrain_for(
     If the last layer is linear and narrower than the one before, it is set to the family's leading
     modes. `steps=0` gives the untrained network.
     """
-    order, family = checks.integer("order", order, 0, MAX_ORDER), Family(problems, span)
-    settings = _settings(network, "PDE" if family.ends else "ODE")
-    s, keeps_modes = Settings("hierarchy", **settings), _keeps_modes(settings)
-    groups, rng = family.groups(s.points, s.layer), np.random.default_rng(s.seed)
+    order = checks.integer("order", order, 0, MAX_ORDER)
+    family = TrainingFamily(problems, span)
+    settings = _checked_settings(network, family)
+    groups = family.groups(settings.points, settings.layer, settings.loss_weights)
     for group in groups:
-        check_size(group.linear, group.points, s.layers[-2 if keeps_modes else -1])
-    longest = max((group.points for group in groups), key=lambda points: np.ptp(points.t))
-    sizes = [np.ptp(longest.x), np.ptp(longest.t)] if family.ends else [np.ptp(longest.t)]
-    backbone = training.untrained(s, tuple(map(float, sizes)), rng)
-    backbone = dataclasses.replace(backbone, settings=settings | {"order": order})
-    if not s.steps:
+        check_size(group.linear, _trained_width(settings))
+
+    domain = max((group.points for group in groups), key=_duration)
+    sizes = tuple(float(np.ptp(values)) for values in domain.coordinates.values())
+    rng = np.random.default_rng(settings.seed)
+    recorded = {name: getattr(settings, name) for name in (*NETWORK_SETTINGS, "points")}
+    backbone = training.untrained(settings, sizes, rng)
+    backbone = dataclasses.replace(backbone, settings=recorded | {"order": order})
+    if not settings.steps:
         return backbone
+
     checks.optional("torch", "train")
     with training.one_thread():
-        if not keeps_modes:
-            return _trained(backbone, family, groups, s, rng, progress)
-        hidden = dict[str, Any](
-            activations=backbone.activations[:-1], weights=backbone.weights[:-2]
+        if not _keeps_modes(settings):
+            return _trained(backbone, groups, order, settings, rng, progress)
+        wide = dataclasses.replace(
+            backbone, activations=backbone.activations[:-1], weights=backbone.weights[:-2]
         )
-        wide = _trained(dataclasses.replace(backbone, **hidden), family, groups, s, rng, progress)
-        modes = _leading_modes(wide, family, groups, longest, backbone.width)
+        wide = _trained(wide, groups, order, settings, rng, progress)
+        order_of_modes = min(ORDERS_OF_MODES * order, MAX_ORDER)
+        modes = leading_modes(wide, groups, domain, order_of_modes, backbone.width)
     weights = (*wide.weights, modes[:-1], modes[-1])
     return dataclasses.replace(backbone, weights=weights, history=wide.history)
 
 
-def _settings(given: Mapping[str, Any], kind: str) -> dict[str, Any]:
-    """The settings of the network, checked, with every default filled in."""
-    checks.known("setting", given, [*network_settings(Settings(), ()), "points"])
-    layers = given.get("layers", LAYERS[kind])
+def _checked_settings(given: Mapping[str, object], family: TrainingFamily) -> Settings:
+    """The settings of the network, with every default filled in."""
+    checks.known("setting", given, [*NETWORK_SETTINGS, "points"])
+    is_pde = family.interval is not None
+    layers = given.get("layers", LAYERS["PDE" if is_pde else "ODE"])
     widths = checks.reals("layers", layers).ravel()
-    narrows = len(widths) > 1 and widths[-1] < widths[-2]
-    activations = ["sin"] * (len(widths) - 1) + ["linear" if narrows else "sin"]
-    defaults = dict(layers=layers, activations=activations, fourier=0, loss_weights=LOSS_WEIGHTS)
-    settings = network_settings(Settings(**defaults | dict(given)), given)
-    needed = points_needed(settings["layers"][-2 if _keeps_modes(settings) else -1], kind == "PDE")
-    points = given.get("points", min(needed, MOST_POINTS[kind]))
-    return settings | {"points": checks.integer("points", points, 4, MOST_POINTS[kind])}
+    activations = ["sin"] * len(widths)
+    if len(widths) > 1 and widths[-1] < widths[-2]:
+        activations[-1] = "linear"
+    defaults = {
+        "recipe": "hierarchy",
+        "layers": layers,
+        "activations": activations,
+        "fourier": 0,
+        "loss_weights": modules.LOSS_WEIGHTS,
+    }
+    settings = with_checked_network(Settings.unchecked(defaults | dict(given)), given)
+
+    most = most_points(family.interval)
+    needed = min(points_needed(_trained_width(settings), is_pde), most)
+    points = checks.integer("points", given.get("points", needed), 4, most)
+    return dataclasses.replace(settings, points=points)
 
 
-def _keeps_modes(settings: Mapping[str, Any]) -> bool:
-    *hidden, width = settings["layers"]
-    return settings["activations"][-1] == "linear" and bool(hidden) and width < hidden[-1]
+def _keeps_modes(settings: Settings) -> bool:
+    """Whether the last layer is linear, and narrower than the one before."""
+    layers = settings.layers
+    return settings.activations[-1] == "linear" and len(layers) > 1 and layers[-1] < layers[-2]
 
 
-def _coordinates(points: Points) -> list[np.ndarray]:
-    """A backbone's x and t, which are counted from the first point."""
-    return [points.each[axis] - points.each[axis][0] for axis in ("xt" if points.is_field else "t")]
+def _trained_width(settings: Settings) -> int:
+    """How many features Adam trains."""
+    return settings.layers[-2] if _keeps_modes(settings) else settings.layers[-1]
+
+
+def _duration(points: TrainingPoints) -> float:
+    return float(np.ptp(points.coordinates["t"]))
 
 
 def _trained(
     backbone: Backbone,
-    family: Family,
-    groups: list[Group],
-    s: Settings,
+    groups: Sequence[Group],
+    order: int,
+    settings: Settings,
     rng: np.random.Generator,
     progress: bool,
 ) -> Backbone:
     """At each step, draw one operator and a few of its members."""
     import torch
 
-    shares = np.array([len(group.members) for group in groups]) / len(family.problems)
+    counts = np.array([len(group.members) for group in groups])
 
     @functools.cache
-    def inputs(points: Points) -> torch.Tensor:
-        return torch.asarray(backbone.encode(*_coordinates(points), derivatives=points.derivatives))
+    def inputs(points: TrainingPoints) -> torch.Tensor:
+        coordinates = points.from_origin().values()
+        return torch.asarray(backbone.encode(*coordinates, derivatives=points.derivatives))
 
     def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
-        group = groups[rng.choice(len(groups), p=shares)]
+        group = groups[rng.choice(len(groups), p=counts / counts.sum())]
         chosen = rng.permutation(len(group.members))[:MEMBERS_A_STEP]
         group = group._replace(members=[group.members[k] for k in chosen])
         jet = forward(torch, inputs(group.points), weights, backbone)
-        loss = log_residuals(family, group, jet, backbone.settings["order"], s.loss_weights)
-        return loss / len(chosen), (loss / len(chosen)).exp().item()
+        loss = log_residuals(group, jet, order) / len(chosen)
+        return loss, loss.exp().item()
 
-    return training.descend(backbone, step_loss, s, progress)
+    return training.descend(backbone, step_loss, settings, progress)
 
 
-def _leading_modes(
-    wide: Backbone, family: Family, groups: list[Group], domain: Points, count: int
-) -> np.ndarray:
-    """The principal components of the series' partial sums, as heads with a column for each."""
+def hierarchy_loss(
+    problems: Problem | Iterable[Problem], span: float | tuple[float, float], *, order: int = 3
+) -> Callable[[torch.nn.Module], torch.Tensor]:
+    """The loss with which to train a torch.nn.Module for these problems, in a loop of your own.
 
-    @functools.cache
-    def features(points: Points) -> np.ndarray:
-        return with_bias(wide.features(*_coordinates(points), derivatives=points.derivatives))
+    problems: any that `paper.solve` takes. They must be all ODEs, or all PDEs on one interval.
+    span: the length of time from 0, or a pair (start, end).
+    order: the highest power of ε whose linear problem is a head.
 
-    order = min(ORDERS_OF_MODES * wide.settings["order"], MAX_ORDER)
-    # In these coordinates the length of a head is the norm of its function over the domain.
-    to_heads = orthonormalising(features(domain)[:1])
-    sizes = 1 / np.linalg.norm(to_heads, axis=0)  # of the network's own principal components
-    from_heads = to_heads * sizes**2
-    samples = [FILLER * np.diag(sizes / sizes[0])]
-    for group in groups:
-        heads = Heads(group, features(group.points), wide.settings["loss_weights"])
-        for member in group.members:
-            sums = heads.of(member, family.start, order)[1].cumsum(axis=0) @ from_heads
-            samples += list(sums / (np.linalg.norm(sums, axis=(1, 2), keepdims=True) + TINY))
-    modes = to_heads @ np.linalg.svd(np.vstack(samples), full_matrices=False)[2][:count].T
-    return np.pad(modes, [(0, 0), (0, count - modes.shape[1])])
+    loss(module) is the mean over the problems of the log of their squared relative residuals. The
+    module maps rows of t, or of (x, t), to rows of features, with t counted from the start.
+    """
+    order = checks.integer("order", order, 0, MAX_ORDER)
+    family = TrainingFamily(problems, span)
+    checks.optional("torch", "train")
+    return _HierarchyLoss(family, order)
+
+
+class _HierarchyLoss:
+    def __init__(self, family: TrainingFamily, order: int) -> None:
+        self._family = family
+        self._order = order
+        self._groups: dict[int, list[Group]] = {}  # by their count of points
+        self._widths: weakref.WeakKeyDictionary[torch.nn.Module, int] = weakref.WeakKeyDictionary()
+        # This also reads each problem now, and so refuses a bad one before any training.
+        self._longest = max(_duration(group.points) for group in self._groups_for(width=1))
+
+    def __call__(self, module: torch.nn.Module) -> torch.Tensor:
+        import torch
+
+        if not modules.is_module(module):
+            raise TypeError(f"the loss takes a torch.nn.Module; got {reprlib.repr(module)}")
+        if module not in self._widths:
+            interval = self._family.interval
+            ends = None if interval is None else (interval.low, interval.high)
+            self._widths[module] = modules.checked_width(module, self._longest, ends)
+        ridge = max(REDUNDANT, modules.rounding_of(module))
+
+        jets: dict[TrainingPoints, torch.Tensor] = {}
+        total = torch.zeros((), dtype=torch.float64)
+        for group in self._groups_for(self._widths[module]):
+            points = group.points
+            if points not in jets:
+                inputs = points.coordinates | {"t": points.from_origin()["t"]}  # x is as it is
+                jets[points] = modules.jet(module, *inputs.values(), derivatives=points.derivatives)
+            total = total + log_residuals(group, jets[points], self._order, ridge)
+        return total / len(self._family.problems)
+
+    def _groups_for(self, width: int) -> list[Group]:
+        count = points_needed(width, self._family.interval is not None)
+        if count not in self._groups:
+            self._groups[count] = self._family.groups(count, 0, modules.LOSS_WEIGHTS)
+        return self._groups[count]

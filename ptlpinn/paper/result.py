@@ -1,79 +1,44 @@
-"""What a solve returns, and its residual."""
+"""What a solve returns."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import plotting, process
+from .. import checks, plotting, process
+from ..expressions.expression import HIGHEST_DERIVATIVE, VALUE
+from ..method.collocation import grid
+from ..method.equation import Points
+from ..network.backbone import jet_names
 from ..problems.base import Problem
-from .driver import Answer
-from .equations import Equation
-from .features import Points
-from .oneshot import blocks_of
-from .symbols import U
+from ..problems.pde import Interval
+from .batches import Part
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FAINT = 1e-2  # a row whose terms are below this share of the largest row's is judged against that
+# What a pickle holds beside the series. Every release must be able to read these.
+PICKLED = ("t", "x", "y", "corrections", "frequency_corrections", "shift", "residual")
+PICKLED_PRIVATELY = ("_names", "_members")
 
 
-def between(points: Points) -> Points:
-    """The points midway between some, and the ends of each axis, where the conditions hold."""
-    t, x = (np.r_[axis[0], (axis[1:] + axis[:-1]) / 2, axis[-1]] for axis in (points.t, points.x))
-    return Points(t, x if points.is_field else None, points.derivatives)
+class Output(NamedTuple):
+    """What is wanted of a solve."""
 
+    t: np.ndarray
+    x: np.ndarray | None
+    points: Points  # the grid of those
+    interval: Interval | None  # a PDE's whole domain in x
+    order: int
+    is_on_module: bool = False  # whether the backbone is a user's own torch.nn.Module
 
-def residual(answer: Answer, equation: Equation, points: Points) -> np.ndarray:
-    """By how much the sum of a series misses its equation or a condition, relative to their terms.
-
-    Each is a root mean square over its points. The result is the largest of these shares.
-    """
-    blocks = blocks_of(equation, points)
-    u = np.array([answer.read(answer.total, points, d) for d in range(len(equation.D))])
-    gaps: list[Any] = [sum(_applied(D, u[..., where]) for D, where in block) for block in blocks]
-
-    # An equation's terms include |u| over the span, so that a steady state has a size too.
-    size = _applied(abs(equation.D), abs(u)) + abs(u[U]) / np.ptp(points.t)
-    N = equation.N(lambda state, derivative, _: u[derivative, ..., state, :])(0)
-    for factor, terms in ((equation.epsilon, N), (-1, equation.F)):
-        for k, term in terms.items():
-            gaps[0][..., k, :] += factor * term
-            size[..., k, :] += abs(factor * term)
-    shares = [_share(gaps[0], size)]
-
-    # A condition is often zero, so its terms are taken at their peaks over the whole domain.
-    peaks = np.abs(u).max(axis=-1, keepdims=True)
-    given = [data for data in (equation.IC, equation.BC) if data is not None]
-    for gap, block, data in zip(gaps[1:], blocks[1:], given, strict=True):
-        data = data.reshape(*data.shape[:-1], *gap.shape[-2:])
-        size = sum(_applied(abs(D), peaks + peaks[U]) for D, _ in block) + abs(data)
-        shares.append(_share(gap - data, size))
-    worst = np.maximum(np.max(shares, axis=0), answer.gap)
-    return np.where(np.isnan(worst), np.inf, worst)
-
-
-def _applied(operator: np.ndarray, u: np.ndarray) -> np.ndarray:
-    return np.einsum("drsp,d...sp->...rp", operator, u)
-
-
-def _share(gap: np.ndarray, size: np.ndarray) -> np.ndarray:
-    gap, size = (np.sqrt(np.mean(each**2, axis=-1)) for each in (gap, size))
-    least = FAINT * size.max(axis=-1, keepdims=True) + np.finfo(float).tiny
-    return (gap / np.maximum(size, least)).max(axis=-1)
-
-
-class Part(NamedTuple):
-    """Members of a batch that were solved together, or the one problem."""
-
-    members: Any  # their places in the batch
-    answer: Answer
-    equation: Equation
-    shift: float
-    residual: Callable[[], np.ndarray]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of one state in y."""
+        return self.t.shape if self.x is None else self.x.shape + self.t.shape
 
 
 class Result:
@@ -82,79 +47,145 @@ class Result:
     `y` is (states, len(t)) or (len(x), len(t)), with a leading axis for several fields. The
     `corrections` are its terms εⁿuₙ. `frequency` and `frequency_corrections` are ω and its terms
     εⁿωₙ from Lindstedt–Poincaré, and otherwise None. With a `shift`, the terms are δⁿuₙ and δⁿωₙ.
+    Call a result to read it at other points, or for a derivative.
     """
 
-    def __init__(
-        self, problem: Problem, t: np.ndarray, x: Any, output: Points, parts: Sequence[Part]
-    ) -> None:
-        self.t, self.x, self._names = t, x, problem.STATES
+    # What a result has if its pickle held neither.
+    _parts: Sequence[Part] = ()
+    _is_on_module = False
+
+    def __init__(self, problem: Problem, output: Output, parts: Sequence[Part]) -> None:
+        self.t = output.t
+        self.x = output.x
+        self._names = problem.STATES
         self._members = problem.members if problem.batch else None
-        self._output, self._parts = output, parts
-        self.y = self._gather(lambda part: self._read(part, part.answer.total[None])[0])
+        self._interval = output.interval
+        self._is_on_module = output.is_on_module
+        self._output = output
+        self._parts = parts
+        self.y = self._read(output.points, output.shape, VALUE)
 
-    def _read(self, part: Part, terms: np.ndarray) -> np.ndarray:
-        """Some terms of one part, in the user's states at the output points."""
-        u = part.equation.in_users_states(part.answer.read(terms, self._output))
-        if self.x is None:
-            return u
-        return u.reshape(*u.shape[:-2], *part.equation.shape, len(self.x), len(self.t))
+    def __call__(
+        self, t: ArrayLike, x: ArrayLike | None = None, *, derivative: str = VALUE
+    ) -> np.ndarray:
+        """The solution at any times inside the solved span and, for a PDE, at any x.
 
-    def _gather(self, of_part: Callable[[Part], Any]) -> Any:
-        """Something of each member, or NaN for a member that has no such thing."""
+        The axes of x and then those of t take the place of those in `y`. Left out, x is the
+        result's own. `derivative` is "t" or "tt", or for a PDE "x" or "xx".
+        """
+        if not self._parts:
+            raise ValueError(
+                "this result was pickled without its network, so it has only its own points. That "
+                "is so for one from a torch.nn.Module, or from an older ptlpinn; solve it again"
+            )
+        times = checks.in_solved_span("t", t, self.t[0], self.t[-1])
+        if self._interval is None:
+            if x is not None:
+                raise ValueError("x is for PDEs only; call result(t)")
+            points = grid(times.ravel(), None)
+            shape = times.shape
+        else:
+            given = self.x if x is None else x
+            places = checks.in_solved_span("x", given, self._interval.low, self._interval.high)
+            points = grid(times.ravel(), places.ravel())
+            shape = places.shape + times.shape
+        names = jet_names(list(points.coordinates), HIGHEST_DERIVATIVE)
+        return self._read(points, shape, checks.choice("derivative", derivative, names))
+
+    def _read(self, points: Points, shape: tuple[int, ...], derivative: str) -> np.ndarray:
+        def of_part(part: Part) -> np.ndarray:
+            u = part.series.at(points, (derivative,))[derivative]
+            states = part.user_states
+            y = states.of_value(u) if derivative == VALUE else states.of_change(u)
+            return y.reshape(y.shape[:-2] + states.shape + shape)
+
+        return self._gather(of_part)
+
+    def _gather(self, of_part: Callable[[Part], np.ndarray]) -> np.ndarray:
+        """Something of each member, with an axis for the members if there is a batch."""
         if self._members is None:
             return of_part(self._parts[0])
-        whole = None
-        for part in self._parts:
-            if (values := of_part(part)) is not None:
-                if whole is None:
-                    whole = np.full(
-                        (self._members, *np.shape(values)[np.ndim(part.members) :]), np.nan
-                    )
-                whole[part.members] = values
+        first = of_part(self._parts[0])  # which is of one member alone
+        whole = np.empty((self._members, *first.shape))
+        whole[self._parts[0].members] = first
+        for part in self._parts[1:]:
+            whole[part.members] = of_part(part)
         return whole
 
     @process.cached_property
     @np.errstate(all="ignore")
     def corrections(self) -> np.ndarray:
         """The terms εⁿuₙ, which sum to y."""
-        return self._gather(
-            lambda part: self._read(part, part.answer.terms()).swapaxes(0, np.ndim(part.members))
-        )
+
+        def of_part(part: Part) -> np.ndarray:
+            states = part.user_states
+            terms = states.of_terms(part.series.terms_at(self._output.points))
+            by_member = np.moveaxis(self._to_full_order(terms), 0, -3)
+            return by_member.reshape(by_member.shape[:-2] + states.shape + self._output.shape)
+
+        return self._gather(of_part)
 
     @process.cached_property
     def frequency_corrections(self) -> np.ndarray | None:
-        """The terms εⁿωₙ, which sum to the frequency."""
-        return self._gather(lambda part: part.answer.omega)
+        """The terms εⁿωₙ, which sum to the frequency. They are NaN for a member that has none."""
 
-    @process.cached_property
-    def shift(self) -> Any:
-        """λ, as it was given or as "auto" chose it."""
-        return self._gather(lambda part: part.shift)
+        def of_part(part: Part) -> np.ndarray:
+            if part.series.omega is None:
+                return np.full(self._output.order + 1, np.nan)
+            return self._to_full_order(part.series.omega)
+
+        if all(part.series.omega is None for part in self._parts):
+            return None
+        return self._gather(of_part)
+
+    def _to_full_order(self, terms: np.ndarray) -> np.ndarray:
+        """The terms that the stopping rule left out are zero."""
+        missing = np.zeros((self._output.order + 1 - len(terms), *terms.shape[1:]))
+        return np.concatenate([terms, missing])
 
     @property
-    def frequency(self) -> Any:
+    def frequency(self) -> float | np.ndarray | None:
         """ω."""
-        return None if self.frequency_corrections is None else self.frequency_corrections.sum(-1)
+        if self.frequency_corrections is None:
+            return None
+        return self.frequency_corrections.sum(axis=-1)
 
     @process.cached_property
-    @np.errstate(all="ignore")
-    def residual(self) -> Any:
+    def shift(self) -> float | np.ndarray:
+        """λ, as it was given or as "auto" chose it."""
+        return self._number_of_each(lambda part: np.asarray(part.shift))
+
+    @process.cached_property
+    def residual(self) -> float | np.ndarray:
         """That of the nonlinear equation and its conditions, relative to the size of their terms.
 
         It is taken between the collocation points. It tracks the error, but does not bound it.
         """
-        found = self._gather(lambda part: part.residual())
+        return self._number_of_each(Part.residual)
+
+    def _number_of_each(self, of_part: Callable[[Part], np.ndarray]) -> float | np.ndarray:
+        found = self._gather(of_part)
         return float(found) if self._members is None else found
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states against t, or a PDE's first field, and return the Matplotlib axes."""
         y = self.y[None] if self._members is None else self.y
-        return plotting.draw(y, self.t, () if self.x is None else (self.x,), self._names, ax)
+        places = () if self.x is None else (self.x,)
+        return plotting.draw(y, self.t, places, self._names, ax)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """All that it has to give, without the features and functions that were needed for it."""
-        names = ["t", "x", "y", "corrections", "frequency_corrections", "shift", "residual"]
-        return {name: getattr(self, name) for name in [*names, "_names", "_members"]}
+    def release_solver(self) -> None:
+        """Stop sharing a solver's M⁻¹ and features, so that their memory can be freed."""
+        self._parts = [part._replace(series=part.series.portable()) for part in self._parts]
+
+    def __getstate__(self) -> dict[str, object]:
+        """Its numbers and its series, but no user's function or module, which may not pickle."""
+        state = {name: getattr(self, name) for name in PICKLED + PICKLED_PRIVATELY}
+        if self._parts and not self._is_on_module:
+            state["_interval"] = self._interval
+            state["_parts"] = [
+                part._replace(series=part.series.portable(), check=None) for part in self._parts
+            ]
+        return state
 
     def __repr__(self) -> str:
         residual = "residual" if self._members is None else "largest residual"

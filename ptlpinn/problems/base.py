@@ -15,7 +15,7 @@ from .. import checks
 
 
 class Function(Protocol):
-    """Anything that can be called."""
+    """A user's own function, whose arguments may be of any type. It is checked by calling it."""
 
     def __call__(self, *args: Any, **kwargs: Any) -> object: ...
 
@@ -65,15 +65,18 @@ class Problem:
 
     def assign(self, fields: Mapping[str, object]) -> None:
         """Check and set fields, on a problem that nobody has seen yet."""
-        values, batch = self.__dict__, dict(self.batch)
-        for name, value in fields.items():
+        values = self.__dict__
+        batch = dict(self.batch)
+        for name, given in fields.items():
             if name not in self.CHECKS:
                 checks.known(f"field of {type(self).__name__}", [name], self.CHECKS)
-            values[name] = value = self.CHECKS[name](name, value)
+            value = self.CHECKS[name](name, given)
+            values[name] = value
             batch.pop(name, None)
             if name in self.ARGUMENTS:
                 check_call(name, value, *self.ARGUMENTS[name])
-            if not isinstance(value, float) and (size := batch_size(name, value, self.RANKS)):
+            size = 0 if isinstance(value, float) else batch_size(name, value, self.RANKS)
+            if size:
                 batch[name] = size
         if len(batch) > 1 and len(set(batch.values())) > 1:
             raise ValueError(f"arrays in one batch must have one length; got lengths {batch}")
@@ -92,10 +95,12 @@ class Problem:
 
     def take(self, index: int | np.ndarray, names: Iterable[str] | None = None) -> Self:
         """Some members. An integer drops the batch axis, of all fields or of `names`."""
-        new, batch = object.__new__(type(self)), dict(self.batch)
+        new = object.__new__(type(self))
+        batch = dict(self.batch)
         new.__dict__.update(self.__dict__, batch=batch)
         for name in self.batch if names is None else names:
-            new.__dict__[name] = value = _pick(self.__dict__[name], index)
+            value = _pick(self.__dict__[name], index)
+            new.__dict__[name] = value
             batch[name] = batch_size(name, value, self.RANKS)
             if not batch[name]:
                 del batch[name]
@@ -112,8 +117,9 @@ class Problem:
 
     def __repr__(self) -> str:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]
-        shown = (f"{f.name}={show(getattr(self, f.name))}" for f in fields)
-        return f"{type(self).__name__}({', '.join(s for s in shown if not s.endswith('=None'))})"
+        values = {field.name: getattr(self, field.name) for field in fields}
+        shown = [f"{name}={show(value)}" for name, value in values.items() if value is not None]
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 def checked_problem(given: object) -> Problem:
@@ -151,11 +157,12 @@ def check_call(name: str, function: object, *arguments: str) -> None:
     if not isinstance(function, FunctionType) or function.__code__.co_flags & inspect.CO_VARARGS:
         return
     most = function.__code__.co_argcount
-    if not most - len(function.__defaults__ or ()) <= len(arguments) <= most:
+    fewest = most - len(function.__defaults__ or ())
+    if not fewest <= len(arguments) <= most:
+        hint = ". ODESystem.from_rhs takes a function of (t, y)" if name == "nonlinear" else ""
         raise TypeError(
             f"{name} must be a function of ({', '.join(arguments)}); got one of "
-            f"{inspect.signature(function)}"
-            + (". ODESystem.from_rhs takes a function of (t, y)" if name == "nonlinear" else "")
+            f"{inspect.signature(function)}{hint}"
         )
 
 
@@ -190,7 +197,8 @@ def batch_size(name: str, value: object, ranks: Mapping[str, int]) -> int:
 
 def equal_rows(matrix: np.ndarray) -> list[np.ndarray]:
     """The indices of each set of equal rows."""
-    labels = np.unique(matrix.reshape(len(matrix), -1), axis=0, return_inverse=True)[1].ravel()
+    _, inverse = np.unique(matrix.reshape(len(matrix), -1), axis=0, return_inverse=True)
+    labels = inverse.ravel()
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
@@ -225,11 +233,13 @@ def nonlinearity(name: str, value: object) -> Nonlinearity:
     if callable(value):
         return value
     if isinstance(value, Mapping):
-        return {
-            checks.integer(f"a power in {name}", p, 0, MAX_POWER): checks.number(f"{name}[{p}]", c)
-            for p, c in value.items()
-        }
-    if (batch := objects(name, value, nonlinearity)) is None:
+        polynomial = {}
+        for given, coefficient in value.items():
+            power = checks.integer(f"a power in {name}", given, 0, MAX_POWER)
+            polynomial[power] = checks.number(f"{name}[{power}]", coefficient)
+        return polynomial
+    batch = objects(name, value, nonlinearity)
+    if batch is None:
         raise TypeError(
             f"{name} must map powers to coefficients, like {{3: 1}}, or be a function; "
             f"got {reprlib.repr(value)}"

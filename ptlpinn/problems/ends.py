@@ -73,8 +73,9 @@ def check_end(end: object, may_take_position: bool = True) -> None:
             check_end(entry, may_take_position)
     if not callable(end):
         return
-    forms = OF_TIME + (ALONG_AN_EDGE if may_take_position else "")
-    if (names := _takes(end, 1)) is not None:
+    forms = OF_TIME + ALONG_AN_EDGE if may_take_position else OF_TIME
+    names = _takes(end, 1)
+    if names is not None:
         is_own = inspect.isfunction(end) and not str(end.__module__).startswith(("numpy", "scipy"))
         if is_own and names[0] in NOT_THE_TIME:
             warnings.warn(

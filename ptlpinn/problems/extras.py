@@ -21,6 +21,20 @@ def _is_numeric(value: object) -> bool:
     return is_number(value) or (type(value) is np.ndarray and value.dtype.kind in "fiu")
 
 
+def _differing_numbers(members: list[tuple[object, ...]]) -> dict[int, np.ndarray]:
+    """An array for each place at which the members differ. Empty unless each is numeric."""
+    if len(set(map(len, members))) > 1:
+        return {}
+    swept = {}
+    for k, column in enumerate(zip(*members, strict=True)):
+        if all(value is column[0] for value in column):
+            continue
+        if not all(map(_is_numeric, column)) or len(set(map(np.shape, column))) > 1:  # type: ignore[arg-type]
+            return {}
+        swept[k] = np.array(column)
+    return swept
+
+
 @dataclass(frozen=True, eq=False)
 class Extras(Swept):
     """The arguments. Those at the places `swept` hold one value for each member of a batch."""
@@ -41,28 +55,24 @@ class Extras(Swept):
         A list gives one Extras a member only if its tuples differ in more than their numbers.
         """
         if isinstance(args, tuple):
-            swept = {
-                k: np.asarray(checks.number(f"args[{k}]", value))
-                for k, (own, value) in enumerate(zip(self.values, args, strict=False))
-                if is_number(own) and isinstance(value, np.ndarray) and value.ndim
-            }
-            if len(lengths := {len(array) for array in swept.values()}) > 1:
-                raise ValueError(
-                    f"arrays in args must have one length; got lengths {sorted(lengths)}"
-                )
-            return Extras(args, {k: np.array(args[k]) for k in swept})
+            return self._with_arrays(args)
         if not (isinstance(args, list) and args and all(isinstance(a, tuple) for a in args)):
             raise TypeError(f"args must be a tuple, or a list of tuples; got {reprlib.repr(args)}")
+        swept = _differing_numbers(args)
+        if swept:
+            return Extras(args[0], swept)
+        return [Extras(member) for member in args]
+
+    def _with_arrays(self, args: tuple[object, ...]) -> Extras:
         swept = {}
-        for k, column in enumerate(zip(*args, strict=False)):
-            if any(value is not column[0] for value in column):
-                if not all(map(_is_numeric, column)) or len(set(map(np.shape, column))) > 1:
-                    return [Extras(member) for member in args]
-                swept[k] = np.array(column)
-        same_length = len(set(map(len, args))) == 1
-        return (
-            Extras(args[0], swept) if swept and same_length else [Extras(member) for member in args]
-        )
+        for k, (own, value) in enumerate(zip(self.values, args, strict=False)):
+            if is_number(own) and isinstance(value, np.ndarray) and value.ndim:
+                checks.number(f"args[{k}]", value)
+                swept[k] = np.array(value)
+        lengths = {len(array) for array in swept.values()}
+        if len(lengths) > 1:
+            raise ValueError(f"arrays in args must have one length; got lengths {sorted(lengths)}")
+        return Extras(args, swept)
 
     def members(self) -> int:
         """How many, or 0."""

@@ -26,16 +26,22 @@ class Oscillator(Problem):
     x0: Number = 1
     v0: Number = 0
 
-    CHECKS = dict.fromkeys(["zeta", "epsilon", "omega0", "x0", "v0"], checks.number) | dict(
-        nonlinearity=base.nonlinearity, forcing=base.signal
+    CHECKS = dict(
+        zeta=checks.number,
+        epsilon=checks.number,
+        omega0=checks.number,
+        x0=checks.number,
+        v0=checks.number,
+        nonlinearity=base.nonlinearity,
+        forcing=base.signal,
     )
     ARGUMENTS = dict(nonlinearity=("x",), forcing=("t",))
     STATES = ("x", "x'")
 
     def check_together(self, changed: Mapping[str, object]) -> None:
         """ω0 is a frequency."""
-        if "omega0" in changed and (least := checks.least(self.omega0)) < 0:
-            raise ValueError(f"omega0 must be zero or positive; got {least:g}")
+        if "omega0" in changed and checks.least(self.omega0) < 0:
+            raise ValueError(f"omega0 must be zero or positive; got {checks.least(self.omega0):g}")
 
 
 @dataclass(frozen=True, repr=False)

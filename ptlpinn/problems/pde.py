@@ -5,7 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -70,9 +70,11 @@ def profile(name: str, value: object) -> Signal:
 def on_arrays(function: Function, *arrays: np.ndarray) -> list[np.ndarray]:
     """What it returns for many points at once, a row for each field. Empty if it takes only one."""
     try:
-        result: Any = function(*(array.copy() for array in arrays))
-        is_listed = isinstance(result, list | tuple) or np.ndim(result) > 1
-        return [np.asanyarray(row, complex) for row in (result if is_listed else [result])]
+        result = function(*(array.copy() for array in arrays))
+        if isinstance(result, list | tuple):
+            return [np.asanyarray(row, complex) for row in result]
+        values = np.asanyarray(result, complex)
+        return list(values) if values.ndim > 1 else [values]
     except Exception:
         return []
 
@@ -80,12 +82,11 @@ def on_arrays(function: Function, *arrays: np.ndarray) -> list[np.ndarray]:
 def contradicts(rows: list[np.ndarray], values: np.ndarray) -> bool:
     """Whether such rows have a value for each point, and differ from `values` (points, fields)."""
     slack = RELATIVE_SLACK * np.abs(values[np.isfinite(values)]).max(initial=0) + ABSOLUTE_SLACK
-    return any(
-        row.shape == alone.shape
-        and (row != alone).any()
-        and not np.allclose(row, alone, 0, slack, equal_nan=True)
-        for row, alone in zip(rows, values.reshape(len(values), -1).T, strict=False)
-    )
+    for row, alone in zip(rows, values.reshape(len(values), -1).T, strict=False):
+        differs = row.shape == alone.shape and (row != alone).any()
+        if differs and not np.allclose(row, alone, 0, slack, equal_nan=True):
+            return True
+    return False
 
 
 def not_pointwise(name: str) -> ValueError:
@@ -110,7 +111,9 @@ def _domain(name: str, value: object) -> tuple[object, ...]:
             f"{name} must be an interval (low, high), or a list of two for a rectangle; "
             f"got {reprlib.repr(value)}"
         )
-    return tuple(ends.tolist() if ends.ndim == 1 else map(tuple, ends.tolist()))
+    if ends.ndim == 1:
+        return tuple(ends.tolist())
+    return tuple(tuple(interval) for interval in ends.tolist())
 
 
 def _ends(value: object) -> tuple[object, object] | None:
@@ -170,19 +173,23 @@ class PDE(FieldProblem):
             fields["extras"] = np.fromiter(new, object) if isinstance(new, list) else new
         super().assign(fields)
 
+    @property
+    def extra_values(self) -> tuple[object, ...]:
+        """The `args` that `rhs` gets: the problem's own, unless a solve has replaced them."""
+        return self.__dict__["extras"].values
+
     def check_together(self, changed: Mapping[str, object]) -> None:
         """The boundary must suit the domain."""
         self.intervals()
 
     def ends(self) -> list[tuple[object, object] | None]:
         """The two ends of each axis, or None where it is periodic."""
-        boundary, axes = self.boundary, np.ndim(self.domain)
-        by_axis = (
-            axes == 2
-            and is_pair(boundary)
-            and all(isinstance(b, str) or is_pair(b) for b in boundary)
-        )
-        return [_ends(entry) for entry in (boundary if by_axis else [boundary] * axes)]
+        boundary = self.boundary
+        axes = np.ndim(self.domain)
+        may_be_by_axis = axes == 2 and is_pair(boundary)
+        if may_be_by_axis and all(isinstance(entry, str) or is_pair(entry) for entry in boundary):
+            return [_ends(entry) for entry in boundary]
+        return [_ends(boundary)] * axes
 
     def intervals(self) -> tuple[Interval, ...]:
         """The domain."""

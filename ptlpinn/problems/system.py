@@ -6,7 +6,7 @@ import dataclasses
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,12 +29,13 @@ class SciPyFunction:
     is_complex: bool
     vectorized: bool
 
+    # A problem computes nothing, so `ptlpinn/__init__.py` says who differentiates its function.
+    find_matrix: ClassVar[Callable[[SciPyFunction], np.ndarray]]
+
     @process.cached_property
     def matrix(self) -> np.ndarray:
         """B = -∂fun/∂y at t = 0 and y = 0. Few methods need it, so it is found when asked for."""
-        with process.lock:  # it takes the engine to differentiate any function
-            from ..engine.tracing.problems.system import linear_part
-        return linear_part(self)
+        return SciPyFunction.find_matrix(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +69,7 @@ class RightHandSide(Swept):
 
 
 def _state(name: str, value: object) -> np.ndarray:
-    state = checks.reals(name, value, or_complex=True)
-    state = state if state.ndim else state[None]
+    state = np.atleast_1d(checks.reals(name, value, or_complex=True))
     if state.ndim > 2 or not state.size or state.shape[-1] > MAX_STATES:
         raise ValueError(
             f"{name} must hold 1 to {MAX_STATES} states, or a row of them for each member of a "
@@ -90,7 +90,8 @@ def _matrix(name: str, value: object) -> np.ndarray | None:
 def _function(name: str, value: object) -> object:
     if value is None or callable(value):
         return value
-    if (batch := base.objects(name, value, _function)) is None:
+    batch = base.objects(name, value, _function)
+    if batch is None:
         raise TypeError(f"{name} must be one function; got {reprlib.repr(value)}")
     return batch
 
@@ -143,15 +144,17 @@ class ODESystem(Problem):
         """
         if not callable(fun):
             raise TypeError(f"fun must be a function fun(t, y, *args); got {reprlib.repr(fun)}")
-        extras, start = Extras.of(args), _state("y0", y0)
-        size, is_complex = start.shape[-1], start.dtype == complex
-        function = SciPyFunction(fun, extras, size, is_complex, bool(vectorized))
+        extras = Extras.of(args)
+        start = _state("y0", y0)
+        is_complex = start.dtype == complex
+        function = SciPyFunction(fun, extras, start.shape[-1], is_complex, bool(vectorized))
+        batch = {"y0": len(start)} if start.ndim == 2 else {}
         problem = object.__new__(cls)  # so that `linear` stays unset until it is asked for
         problem.__dict__.update(
             nonlinear=RightHandSide(function, extras),
             y0=start,
             epsilon=1.0,
-            batch={"y0": len(start)} if start.ndim == 2 else {},
+            batch=batch,
         )
         return problem
 
@@ -161,20 +164,27 @@ class ODESystem(Problem):
         return self.from_scipy.base.matrix
 
     @property
+    def given_linear(self) -> np.ndarray | None:
+        """`linear`, or None in a system from `from_rhs` that was never given one."""
+        return self.__dict__.get("linear")
+
+    @property
     def from_scipy(self) -> RightHandSide | None:
         """What `from_rhs` made, for the first member. None in any other system."""
         first = self.nonlinear[0] if isinstance(self.nonlinear, np.ndarray) else self.nonlinear
         return first if isinstance(first, RightHandSide) else None
 
     def __repr__(self) -> str:
-        if not isinstance(rhs := self.nonlinear, RightHandSide):
+        rhs = self.nonlinear
+        if not isinstance(rhs, RightHandSide):
             return super().__repr__()
         fun, y0, args = map(base.show, (rhs.fun, self.y0, rhs.args))
         return f"ODESystem.from_rhs({fun}, y0={y0}, args={args})"
 
     def assign(self, fields: Mapping[str, object]) -> None:
         """A system from `from_rhs` also has the field `args`."""
-        if "args" in fields and (rhs := self.from_scipy):
+        rhs = self.from_scipy if "args" in fields else None
+        if rhs:
             fields = dict(fields)
             new = rhs.base.args.changed_to(fields.pop("args"))
             if isinstance(new, list):
@@ -185,11 +195,13 @@ class ODESystem(Problem):
 
     def check_together(self, changed: Mapping[str, object]) -> None:
         """Every matrix and vector must fit y0."""
-        size, rhs = self.y0.shape[-1], self.from_scipy
+        size = self.y0.shape[-1]
+        rhs = self.from_scipy
         if rhs and size != rhs.base.size:
             raise ValueError(f"y0 must hold {rhs.base.size} states; got shape {self.y0.shape}")
         if rhs and rhs.base.is_complex:
-            self.__dict__["y0"], size = self.y0.astype(complex), 2 * size
+            self.__dict__["y0"] = self.y0.astype(complex)
+            size *= 2  # the matrices act on the real and imaginary parts
         elif self.y0.dtype == complex:
             raise TypeError(
                 "y0 must hold real numbers, unless ODESystem.from_rhs was given a complex y0"
@@ -201,8 +213,8 @@ class ODESystem(Problem):
                     f"{name} must have shape ({size}, {size}) to match y0, of shape "
                     f"{self.y0.shape}; got {matrix.shape}"
                 )
-        f = self.forcing
-        shape = f.shape if isinstance(f, np.ndarray) and f.dtype != object else ()
+        forcing = self.forcing
+        shape = forcing.shape if isinstance(forcing, np.ndarray) and forcing.dtype != object else ()
         if shape and (shape[-1] != size or len(shape) > 2):
             raise ValueError(
                 f"forcing must be a function, a number or {size} numbers; got shape {shape}"

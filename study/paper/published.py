@@ -2,54 +2,63 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 import ptlpinn as ptl
-from ptlpinn.paper import lindstedt
-from ptlpinn.paper.driver import Driver, Settings
-from ptlpinn.paper.equations import Equation, in_symbols
-from ptlpinn.paper.features import Points
-from ptlpinn.paper.result import Result
-from study.references.hierarchy import RungeKuttaSolver
+from ptlpinn.beyond.recipes import Reach
+from ptlpinn.method.collocation import Collocation, LossWeights
+from ptlpinn.method.oscillation import interpolate
+from ptlpinn.paper.batches import BatchSolver
+from ptlpinn.paper.driver import Driver
+from ptlpinn.paper.formulation import Options
+from ptlpinn.paper.reading import formulate
+from ptlpinn.paper.result import Output, Result
+from ptlpinn.paper.solver import checked_options
+from ptlpinn.problems.base import Problem
+from study.references.runge_kutta import RungeKuttaSolver
 
 SPAN_MARGIN = 1.1  # of a solve that is read at a slightly different frequency
-ENDLESS = ptl.Backbone("paper", (np.inf,), (), (), np.zeros(0))  # RK45 has no limit on its span
+POINTS_IN_TAU = 512
 
 
-class _ByRungeKutta(Driver):
-    """The paper's driver with RK45 as its linear solver."""
-
-    def one_shot(self, equation: Equation, length: float | None = None) -> Any:
-        count = len(self.points.t)
-        points = self.points if length is None else Points(np.linspace(0, length, count))
-        return RungeKuttaSolver(points, equation.D[0, :, :, 0])
+def _driver(start: float, end: float, count: int) -> Driver[np.ndarray]:
+    """One that solves each linear problem by RK45, which has no limit on its span."""
+    collocation = Collocation(np.linspace(start, end, count), None, LossWeights())
+    reach = Reach(longest=np.inf, prefers_one_period=False)
+    return Driver(collocation, lambda equation, _: RungeKuttaSolver(equation), reach)
 
 
-class _Solver(ptl.paper.Solver):
-    _driver_class = _ByRungeKutta
-
-
-def series_by_rk45(problem: Any, t: np.ndarray, order: int, **options: Any) -> Result:
+def series_by_rk45(
+    problem: Problem,
+    t: np.ndarray,
+    order: int,
+    method: str = "auto",
+    initial_conditions: str = "leading",
+    passes: int = 2,
+    shift: float = 0,
+) -> Result:
     """The series of an ODE with constant coefficients, with RK45 in place of the network."""
-    return _Solver(problem, t, backbone=ENDLESS, order=order, points=len(t), **options).solve()
+    driver = _driver(t[0], t[-1], len(t))
+    options = checked_options(order, method, initial_conditions, passes)
+    parts = BatchSolver(driver, options, shift).solve(problem)
+    return Result(problem, Output(t, None, driver.output_points(t, None), None, order), parts)
 
 
 def lindstedt_by_rk45(
     problem: ptl.Oscillator, order: int, tau: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The terms εⁿωₙ, and εⁿxₙ at these τ, with no network."""
-    driver = _ByRungeKutta(ENDLESS, problem, np.linspace(0, tau[-1] / problem.omega0, 512), None)
-    posed = partial(in_symbols, problem)
-    found = driver.lindstedt(posed, posed(driver.points), Settings(order, passes=1))
-    return found.omega, lindstedt.interpolate(found.tau, found.u[:, 0], tau)
+    driver = _driver(0, tau[-1] / problem.omega0, POINTS_IN_TAU)
+    formulation = formulate(problem, driver.collocation.interior)
+    equation = formulation.equation(driver.collocation)
+    found = driver.oscillation(formulation, equation, Options(order, passes=1), is_shifted=False)
+    return found.omega, interpolate(found.tau, found.u[:, 0], tau)
 
 
 def first_to_grow(terms: np.ndarray) -> int:
     """The order of the first term that is larger than the one before, or else one past the last."""
-    return int(np.append(np.diff(abs(terms)) > 0, True).argmax()) + 1
+    grows = np.diff(abs(terms)) > 0
+    return int(np.append(grows, True).argmax()) + 1
 
 
 def stopped(
@@ -57,7 +66,8 @@ def stopped(
 ) -> np.ndarray:
     """x(t) by Lindstedt–Poincaré, with the stopping rule as the authors' code has it.
 
-    That ends the sum for ω before its first term that grows, and keeps every correction of x.
+    That ends the sum for ω before its first term that grows, and keeps every correction of x. The
+    rule of the paper's text, which is `stop=True`, ends both sums.
     """
     longer = np.linspace(0, SPAN_MARGIN * t[-1], len(t))
     sol = ptl.paper.solve(problem, longer, backbone=backbone, order=order, passes=passes)

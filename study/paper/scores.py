@@ -92,7 +92,7 @@ def figure_4(models: Models) -> Scores:
 def corrections(backbone: ptl.Backbone) -> Scores:
     """The largest error of Duffing's corrections 1, 5 and 8, relative to the peak of each."""
     sol = ptl.paper.solve(DUFFING, T_CORRECTIONS, backbone=backbone, order=8)
-    assert sol.frequency is not None
+    assert isinstance(sol.frequency, float)
     exact = lindstedt_by_rk45(DUFFING, 8, abs(sol.frequency) * T_CORRECTIONS)[1]
     errors = abs(sol.corrections[:, 0] - exact).max(axis=1) / abs(exact).max(axis=1)
     return {f"correction {n}": errors[n] for n in (1, 5, 8)}

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import spearmanr
 
 import ptlpinn as ptl
-from ptlpinn.paper import oneshot
+from ptlpinn.method import oneshot
 from study.paper import random_problems
 from study.paper.cases import ROWS, T_ODE, Sine
 from study.references.classical import reference

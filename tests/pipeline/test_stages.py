@@ -31,8 +31,6 @@ def imported(code, package=""):
     if package == "ptlpinn":  # its import of the engine is for type checkers alone
         tree.body = [node for node in tree.body if not isinstance(node, ast.If)]
     for node in ast.walk(tree):
-        if package == "ptlpinn.problems" and "engine" in (getattr(node, "module", "") or ""):
-            continue  # which only `from_rhs(...).linear` reaches, as pyproject.toml declares
         names = []
         if isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)

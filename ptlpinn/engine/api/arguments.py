@@ -10,7 +10,8 @@ import numpy as np
 
 from ... import checks
 from ...network.backbone import Backbone
-from ...paper.driver import MAX_ORDER, MAX_PASSES, check_backbone
+from ...paper.formulation import MAX_ORDER, MAX_PASSES
+from ...paper.reading import check_backbone
 from ...problems.base import Problem
 from ...problems.pde import FieldProblem, is_pair
 from ..bases.features import Features, default_features, features_of

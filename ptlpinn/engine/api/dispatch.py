@@ -1,4 +1,4 @@
-"""Which route an equation takes. `ROUTES` lists them in the order of the table in docs/method.md.
+"""Which route an equation takes. `ROUTES` lists them in the order of the table in docs/engine.md.
 
 A block of members takes the first route that applies. Unless that route is final, any member that
 misses the tolerance goes on down the list, at the end of which are the two steppers.

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ...paper.lindstedt import is_undamped
+from ...method.lindstedt import is_undamped
 from ...process import one_blas_thread
 from ..oscillations.plane import periods
 from ..outcome import MIN_TOL, SOLVED, Options, Outcome

@@ -13,13 +13,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...beyond.recipes import recipe_for
+from ...checks import UnsupportedError
+from ...expressions.expression import VALUE
+from ...expressions.graph import StateValues
+from ...method import series
+from ...method.collocation import grid as grid_of
+from ...method.equation import INTERIOR, Equation, Points
+from ...method.series import Solved
 from ...network.backbone import Backbone
-from ...paper import equations
-from ...paper.driver import Answer, Driver, Posed, Settings, shifts_frequency
-from ...paper.features import Points
-from ...paper.oneshot import OneShot
-from ...paper.series import Forcing, Terms
-from ...paper.symbols import U, UnsupportedError
+from ...paper.driver import Driver, SeriesSolver, collocation_for
+from ...paper.formulation import Formulation, UserStates
+from ...paper.formulation import Options as SeriesOptions
+from ...paper.reading import formulate, interval_of
 from ...problems.base import Problem
 from ...problems.pde import PDE
 from ...problems.system import ODESystem
@@ -41,18 +47,18 @@ from ..single_window.iteration import MAX_ITERATIONS
 from ..single_window.methods import PADE_ORDERS, TERM_SHARE, extent
 from ..single_window.pade import resum
 from ..single_window.window import ROUNDING
-from ..tracing.evaluate import tabulate
-from ..tracing.expand import Expansion
 from ..tracing.field_equation import AnyEquation
 from ..tracing.program import require_smooth
+from .traced_nonlinearity import traced_graph
 
 STALLED = 1e-3  # an iteration whose last pass is larger has diverged, and is not just on its floor
 
 
 class Candidate(NamedTuple):
-    """An answer that is yet to be measured. Its total is its first terms summed, or resummed."""
+    """An answer that is yet to be measured. Its total is its terms summed, or resummed."""
 
-    answer: Answer
+    total: Solved
+    terms: Solved | None
     method: int
     steps: int
     last: float  # the relative size of its last term or pass
@@ -61,28 +67,28 @@ class Candidate(NamedTuple):
 
 
 class _OnBackbone(Trajectory):
-    def __init__(self, found: Candidate, equation: equations.Equation, points: _Points) -> None:
-        self.found, self.equation, self.points = found, equation, points
+    def __init__(self, found: Candidate, states: UserStates, points: _Points) -> None:
+        self.found, self.states, self.points = found, states, points
 
     @np.errstate(all="ignore")
-    def _read(self, terms: np.ndarray, elapsed: np.ndarray, x: Places) -> np.ndarray:
-        u = self.found.answer.read(terms, self.points(elapsed, x))
-        return self.equation.in_users_states(u).reshape(len(terms), -1, len(elapsed))
-
     def values(self, elapsed: np.ndarray, x: Places) -> np.ndarray:
-        return self._read(self.found.answer.total[None], elapsed, x)
+        u = self.found.total.at(self.points(elapsed, x), [VALUE])[VALUE]
+        return self.states.of_value(u).reshape(1, -1, len(elapsed))
 
+    @np.errstate(all="ignore")
     def corrections(self, elapsed: np.ndarray, x: Places) -> np.ndarray | None:
-        if self.found.method == ITERATION:
+        if self.found.terms is None:
             return None
-        return self._read(self.found.answer.terms()[: self.found.steps + 1], elapsed, x)[None]
+        u = self.states.of_terms(self.found.terms.terms_at(self.points(elapsed, x)))
+        return u.reshape(1, len(u), -1, len(elapsed))
 
     def frequency_terms(self) -> np.ndarray | None:
-        omega = self.found.answer.omega
-        return None if omega is None else omega[None, : self.found.steps + 1]
+        terms = self.found.terms
+        return None if terms is None or terms.omega is None else terms.omega[None]
 
 
 _Points = Callable[[np.ndarray, Places], Points]  # from the times since the start, and the places
+_Solver = SeriesSolver[np.ndarray]  # whose terms are heads
 
 
 class PaperRecipe:
@@ -92,29 +98,34 @@ class PaperRecipe:
         self, grid: Grid, options: Options, backbone: Backbone, problem: Problem, sign: int
     ) -> None:
         self.grid, self.options, self._problem, self._sign = grid, options, problem, sign
-        self._driver = self._driver_for(backbone, problem)
+        self._recipe = recipe_for(backbone)
+        self._set_domain(problem)
 
-    def _driver_for(self, backbone: Backbone, problem: Problem) -> Driver:
-        return Driver(backbone, problem, self._sign * self.grid.t, *self.grid.x or [None])
+    def _set_domain(self, problem: Problem) -> None:
+        t, x = self._sign * self.grid.t, self.grid.x[0] if self.grid.x else None
+        collocation = collocation_for(self._recipe, t, x, interval_of(problem))
+        self._driver = Driver(collocation, self._recipe.one_shot, self._recipe.reach)
+        self._output = self._driver.output_points(t, x)
 
     def posing(self, member: Problem) -> PaperRecipe:
         """The same for another problem. On the same domain it shares each M⁻¹."""
         other = copy.copy(self)
         other._problem = member
-        if self.grid.x and member.intervals() != self._problem.intervals():  # type: ignore[attr-defined]
-            other._driver = self._driver_for(self._driver.backbone, member)
+        if interval_of(member) != interval_of(self._problem):
+            other._set_domain(member)
         return other
 
     def solve(self, equation: AnyEquation, exact: Outcome) -> Outcome:
         """Solve, and measure against `exact`. Of several Padé approximants, keep the best."""
         grid, options = self.grid, self.options
         with np.errstate(all="ignore"):
-            posed, own = self._posed(equation)
-            candidates = self._series(posed, own) if options.is_series else [self._iterate(own)]
+            formulation, own = self._formulated(equation)
+            candidates = (self._series if options.is_series else self._iterate)(formulation, own)
         reference, outcomes = Reference(exact, len(grid.x[0]) if grid.x else 1), []
         for candidate in candidates:
-            report, answer = np.zeros(1, REPORT), _OnBackbone(candidate, own, self._points)
-            report[["method", "steps", "error", "diverged", "frequency"]] = candidate[1:]
+            report = np.zeros(1, REPORT)
+            answer = _OnBackbone(candidate, formulation.user_states, self._points)
+            report[["method", "steps", "error", "diverged", "frequency"]] = candidate[2:]
             y = np.ascontiguousarray(answer.values(grid.elapsed, grid.x))
             reference.measure(y, report, options)
             outcomes.append(Outcome(y, report, [Part(EVERY, answer)], False))
@@ -122,48 +133,57 @@ class PaperRecipe:
 
     def _points(self, elapsed: np.ndarray, x: Places) -> Points:
         if elapsed is self.grid.elapsed and x is self.grid.x:
-            return self._driver.output
-        return Points(self._sign * (self.grid.t0 + elapsed), x[0] if x else None)
+            return self._output
+        return grid_of(self._sign * (self.grid.t0 + elapsed), x[0] if x else None)
 
-    def _posed(self, traced: AnyEquation) -> tuple[Posed, equations.Equation]:
+    def _formulated(self, traced: AnyEquation) -> tuple[Formulation, Equation]:
         """The problem as the core reads it. If the core cannot read N, then its trace serves."""
-        posed: Posed = functools.partial(equations.in_symbols, self._problem)
+        problem, collocation = self._problem, self._driver.collocation
         try:
-            return posed, posed(self._driver.points)
+            formulation = formulate(problem, collocation.interior)
+            return formulation, formulation.equation(collocation)
         except UnsupportedError:
-            if isinstance(self._problem, PDE) or traced.is_complex:
+            if isinstance(problem, PDE) or traced.is_complex:
                 raise
         if self.options.is_series:
             require_smooth(traced.model.graph, traced.model.nonlinear)
+        if isinstance(problem, ODESystem):
+            linear: Problem = problem.replaced(dict(linear=problem.linear, nonlinear=None))
+        else:
+            linear = problem.replaced(dict(nonlinearity={}))
+        formulation = formulate(linear, collocation.interior)
+        equation = formulation.equation(collocation)
         order = extent(self.options)[0] if self.options.is_series else 0
-        posed = functools.partial(_with_traced_n, self._problem, traced, self._sign, order)
-        return posed, posed(self._driver.points)
+        return formulation, equation._replace(N=traced_graph(traced, equation, self._sign, order))
 
-    def _iterate(self, equation: equations.Equation) -> Candidate:
-        solver, target = self._driver.one_shot(equation), TERM_SHARE * self.options.tol
-        W = linear = solver.head(equation.data())
-        new = _states(solver, equation, W)
+    def _iterate(self, formulation: Formulation, equation: Equation) -> list[Candidate]:
+        solver = self._driver.solver_in_time(formulation, equation)
+        W = linear = solver.solve(equation.data())
+        new, target = _states(solver, equation, W), TERM_SHARE * self.options.tol
         for passes in range(1, MAX_ITERATIONS + 1):  # noqa: B007
             W = linear - _response(solver, equation, functools.partial(solver.values, W))
             new, old = _states(solver, equation, W), new
             change = np.abs(new - old).max() / max(np.abs(new).max(), TINY)
             if not target < change < np.inf:
                 break
-        answer = Answer(W, lambda: W[None], solver.features.read)
-        return Candidate(answer, ITERATION, passes, change, not change < STALLED)
+        return [
+            Candidate(solver.series([W]), None, ITERATION, passes, change, not change < STALLED)
+        ]
 
-    def _series(self, posed: Posed, equation: equations.Equation) -> list[Candidate]:
+    def _series(self, formulation: Formulation, equation: Equation) -> list[Candidate]:
         options, (order, target) = self.options, extent(self.options)
         method = options.method
         if method == "pade":  # the passes of a forced oscillation would need the resummed ω
-            method = "standard" if equation.F else "auto"
-        settings = Settings(order, method, options.uniform, options.passes, stop=bool(target))
-        if shifts_frequency(equation, settings):
-            return self._lindstedt(posed, equation, settings)
-        solver, W = self._driver.one_shot(equation), self._driver.heads(equation, settings)
+            method = "standard" if equation.interior.values else "auto"
+        asked = SeriesOptions(order, method, options.uniform, options.passes, stop=bool(target))
+        if formulation.takes_lindstedt(equation, asked):
+            return self._lindstedt(formulation, equation, asked)
+        solver = self._driver.solver_in_time(formulation, equation)
+        heads = series.standard(solver, equation, order, options.uniform)
+        W = np.array(heads)
 
         def candidate(n: int, total: np.ndarray) -> Candidate:
-            return Candidate(Answer(total, lambda: W, solver.features.read), STANDARD, n, 0.0)
+            return Candidate(solver.series([total]), solver.series(heads[: n + 1]), STANDARD, n, 0)
 
         def resummed(n: int) -> np.ndarray:
             return W[0] - _response(
@@ -176,13 +196,15 @@ class PaperRecipe:
         return [candidate(stop, W[: stop + 1].sum(axis=0))._replace(last=last, diverged=grows)]
 
     def _lindstedt(
-        self, posed: Posed, equation: equations.Equation, settings: Settings
+        self, formulation: Formulation, equation: Equation, asked: SeriesOptions
     ) -> list[Candidate]:
-        _, u, omega, _ = found = self._driver.lindstedt(posed, equation, settings)
+        _, u, omega, _ = found = self._driver.oscillation(formulation, equation, asked, False)
 
         def candidate(n: int, total: np.ndarray, frequency: float) -> Candidate:
-            answer = self._driver.in_time(equation, found, frequency)._replace(total=total)
-            return Candidate(answer, LINDSTEDT, n, 0.0, False, frequency)
+            first = found._replace(u=u[: n + 1], omega=omega[: n + 1])
+            whole = self._driver.in_time(equation, first._replace(u=total[None]), frequency)
+            terms = self._driver.in_time(equation, first, frequency)
+            return Candidate(whole, terms, LINDSTEDT, n, 0.0, False, frequency)
 
         if self.options.method == "pade":
             return [
@@ -191,22 +213,20 @@ class PaperRecipe:
             ]
         stop, last, grows = _truncate(u, extent(self.options)[1])
         summed = candidate(stop, u[: stop + 1].sum(axis=0), omega[: stop + 1].sum())
-        return [summed._replace(last=last, diverged=grows or len(u) <= settings.order)]
+        return [summed._replace(last=last, diverged=grows or len(u) <= asked.order)]
 
     def _orders_to_resum(self, highest: int) -> Sequence[int]:
         return [highest] if self.options.order is not None else PADE_ORDERS
 
 
-def _states(solver: OneShot, equation: equations.Equation, W: np.ndarray) -> np.ndarray:
-    return np.array([solver.values(W, state) for state in range(equation.D.shape[2])])
+def _states(solver: _Solver, equation: Equation, W: np.ndarray) -> np.ndarray:
+    return np.array([solver.values(W, k, VALUE) for k in range(equation.interior.operator.states)])
 
 
-def _response(
-    solver: OneShot, equation: equations.Equation, u: Callable[[int, int], np.ndarray]
-) -> np.ndarray:
-    """The head of the linear problem whose F is εN(u). u takes a state and a derivative."""
-    N = equation.N(lambda state, derivative, _: u(state, derivative))(0)
-    return equation.epsilon * solver.head(N)
+def _response(solver: _Solver, equation: Equation, u: StateValues) -> np.ndarray:
+    """The head of the linear problem whose F is εN(u)."""
+    N = equation.N.at(equation.interior.points.coordinates, u)
+    return equation.epsilon * solver.solve({INTERIOR: N})
 
 
 def _truncate(terms: np.ndarray, target: float) -> tuple[int, float, bool]:
@@ -220,31 +240,3 @@ def _truncate(terms: np.ndarray, target: float) -> tuple[int, float, bool]:
     if target and stop >= 2:
         stop = 2 + int(np.maximum(np.maximum(sizes[2:], sizes[1:-1]), target).argmin())
     return stop, sizes[stop], grows
-
-
-def _with_traced_n(
-    problem: Problem, traced: AnyEquation, sign: int, order: int, points: Points
-) -> equations.Equation:
-    """The problem's linear part as the core reads it, with the trace's g = -εN to this order."""
-    if isinstance(problem, ODESystem):
-        linear: Problem = problem.replaced(dict(linear=problem.linear, nonlinear=None))
-    else:
-        linear = problem.replaced(dict(nonlinearity={}))
-    equation, g = equations.in_symbols(linear, points), traced.model.perturbation(order > 1)
-    factor, last = -sign / (equation.epsilon or 1), len(equation.D[U]) - 1
-    where = np.array([sign * points.each["t"], points.each["x"]][: 1 + points.is_field])
-
-    def N(u: Terms) -> Callable[[int], Forcing]:
-        expansion = order > 1 and Expansion(g.program, traced.parameters, where, order)
-
-        def term(n: int) -> Forcing:
-            states = np.array([u(state, U, n) for state in g.inputs])
-            if expansion:
-                rows = expansion(n, states)
-            else:
-                rows = tabulate(g.program, traced.parameters, where, states[None])[0]
-            return {min(k, last): factor * row for k, row in zip(g.outputs, rows, strict=True)}
-
-        return term
-
-    return equation._replace(N=N)

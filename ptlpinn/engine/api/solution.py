@@ -215,11 +215,13 @@ class Solution:
         if len(domain) == 2 and not is_pair(x):
             raise ValueError("x must be a pair (xs, ys) in two dimensions")
         pairs = zip(x if len(domain) == 2 and is_pair(x) else [x], domain, strict=True)
-        return tuple(_inside("x", points, axis.low, axis.high) for points, axis in pairs)
+        return tuple(
+            checks.in_solved_span("x", points, axis.low, axis.high) for points, axis in pairs
+        )
 
     def __call__(self, t: ArrayLike, x: ArrayLike | None = None) -> np.ndarray:
         """The solution at any times inside the solved span and, for a PDE, at any x."""
-        times, places = _inside("t", t, *sorted(self.t[[0, -1]])), self._asked(x)
+        times, places = checks.in_solved_span("t", t, *sorted(self.t[[0, -1]])), self._asked(x)
         elapsed = np.clip(
             self._times.sign * (times.ravel() - self.t[0]), 0, abs(self.t[-1] - self.t[0])
         )
@@ -277,13 +279,3 @@ def _sample(outcome: Outcome) -> np.ndarray:
     """The first and last members, by which to recognise a solve that was repeated."""
     ends = outcome.y[[0, -1]]
     return np.where(np.isfinite(ends), ends, 0)
-
-
-def _inside(name: str, value: object, low: float, high: float) -> np.ndarray:
-    points, slack = checks.reals(name, value), 1e-12 * (high - low)
-    if (outside := (points < low - slack) | (points > high + slack)).any():
-        raise ValueError(
-            f"{name} must lie in the solved span, from {low:g} to {high:g}; "
-            f"got {points[outside].flat[0]:g}"
-        )
-    return points

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...paper.multiple_scales import Cycles, along_tangents, cross, points
-from ...paper.slow_flow import SlowFlow
+from ...beyond.multiple_scales import Cycles, along_tangents, cross, points
+from ...beyond.slow_flow import SlowFlow
 from ..grid import scattered
 from ..outcome import EPSILON, TINY
 from .plane import Plane

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from ...paper.multiple_scales import Cycles, Points, linear, locate, one_pass, points
+from ...beyond.multiple_scales import CyclePoints, Cycles, linear, locate, one_pass, points
 from .estimate import Residual, growth_from_areas
 from .plane import Plane
 
@@ -45,7 +45,9 @@ class Expansion(NamedTuple):
     change: float
 
 
-def expand(plane: Plane, at: Points, top: float, target: float, order: int | None) -> Expansion:
+def expand(
+    plane: Plane, at: CyclePoints, top: float, target: float, order: int | None
+) -> Expansion:
     """To this order, or else until the change is below the target or stops falling."""
     orders, least, best = [linear(plane.omega0, at, top)], np.inf, 0
     if order is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...paper.lindstedt import PERIOD
+from ...method.oscillation import PERIOD
 from ..outcome import EPSILON
 from ..tracing.differentiate import tangent
 from ..tracing.equation import Equation, Model

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...beyond.multiple_scales import Cycles, locate, points
+from ...beyond.slow_flow import SlowFlow
+from ...method.oscillation import PERIOD
 from ...network.backbone import Backbone
-from ...paper.lindstedt import PERIOD
-from ...paper.multiple_scales import Cycles, locate, points
-from ...paper.slow_flow import SlowFlow
 from ...process import one_blas_thread
 from .. import outcome as o
 from ..grid import Grid, Places

@@ -7,8 +7,8 @@ import functools
 import numpy as np
 
 from ... import process
+from ...method.oscillation import PERIOD
 from ...paper.driver import WILDEST_FREQUENCY
-from ...paper.lindstedt import PERIOD
 from ..grid import Places
 from ..outcome import DIVERGED, EVERY, REPORT, Outcome, Part
 from ..tracing.equation import Equation

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...paper.series import uniform_divisor
+from ...method.series import uniform_divisor
 from ..grid import Places
 from ..outcome import EVERY, REPORT, SOLVED, Options, Outcome, Part, Trajectory
 from ..tracing.evaluate import Term, tabulate

@@ -53,7 +53,7 @@ def system(problem: ODESystem, request: Request) -> Equation:
 
 
 def _is_as_written(problem: ODESystem, request: Request) -> bool:
-    own = problem.__dict__.get("linear")
+    own = problem.given_linear
     return (
         problem.forcing is None
         and problem.mass is None

@@ -1,4 +1,4 @@
-"""Multiple scales, in the form of Krylov, Bogoliubov and Mitropolsky. This goes beyond the paper.
+"""Multiple scales, in the form of Krylov, Bogoliubov and Mitropolsky.
 
 Lindstedt–Poincaré lets the frequency shift. This lets the amplitude drift as well. For two states
 near x' = v and v' = -ω0² x, it seeks
@@ -21,11 +21,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..expressions.expression import VALUE
+from ..method.collocation import Collocation, LossWeights
+from ..method.equation import INTERIOR
+from ..method.lindstedt import OSCILLATOR
+from ..method.oscillation import PERIOD
 from ..network.backbone import Backbone
-from ..problems.oscillators import Oscillator
-from . import features, oneshot
-from .equations import in_symbols
-from .lindstedt import PERIOD
+from .recipes import recipe_for
 from .slow_flow import SlowFlow
 
 NEWTON_STEPS = 30  # at most, to find a state's amplitude and phase. It takes about five
@@ -37,7 +39,7 @@ AT_ONCE = 512  # pairs (a, ψ) that are read together, which bounds the memory
 Slope = Callable[[np.ndarray], np.ndarray]  # from (x, v) to (x', v'), along the first axis
 
 
-class Points(NamedTuple):
+class CyclePoints(NamedTuple):
     """The amplitudes and phases at which functions are held, with a row for each amplitude."""
 
     a: np.ndarray  # Chebyshev points, as shares of the largest amplitude
@@ -49,12 +51,13 @@ class Points(NamedTuple):
 
 
 @functools.lru_cache(16)
-def points(amplitudes: int, phases: int, backbone: Backbone | None = None) -> Points:
+def points(amplitudes: int, phases: int, backbone: Backbone | None = None) -> CyclePoints:
     """A grid of this size, with the linear solve on a backbone's features or else on harmonics.
 
     A span of a million needs W to twelve digits or more, and harmonics give the most.
     """
-    nodes, psi = chebyshev.chebpts1(amplitudes), np.arange(phases) * (PERIOD / phases)
+    nodes = chebyshev.chebpts1(amplitudes)
+    psi = np.arange(phases) * (PERIOD / phases)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, amplitudes - 1))
     a_d_da = (1 + nodes[:, None]) * chebyshev.chebval(nodes, chebyshev.chebder(to_series)).T
     k = np.arange(phases // 2 + 1)
@@ -62,7 +65,8 @@ def points(amplitudes: int, phases: int, backbone: Backbone | None = None) -> Po
         one_shot = _scaling_harmonics(1 / np.where(k == 1, np.inf, 1 - k**2))
     else:
         one_shot = _on_features(backbone, psi, k)
-    return Points((1 + nodes) / 2, psi, to_series, a_d_da, _scaling_harmonics(1j * k), one_shot)
+    d_dpsi = _scaling_harmonics(1j * k)
+    return CyclePoints((1 + nodes) / 2, psi, to_series, a_d_da, d_dpsi, one_shot)
 
 
 def _scaling_harmonics(factors: np.ndarray) -> np.ndarray:
@@ -75,10 +79,10 @@ def _on_features(backbone: Backbone, psi: np.ndarray, k: np.ndarray) -> np.ndarr
 
     The first is left out. That of F goes into G and W, and that of u is in the amplitude already.
     """
-    at = features.Points(psi, derivatives=1)
-    H = features.Features(backbone, at, is_split=backbone.recipe == "paper")
-    solver = oneshot.OneShot(H, in_symbols(Oscillator(), at))
-    solve = solver.values(solver.head({1: np.eye(len(psi))}), state=0)
+    collocation = Collocation(psi, None, LossWeights(*backbone.loss_weights))
+    solver = recipe_for(backbone).one_shot(collocation.linear_ode(OSCILLATOR), may_split=True)
+    heads = solver.solve({INTERIOR: {1: np.eye(len(psi))}})
+    solve = solver.values(heads, 0, VALUE)
     operator = _scaling_harmonics(1 - k**2)
     for highest in k[::-1]:
         keep = _scaling_harmonics((k != 1) & (k <= highest))
@@ -91,7 +95,7 @@ def _on_features(backbone: Backbone, psi: np.ndarray, k: np.ndarray) -> np.ndarr
 class Cycles(NamedTuple):
     """The oscillation at every amplitude up to `top`, as values at the points."""
 
-    points: Points
+    points: CyclePoints
     top: float
     U: np.ndarray  # its shape, as (states, amplitudes, phases)
     G: np.ndarray  # its rate of growth, as a column
@@ -140,7 +144,7 @@ class Cycles(NamedTuple):
         return read
 
 
-def linear(omega0: float, at: Points, top: float) -> Cycles:
+def linear(omega0: float, at: CyclePoints, top: float) -> Cycles:
     """Order zero: x = a cos ψ at the frequency ω0, with no drift."""
     column = np.ones((len(at.a), 1))
     U = np.array([column * np.cos(at.psi), -omega0 * column * np.sin(at.psi)])
@@ -169,7 +173,8 @@ def locate(cycles: Cycles, state: np.ndarray, omega0: float) -> tuple[float, flo
     """
     read = cycles.reader(np.array([cycles.U, *cycles.tangents()]))
     x, v = state
-    a, psi = min(np.hypot(x, v / omega0), cycles.top), np.arctan2(-v / omega0, x)
+    a = min(np.hypot(x, v / omega0), cycles.top)
+    psi = np.arctan2(-v / omega0, x)
     for _ in range(NEWTON_STEPS):
         U, outward, around = read(np.array([a]), np.array([psi]))[..., 0]
         step = along_tangents(state / a - U, outward, around)
@@ -177,7 +182,8 @@ def locate(cycles: Cycles, state: np.ndarray, omega0: float) -> tuple[float, flo
         is_outside = a == cycles.top and step[0] > 0 and abs(step[1]) < step[0]
         if np.abs(step).max() < CONVERGED_STEP or is_outside:
             return a * np.exp(step[0]), psi + step[1]
-        a, psi = min(a * np.exp(step[0]), cycles.top), psi + step[1]
+        a = min(a * np.exp(step[0]), cycles.top)
+        psi += step[1]
     return np.nan, np.nan
 
 

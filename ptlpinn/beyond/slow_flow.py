@@ -33,10 +33,15 @@ class SlowFlow:
     """
 
     def __init__(self, G: Chebyshev, W: Chebyshev, a0: float, psi0: float) -> None:
-        self.a0, self.psi0, self.W0 = a0, psi0, W(a0)
-        self.times, self.last, self.last_rates = np.zeros(1), np.zeros(2), np.zeros(2)
+        self.a0 = a0
+        self.psi0 = psi0
+        self.W0 = W(a0)
+        self.times = np.zeros(1)
+        self.last = np.zeros(2)
+        self.last_rates = np.zeros(2)
         self.leaves_at = np.inf
-        sign, least = np.sign(G(a0)), ROUNDING * np.abs(G.coef).sum()
+        sign = np.sign(G(a0))
+        least = ROUNDING * np.abs(G.coef).sum()
         if abs(G(a0)) <= least:  # there is no damping, or it starts on a limit cycle
             return
 
@@ -49,27 +54,34 @@ class SlowFlow:
         a = a0 * np.exp(rise)
         spline = process.imported("scipy.interpolate").make_interp_spline
         rates = np.column_stack([dt_ds, (W(a) - self.W0) * dt_ds])
-        t, lead = spline(s, rates, SPLINE_DEGREE, check_finite=False).antiderivative()(s).T
+        integrals = spline(s, rates, SPLINE_DEGREE, check_finite=False).antiderivative()
+        t, lead = integrals(s).T
         kept = np.append(True, t[1:] > (1 + DISTINCT) * np.maximum.accumulate(t)[:-1])
         if kept.sum() <= SPLINE_DEGREE:  # the path is no longer than rounding
             return
-        self.times, table, end = t[kept], np.column_stack([rise, lead])[kept], a[kept][-1]
-        self.spline, self.last = spline(self.times, table, SPLINE_DEGREE), table[-1]
-        self.last_rates = np.array([G(end) if length == whole else 0, W(end) - self.W0])
+        self.times = t[kept]
+        table = np.column_stack([rise, lead])[kept]
+        self.spline = spline(self.times, table, SPLINE_DEGREE)
+        self.last = table[-1]
+        end = a[kept][-1]
+        last_growth = G(end) if length == whole else 0
+        self.last_rates = np.array([last_growth, W(end) - self.W0])
         if sign > 0 and length == whole:
             self.leaves_at = self.times[-1]
 
     def __call__(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """a and ψ at these times."""
         change = self.last + np.outer(t - self.times[-1], self.last_rates)
-        if (is_early := t < self.times[-1]).any():
+        is_early = t < self.times[-1]
+        if is_early.any():
             change[is_early] = self.spline(t[is_early])
         return self.a0 * np.exp(change[:, 0]), self.psi0 + self.W0 * t + change[:, 1]
 
     def rates(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The derivatives of log a and of ψ as the table has them, to compare with G and W."""
         rates = np.tile(self.last_rates, (len(t), 1))
-        if (is_early := t < self.times[-1]).any():
+        is_early = t < self.times[-1]
+        if is_early.any():
             rates[is_early] = self.spline(t[is_early], 1)
         return rates[:, 0], self.W0 + rates[:, 1]
 
@@ -77,7 +89,8 @@ class SlowFlow:
 def _length_of_path(speed: Speed, whole: float, least: float) -> float:
     """How far log a moves: up to where its speed first falls to `least`, or else the whole way."""
     rise = np.append(0, whole / (1 + np.exp(-np.arange(FIRST_S, LAST_S, SPACING))))
-    if not (stops := np.flatnonzero(speed(rise) <= least)).size:
+    stops = np.flatnonzero(speed(rise) <= least)
+    if not stops.size:
         return whole
     find_zero = process.imported("scipy.optimize").brentq
     bracket = rise[stops[0] - 1], rise[stops[0]]

@@ -1,0 +1,15 @@
+"""What we add to the published method, one idea a file. Each builds on `method/`.
+
+| file | the idea |
+|---|---|
+| `residual.py` | by how much an answer misses its equation |
+| `linearise.py` | D̂, N and F, for an equation that names none of them |
+| `shift.py` | a shifted operator, for a strong nonlinearity |
+| `orbit.py` | a shifted oscillation, expanded about the middle of its orbit |
+| `hierarchy.py` | a training loss whose heads are the series' own linear problems |
+| `modes.py` | a narrow last layer, of a family's leading modes |
+| `conditioning.py` | the points, features and weights with which any network solves well |
+| `recipes.py` | which of those a backbone gets, and which it gets as published |
+| `kept.py`, `joined.py` | speed: features that are kept, and H M⁻¹ as one matrix |
+| `multiple_scales.py`, `slow_flow.py` | the paper's next step, which `ptlpinn.solve` runs |
+"""

@@ -1,0 +1,87 @@
+"""D̂, N and F for an equation u_t = slopes(u), which names none of them.
+
+The terms of degree 0 in u are F, those of degree 1 go into D̂, and the rest are N, with ε = 1.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import cannot_take
+from ..expressions.expression import VALUE, Coefficient, State, plus, times
+from ..expressions.graph import Expansion, Graph, Rows
+from ..method.equation import Operator, Points
+
+
+class Linearised(NamedTuple):
+    """Some expressions at a uniform state, and their first variation about that state."""
+
+    values: np.ndarray  # (rows, points)
+    variation: Operator
+
+
+class Parts(NamedTuple):
+    """Those of D̂u + εN(u) = F, at some points."""
+
+    D: Operator
+    N: Graph
+    F: Rows
+
+
+@np.errstate(all="ignore")
+def linearised(graph: Graph, centre: np.ndarray, points: Points) -> Linearised:
+    """Terms 0 and 1 in s, for u = centre + s · (each state and derivative that is read in turn)."""
+    directions = dict(zip(graph.states, np.eye(len(graph.states))[..., None], strict=True))
+    expansion = Expansion(graph, points.coordinates)
+    at_centre = expansion.next_term(lambda state, name: centre[state] * (name == VALUE))
+    changes = expansion.next_term(lambda state, name: directions[state, name])
+
+    values = np.zeros((len(graph.rows), points.size))
+    for row, found in at_centre.items():
+        values[row] = found
+
+    count = max((found.shape[-1] for found in changes.values()), default=1)  # 1, or every point
+    shape = (len(graph.rows), len(centre), count)
+    coefficients = {name: np.zeros(shape) for name in [VALUE, *(name for _, name in graph.states)]}
+    for row, found in changes.items():
+        for (state, name), coefficient in zip(graph.states, found, strict=True):
+            coefficients[name][row, state] = coefficient
+    return Linearised(values, Operator(coefficients))
+
+
+def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
+    """The degree is counted about u = 0, or about the start if the slopes are singular at zero."""
+    for centre in (np.zeros_like(start), start):
+        values, variation = linearised(slopes, centre, points)
+        J = variation.coefficients
+        if all(np.isfinite(array).all() for array in (values, *J.values())):
+            break
+    else:
+        raise cannot_take("a right-hand side that is singular both at zero and at the start")
+
+    F = nonzero_rows(values - np.tensordot(J[VALUE], centre, (1, 0)))
+    D = {name: -coefficient for name, coefficient in J.items()}
+    D["t"] = np.eye(len(start))
+
+    # N = F + J u - slopes, so that the terms of degree 0 and 1 cancel.
+    N = [times(-1.0, slope) for slope in slopes.rows]
+    for row, samples in F.items():
+        N[row] = plus(N[row], _coefficient(samples, points))
+    for name, coefficient in J.items():
+        for row, state in np.argwhere(coefficient.any(axis=-1)).tolist():
+            factor = _coefficient(coefficient[row, state], points)
+            N[row] = plus(N[row], times(factor, State(state, name)))
+    return Parts(Operator(D), Graph(N), F)
+
+
+def nonzero_rows(values: np.ndarray) -> Rows:
+    """The rows of an array that are not all zero."""
+    return {k: row for k, row in enumerate(values) if row.any()}
+
+
+def _coefficient(samples: np.ndarray, points: Points) -> Coefficient:
+    if (samples == samples[0]).all():
+        return Coefficient(float(samples[0]))
+    return Coefficient(samples, frozenset(points.coordinates))

@@ -1,0 +1,113 @@
+"""The frozen features H, on which every solution is u = H W for some head W."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..network.backbone import Backbone, jet_names
+from .equation import Constraint, Jet, Points
+
+POINTS_AT_ONCE = 1000  # that go through a network together, which bounds its memory
+
+
+class Basis(ABC):
+    """Fixed functions of the points, and the way in which the states share them.
+
+    If the basis `is_split`, each state has a part of the features to itself, and one head serves
+    them all. Otherwise there is only one part, and W holds a head for each state in turn.
+    """
+
+    is_split = False
+
+    @abstractmethod
+    def at(self, points: Points, derivatives: Collection[str]) -> Jet:
+        """H with at least these derivatives, each as (parts, points, features)."""
+
+    def block(self, constraint: Constraint) -> np.ndarray:
+        """The matrix D̂H, from W to the constraint's first row at every point, then its next."""
+        operator = constraint.operator
+        count = constraint.points.size
+        block = np.zeros(())  # which grows to (rows, states, points, features)
+        for sign, points in constraint.sides():
+            H = self.at(points, operator.derivatives)
+            for name, coefficient in operator.coefficients.items():
+                block = block + sign * coefficient[..., None] * H[name]
+        if self.is_split:  # the states share the columns of one head
+            return block.sum(axis=1).reshape(operator.rows * count, -1)
+        return block.swapaxes(1, 2).reshape(operator.rows * count, -1)
+
+    def state(self, W: np.ndarray, H: np.ndarray, number: int) -> np.ndarray:
+        """One state of H W, as (..., points)."""
+        if self.is_split:
+            return W.dot(H[number].T)
+        width = H.shape[-1]
+        return W[..., number * width : (number + 1) * width].dot(H[0].T)
+
+    def values(self, W: np.ndarray, points: Points, derivatives: Collection[str]) -> Jet:
+        """These derivatives of u = H W at any points, each as (..., states, points)."""
+        pieces: dict[str, list[np.ndarray]] = {name: [] for name in derivatives}
+        for piece in points.pieces(POINTS_AT_ONCE):
+            H = self.at(piece, derivatives)
+            for name in derivatives:
+                pieces[name].append(all_states(W, H[name]))
+        return {name: np.concatenate(found, axis=-1) for name, found in pieces.items()}
+
+    def portable(self) -> Basis:
+        """The same functions, without anything that was kept for the sake of speed."""
+        return self
+
+
+def all_states(W: np.ndarray, H: np.ndarray) -> np.ndarray:
+    """H W as (..., states, points). The states come from the parts of H, or from the heads in W."""
+    parts, count, width = H.shape
+    states = parts * W.shape[-1] // width
+    u = W.reshape(-1, width).dot(H.reshape(-1, width).T)
+    return u.reshape(*W.shape[:-1], states, count)
+
+
+class Scaling(NamedTuple):
+    """How one axis is laid onto a network's, whose input is scale · (coordinate - origin)."""
+
+    origin: float
+    scale: float = 1.0
+
+
+class LatentBasis(Basis):
+    """A backbone's latent vector, with a constant for the head's bias.
+
+    `axes` are in the order of the backbone's inputs. The paper splits the latent vector in half
+    for the two states of an ODE.
+    """
+
+    def __init__(self, backbone: Backbone, axes: Mapping[str, Scaling], is_split: bool) -> None:
+        self.backbone = backbone
+        self.axes = axes
+        self.is_split = is_split
+
+    def at(self, points: Points, derivatives: Collection[str]) -> Jet:
+        inputs = []
+        for axis, scaling in self.axes.items():
+            inputs.append(scaling.scale * (points.coordinates[axis] - scaling.origin))
+        order = max(map(len, derivatives))
+        latent = self.backbone.features(*inputs, derivatives=order)
+
+        parts = 2 if self.is_split else 1
+        rows, count, width = latent.shape
+        in_parts = latent.reshape(rows, count, parts, width // parts).swapaxes(1, 2)
+        H = dict(zip(jet_names(list(self.axes), order), with_bias(in_parts), strict=True))
+        for name in H:
+            for axis in name:
+                H[name] *= self.axes[axis].scale  # the chain rule
+        return H
+
+
+def with_bias(jet: np.ndarray) -> np.ndarray:
+    """Add the constant 1 as a last feature. Row 0 holds values, and the rest hold derivatives."""
+    extended = np.zeros((*jet.shape[:-1], jet.shape[-1] + 1))
+    extended[..., :-1] = jet
+    extended[0, ..., -1] = 1
+    return extended

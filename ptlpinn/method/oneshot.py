@@ -1,0 +1,77 @@
+"""One-shot transfer learning: a linear problem on frozen features H is least squares for a head W.
+
+With u = H W, the loss of eq:loss_one_head is a weighted sum of squares ‖block · W - values‖², with
+one block of rows for each constraint.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .basis import Basis
+from .equation import Data, Equation
+from .series import Series
+
+CUT_OFF = 1e-15  # of the pseudo-inverse, relative to M's largest eigenvalue. It is NumPy's
+
+
+def closed_form(
+    blocks: Sequence[np.ndarray], weights: Sequence[float | np.ndarray]
+) -> list[np.ndarray]:
+    """eq:calculation_W, W = M⁻¹ Σ weight · blockᵀ values: each block's matrix from values to W.
+
+    M = Σ weight · blockᵀ block depends on neither the forcing nor the conditions. A weight is a
+    number, or a column with one for each row of its block.
+    """
+    rows = [np.sqrt(weight) * block for block, weight in zip(blocks, weights, strict=True)]
+    R = np.linalg.qr(np.vstack(rows), mode="r")  # M = RᵀR
+    # M is singular to rounding, so M⁻¹ is a pseudo-inverse. Its eigenvalues are read from R, and
+    # it is left in factors. Otherwise rounding decides which pass the cut-off, and the error
+    # differs severalfold between processors.
+    _, singular, Vt = np.linalg.svd(R, full_matrices=False)
+    kept = singular**2 > CUT_OFF * singular[0] ** 2
+    V = Vt[kept].T
+    eigenvalues = singular[kept] ** 2
+    return [
+        V @ (weight * block @ V / eigenvalues).T
+        for block, weight in zip(blocks, weights, strict=True)
+    ]
+
+
+class OneShot:
+    """M⁻¹ for the operators of one equation. It is made once, and then serves for any data."""
+
+    def __init__(self, basis: Basis, equation: Equation) -> None:
+        self.basis = basis
+        self._points = equation.interior.points
+        self._H = dict(basis.at(self._points, equation.interior.operator.derivatives))
+
+        blocks = [basis.block(constraint) for constraint in equation.constraints]
+        weights = [constraint.row_weights()[:, None] for constraint in equation.constraints]
+        matrices = closed_form(blocks, weights)
+        self._size = len(matrices[0])
+        # For each row of each constraint, the matrix that takes its values to its share of W.
+        self.to_head: dict[str, list[np.ndarray]] = {}
+        for constraint, matrix in zip(equation.constraints, matrices, strict=True):
+            of_rows = np.hsplit(matrix, constraint.operator.rows)
+            self.to_head[constraint.name] = [of_row.copy().T for of_row in of_rows]
+
+    def solve(self, data: Data) -> np.ndarray:
+        """The head W of the linear problem with these values."""
+        W = np.zeros(self._size)
+        for name, rows in data.items():
+            for row, values in rows.items():
+                W = W + values.dot(self.to_head[name][row])
+        return W
+
+    def values(self, W: np.ndarray, state: int, derivative: str) -> np.ndarray:
+        """One state of u = H W at the interior points, or a derivative of that state."""
+        if derivative not in self._H:
+            self._H |= self.basis.at(self._points, [derivative])
+        return self.basis.state(W, self._H[derivative], state)
+
+    def series(self, heads: Sequence[np.ndarray]) -> Series:
+        """The solved series whose terms have these heads."""
+        return Series(self.basis, heads)

@@ -1,0 +1,103 @@
+"""The conditions at the two ends of a PDE's interval, as constraints."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..expressions.expression import VALUE
+from ..expressions.sampling import sample
+from ..method.collocation import Collocation
+from ..method.equation import Constraint, Operator, Points
+from ..problems.ends import Neumann, Robin, takes_position
+
+
+class Condition(NamedTuple):
+    """a·u + b·u_x = values, for one field at one end."""
+
+    a: float
+    b: float
+    values: float | np.ndarray
+
+
+def boundary_constraints(
+    given: Sequence[object] | None, fields: Sequence[int], count: int, collocation: Collocation
+) -> list[Constraint]:
+    """The constraints on these fields, of `count` in all. `given` is None if periodic."""
+    if not fields:
+        return []
+    left, right = collocation.ends
+    weight = collocation.weights.end
+    if given is None:
+        operator = _periodic_operator(fields, count)
+        return [Constraint("periodic", left, operator, {}, weight, partner=right)]
+
+    constraints = []
+    for name, end, points in zip(("left", "right"), given, (left, right), strict=True):
+        terms = []
+        values = {}
+        for row, field in enumerate(fields):
+            condition = _condition(end, field, count, points)
+            terms.append((field, condition.a, condition.b))
+            if isinstance(condition.values, np.ndarray) or condition.values:
+                values[row] = np.broadcast_to(condition.values, points.size)
+        operator = _end_operator(tuple(terms), count)
+        constraints.append(Constraint(name, points, operator, values, weight))
+    return constraints
+
+
+def _periodic_operator(fields: Sequence[int], count: int) -> Operator:
+    """Some rows equate u at the two ends, and the others equate u_x."""
+    of_values = [(field, 1, 0) for field in fields]
+    of_slopes = [(field, 0, 1) for field in fields]
+    return _end_operator((*of_values, *of_slopes), count)
+
+
+@functools.lru_cache(32)
+def _end_operator(terms: tuple[tuple[int, float, float], ...], count: int) -> Operator:
+    """A row a·u + b·u_x for each (field, a, b)."""
+    on_values = np.zeros((len(terms), count))
+    on_slopes = np.zeros((len(terms), count))
+    for row, (field, a, b) in enumerate(terms):
+        on_values[row, field] = a
+        on_slopes[row, field] = b
+    return Operator({VALUE: on_values, "x": on_slopes})
+
+
+def _condition(end: object, field: int, count: int, points: Points) -> Condition:
+    """What an end, as a user gave it, asks of one field."""
+    if end is None:
+        raise checks.cannot_take("an end with no condition")
+    if isinstance(end, Neumann | Robin):
+        return _with_slope(end, field, count, points)
+    if isinstance(end, list | tuple) or (isinstance(end, np.ndarray) and end.ndim):
+        if len(end) != count:
+            raise ValueError(f"an end must hold one value, or one for each of {count} fields")
+        return _condition(end[field], 0, 1, points)
+    if isinstance(end, complex):
+        raise checks.cannot_take("complex numbers, which boundary holds")
+    if not callable(end):
+        return Condition(1, 0, checks.scalar("boundary", end))
+
+    arguments = [points.coordinates["t"]]
+    if takes_position(end):
+        arguments.append(points.coordinates["x"])
+    values = sample("boundary", end, *arguments, rows=None)
+    if len(values) not in (1, count):
+        raise ValueError(f"boundary must return one value, or one for each of {count} fields")
+    return Condition(1, 0, values[field % len(values)])
+
+
+def _with_slope(end: Neumann | Robin, field: int, count: int, points: Points) -> Condition:
+    """The condition is scaled so that its larger coefficient is 1."""
+    inner = _condition(end.value, field, count, points)
+    if inner.b:
+        raise TypeError(f"boundary must hold numbers or functions as values; got {end}")
+    if isinstance(end, Neumann):
+        return Condition(0, 1, inner.values)
+    size = max(abs(end.a), abs(end.b))
+    return Condition(end.a / size, end.b / size, inner.values / size)
