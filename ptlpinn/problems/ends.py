@@ -13,7 +13,7 @@ import numpy as np
 from .. import checks
 from .base import Function
 
-Value = complex | Sequence[complex | Function] | Function
+EndValue = complex | Sequence[complex | Function] | Function
 
 NOT_THE_TIME = ("x", "y", "u")  # names that show a function to expect something else
 OF_TIME = "an end's value is a number or a function of the time, as in `lambda t: np.sin(t)`"
@@ -27,7 +27,7 @@ ALONG_AN_EDGE = (
 class Neumann:
     """An end at which u_x = value. On the y axis it sets u_y."""
 
-    value: Value = 0
+    value: EndValue = 0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Robin:
 
     a: float
     b: float
-    value: Value = 0
+    value: EndValue = 0
 
     def __post_init__(self) -> None:
         if checks.scalar("Robin's a", self.a) == checks.scalar("Robin's b", self.b) == 0:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import importlib.util
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ptlpinn import LotkaVolterra
+from ptlpinn import LotkaVolterra, Oscillator
+from study.aliases import Quantity
 from study.benchmarks import planar, runge_kutta
 from study.benchmarks.dormand_prince import integrator
 from study.experiments.recipes import solver_of
@@ -19,49 +20,62 @@ from study.references.classical import ode
 HAS_HEYOKA = importlib.util.find_spec("heyoka") is not None
 
 
-def ours(case: Case, **options: Any) -> Contender:
+def ours(case: Case, **options: object) -> Contender:
     """The public call, with the factorisation reused."""
-    solver = solver_of(case, workers=1, **options)
+    solver = solver_of(case, "tuned", workers=1, **options)
     return lambda scale: solver.solve(**case.varied(scale)).y
 
 
-def ours_first(case: Case, **options: Any) -> Contender:
+def ours_first(case: Case, **options: object) -> Contender:
     """The first call of a new Solver, with its making, so with all that it learns."""
     return lambda scale: ours(case, **options)(scale)
 
 
-def ours_anew(case: Case, **options: Any) -> Contender:
+def ours_anew(case: Case, **options: object) -> Contender:
     """The public call with a new operator each time, so with its factorisation."""
-    solver = solver_of(case, **options)
+    solver = solver_of(case, "tuned", **options)
     return lambda scale: solver.solve(**case.new_operator(scale)).y
 
 
 def _planar(case: Case) -> tuple[str, np.ndarray]:
     """An ODE row's name in `planar.EQUATIONS`, and its parameters there."""
     p = case.problem
-    parameters = [p.alpha] if isinstance(p, LotkaVolterra) else [2 * p.zeta, p.epsilon]
-    return type(p).__name__, np.array([parameters])
+    if isinstance(p, LotkaVolterra):
+        return "LotkaVolterra", np.array([[p.alpha]])
+    assert isinstance(p, Oscillator)
+    return "Oscillator", np.array([[2 * p.zeta, p.epsilon]])
 
 
 def stacked(case: Case, method: str, tol: float) -> Contender:
     """A whole batch of an ODE row as one vectorised system, in one call of solve_ivp."""
-    (name, parameters), starts = _planar(case), starts_of(case, ode(case.problem).y0)
+    name, parameters = _planar(case)
+    starts = starts_of(case, ode(case.problem).y0)
     solve = planar.stacked(name, case.grid[0], method, tol)
     return lambda scale: solve(starts(scale), parameters)
 
 
-def _compiled(case: Case, run: Any, scheme: str, points: int, *settings: float) -> Contender:
+def _compiled(
+    case: Case,
+    loop: Callable[[str], Callable[..., np.ndarray]],
+    scheme: str,
+    points: int,
+    *settings: float,
+) -> Contender:
     """One of the two compiled loops, each of which takes a whole batch."""
-    p, t = case.problem, case.grid[0]
+    p = case.problem
+    t = case.grid[0]
     classical, lines = classical_form(case, scheme, points)
-    run, starts = run(type(p).__name__), starts_of(case, classical.y0)
+    run = loop(type(p).__name__)
+    starts = starts_of(case, classical.y0)
     if lines:
-        given, onto = np.array([[p.epsilon]]), lines.onto[:, 1:-1].copy()
+        given = np.array([[p.epsilon]])
+        onto = np.asarray(lines.onto)[:, 1:-1].copy()
         matrix = np.ascontiguousarray(lines.inner)
     else:
-        given, matrix = _planar(case)[1], np.zeros((0, 0))
+        given = _planar(case)[1]
+        matrix = np.zeros((0, 0))
 
-    def call(scale: Any) -> np.ndarray:
+    def call(scale: Quantity) -> np.ndarray:
         y = run(starts(scale), given, matrix, t, *settings)
         y = onto @ y[:, : len(matrix)] if lines else y
         return y[0] if isinstance(scale, float) else y
@@ -86,7 +100,7 @@ def interpolant(solve: Contender, nodes: int, low: float, high: float) -> Conten
     to_series = np.linalg.inv(chebyshev.chebvander(points, nodes - 1))
     series = to_series @ values.reshape(nodes, -1)
 
-    def call(scales: np.ndarray) -> np.ndarray:
+    def call(scales: Quantity) -> np.ndarray:
         terms = chebyshev.chebvander((2 * scales - low - high) / (high - low), nodes - 1)
         return (terms @ series).reshape(-1, *values.shape[1:])
 
@@ -95,22 +109,25 @@ def interpolant(solve: Contender, nodes: int, low: float, high: float) -> Conten
 
 def interpolant_first(solve: Contender, nodes: int) -> Contender:
     """The same with its solves and its fit, over the range of each call."""
-    return lambda scales: interpolant(solve, nodes, scales.min(), scales.max())(scales)
+    return lambda scales: interpolant(solve, nodes, np.min(scales), np.max(scales))(scales)
 
 
 def heyoka(case: Case, tol: float, lanes: int = 0) -> Contender:
     """heyoka's Taylor method on an ODE row: scalar, or in batch mode with this many lanes."""
     import heyoka as hy
 
-    (name, parameters), t = _planar(case), case.grid[0]
-    starts, system = starts_of(case, ode(case.problem).y0), planar.for_heyoka(name, parameters)
+    name, parameters = _planar(case)
+    t = case.grid[0]
+    starts = starts_of(case, ode(case.problem).y0)
+    system = planar.for_heyoka(name, parameters)
     if lanes:
         solve = planar.heyoka(name, t, parameters, lanes, tol)
         return lambda scale: solve(starts(scale), parameters)
     scalar = hy.taylor_adaptive(system, [0.0, 0.0], tol=tol, fast_math=True)
 
-    def single(scale: float) -> np.ndarray:
-        scalar.time, scalar.state[:] = 0.0, starts(scale)[0]
+    def single(scale: Quantity) -> np.ndarray:
+        scalar.time = 0.0
+        scalar.state[:] = starts(scale)[0]
         return scalar.propagate_grid(t)[-1].T
 
     return single

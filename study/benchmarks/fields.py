@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from study.aliases import Record, Run
 from study.benchmarks.rows import loosest
 from study.experiments.fields import FIELDS, Field
 from study.pipeline.timing import once, race
@@ -15,7 +15,6 @@ from study.references.fourier import FourierGrid, by_scipy
 
 COUNTS = [m * 2**k for k in range(2, 13) for m in (4, 5, 6)]  # all quick to transform
 SUBSTEPS = sorted({round(1.25**k) for k in range(30)})
-Call = Callable[[], np.ndarray]
 
 
 class Setting(NamedTuple):
@@ -40,7 +39,7 @@ class Setting(NamedTuple):
         return "solve_ivp", f"{self.method}, {self.points} points, tol {self.tol:.0e}"
 
 
-class Search(NamedTuple):
+class FourierSearch(NamedTuple):
     """A converged reference, and the cheapest settings that come close enough to it."""
 
     truth: np.ndarray
@@ -48,7 +47,7 @@ class Search(NamedTuple):
 
 
 @np.errstate(all="ignore")  # long steps overflow
-def search(name: str, accuracy: float) -> Search:
+def search(name: str, accuracy: float) -> FourierSearch:
     """ETDRK4 gets the two coarsest grids that do, and solve_ivp the coarsest, with few steps."""
     field = FIELDS[name]
     truth = field.classical(field.points, field.substeps)
@@ -59,27 +58,30 @@ def search(name: str, accuracy: float) -> Search:
     doubt = error(Setting(field.points * 3 // 4, "ETDRK4", field.substeps * 3 // 4))
     assert doubt < 0.1 * accuracy, f"the reference of {name} is only good to {doubt:.0e}"
     grids = (Setting(points, "ETDRK4", field.substeps // 2) for points in COUNTS)
-    first, settings = next(k for k, grid in enumerate(grids) if error(grid) <= accuracy), []
+    first = next(k for k, grid in enumerate(grids) if error(grid) <= accuracy)
+    settings: list[Setting] = []
     for points in COUNTS[first : first + 2]:
         steps = (Setting(points, "ETDRK4", substeps) for substeps in SUBSTEPS)
         settings.append(next(setting for setting in steps if error(setting) <= accuracy))
     for method in ("RK45", "DOP853"):
         make = functools.partial(Setting, COUNTS[first], method, 0)
-        if tol := loosest(make, error, accuracy):
+        tol = loosest(make, error, accuracy)
+        if tol:
             settings.append(make(tol))
-    return Search(truth, settings)
+    return FourierSearch(truth, settings)
 
 
-def compare(name: str, found: Search, accuracy: float, rounds: int) -> list[dict[str, Any]]:
+def compare(name: str, found: FourierSearch, accuracy: float, rounds: int) -> list[Record]:
     """Seconds and errors of each contender. Only ours searches for its resolution on the clock."""
-    field, truth = FIELDS[name], found.truth
+    field = FIELDS[name]
+    truth = found.truth
 
     def ours() -> np.ndarray:
         sol = field.solve(accuracy)
         assert sol.success, sol.message
         return sol.y
 
-    entrants: dict[tuple[str, str], Call] = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
+    entrants: dict[tuple[str, str], Run] = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
     entrants |= {s.label(field): functools.partial(s.solve, field) for s in found.settings}
     # The first call gives the error, and in two dimensions, where it takes seconds, the time too.
     first = {key: once(call) for key, call in entrants.items()}

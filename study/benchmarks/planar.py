@@ -6,7 +6,6 @@ Each has a row a member. Parameters may have one row for all.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from study.references.classical import Classical, integrate
 Solve = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # These serve arrays and heyoka's expressions alike.
-EQUATIONS: dict[str, Callable[..., Any]] = {
+EQUATIONS: dict[str, Callable[..., tuple[np.ndarray, np.ndarray]]] = {
     "Oscillator": lambda x, v, damping, epsilon: (v, -damping * v - x * (1 + epsilon * x * x)),
     "LotkaVolterra": lambda x, y, alpha: (x * (1 - y), alpha * y * (x - 1)),
     "van der Pol": lambda x, v, mu: (v, mu * (1 - x * x) * v - x),
@@ -41,17 +40,19 @@ def stacked(name: str, t: np.ndarray, method: str, tol: float) -> Solve:
 
 def dormand_prince(name: str, t: np.ndarray, tol: float) -> Solve:
     """The compiled loop."""
-    run, no_matrix = integrator(name), np.zeros((0, 0))
+    run = integrator(name)
+    no_matrix = np.zeros((0, 0))
     return lambda starts, parameters: run(starts, parameters, no_matrix, t, tol, tol)
 
 
 def fixed_step(name: str, t: np.ndarray, steps: int) -> Solve:
     """The compiled loop that is vectorised across members."""
-    run, no_matrix = runge_kutta.integrator(name), np.zeros((0, 0))
+    run = runge_kutta.integrator(name)
+    no_matrix = np.zeros((0, 0))
     return lambda starts, parameters: run(starts, parameters, no_matrix, t, steps)
 
 
-def for_heyoka(name: str, parameters: np.ndarray) -> list[Any]:
+def for_heyoka(name: str, parameters: np.ndarray) -> list[tuple[object, object]]:
     """The equation. Parameters that all members share are compiled in."""
     import heyoka as hy
 
@@ -65,7 +66,8 @@ def heyoka(name: str, t: np.ndarray, like: np.ndarray, lanes: int, tol: float) -
     """heyoka's Taylor method in batch mode, for parameters `like` these."""
     import heyoka as hy
 
-    system, grid = for_heyoka(name, like), np.repeat(t[:, None], lanes, axis=1)
+    system = for_heyoka(name, like)
+    grid = np.repeat(t[:, None], lanes, axis=1)
     batch = hy.taylor_adaptive_batch(system, np.zeros((2, lanes)), tol=tol, fast_math=True)
 
     def solve(starts: np.ndarray, parameters: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ vector lanes. Arrays have a row for each state and a column for each lane.
 from __future__ import annotations
 
 import functools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numba import njit
@@ -17,7 +17,7 @@ fast = njit(fastmath=True, error_model="numpy")
 
 
 @fast
-def _oscillator(y: Any, p: Any, matrix: Any, out: Any) -> None:
+def _oscillator(y: np.ndarray, p: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     for m in range(LANES):
         out[0, m] = y[1, m]
     for m in range(LANES):
@@ -25,7 +25,7 @@ def _oscillator(y: Any, p: Any, matrix: Any, out: Any) -> None:
 
 
 @fast
-def _lotka_volterra(y: Any, p: Any, matrix: Any, out: Any) -> None:
+def _lotka_volterra(y: np.ndarray, p: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     for m in range(LANES):
         out[0, m] = y[0, m] * (1 - y[1, m])
     for m in range(LANES):
@@ -33,7 +33,7 @@ def _lotka_volterra(y: Any, p: Any, matrix: Any, out: Any) -> None:
 
 
 @fast
-def _van_der_pol(y: Any, p: Any, matrix: Any, out: Any) -> None:
+def _van_der_pol(y: np.ndarray, p: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     for m in range(LANES):
         out[0, m] = y[1, m]
     for m in range(LANES):
@@ -41,7 +41,7 @@ def _van_der_pol(y: Any, p: Any, matrix: Any, out: Any) -> None:
 
 
 @fast
-def _kpp(y: Any, p: Any, matrix: Any, out: Any) -> None:
+def _kpp(y: np.ndarray, p: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     np.dot(matrix, y, out)
     for i in range(len(matrix)):
         for m in range(LANES):
@@ -49,7 +49,7 @@ def _kpp(y: Any, p: Any, matrix: Any, out: Any) -> None:
 
 
 @fast
-def _wave(y: Any, p: Any, matrix: Any, out: Any) -> None:
+def _wave(y: np.ndarray, p: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
     n = len(matrix)
     np.dot(matrix, y[:n], out[n:])
     for i in range(n):
@@ -60,7 +60,7 @@ def _wave(y: Any, p: Any, matrix: Any, out: Any) -> None:
 
 
 @fast
-def _advance(y: Any, h: float, slope: Any, out: Any) -> None:
+def _advance(y: np.ndarray, h: float, slope: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(y)):
         for m in range(LANES):
             out[i, m] = y[i, m] + h * slope[i, m]
@@ -76,7 +76,7 @@ EQUATIONS = {
 
 
 @functools.cache
-def integrator(equation: str) -> Any:
+def integrator(equation: str) -> Callable[..., np.ndarray]:
     """A function (starts, parameters, matrix, t, steps) -> (members, states, times).
 
     It takes `steps` steps between output times. A wave's velocity is left out of the result.
@@ -84,12 +84,21 @@ def integrator(equation: str) -> Any:
     rhs = EQUATIONS[equation]
 
     @fast
-    def run(starts: Any, parameters: Any, matrix: Any, t: Any, steps: int) -> np.ndarray:
+    def run(
+        starts: np.ndarray, parameters: np.ndarray, matrix: np.ndarray, t: np.ndarray, steps: int
+    ) -> np.ndarray:
         members, d = starts.shape
         shown = len(matrix) or d
-        result, kept = np.empty((members, shown, len(t))), np.empty((shown, len(t), LANES))
-        y, trial, k = np.empty((d, LANES)), np.empty((d, LANES)), np.empty((4, d, LANES))
-        k1, k2, k3, k4, p = k[0], k[1], k[2], k[3], np.empty((parameters.shape[1], LANES))
+        result = np.empty((members, shown, len(t)))
+        kept = np.empty((shown, len(t), LANES))
+        y = np.empty((d, LANES))
+        trial = np.empty((d, LANES))
+        k = np.empty((4, d, LANES))
+        k1 = k[0]
+        k2 = k[1]
+        k3 = k[2]
+        k4 = k[3]
+        p = np.empty((parameters.shape[1], LANES))
         for first in range(0, members, LANES):
             for m in range(LANES):
                 member = min(first + m, members - 1)
@@ -99,7 +108,8 @@ def integrator(equation: str) -> Any:
                     p[i, m] = parameters[min(member, len(parameters) - 1), i]
             for j in range(len(t)):
                 h = (t[j] - t[j - 1]) / steps
-                for _ in range(steps if j else 0):
+                count = steps if j else 0  # the first output is the start itself
+                for _ in range(count):
                     rhs(y, p, matrix, k1)
                     _advance(y, h / 2, k1, trial)
                     rhs(trial, p, matrix, k2)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import functools
 import tracemalloc
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 from scipy.integrate import odeint
 
 import ptlpinn as ptl
+from study.aliases import Record, Run
 from study.benchmarks import planar
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.pipeline.timing import race
@@ -19,7 +19,6 @@ from study.references.errors import peak_error
 POINTS = 201
 LONGEST_FOR_SCIPY = 1e4  # its time grows in proportion, and is a second there already
 TIGHTEST = 1e-13  # that SciPy takes
-Call = Callable[[], np.ndarray]
 
 # Each has its name in `planar.EQUATIONS`, its parameters there, and its start.
 OSCILLATIONS = {
@@ -29,33 +28,35 @@ OSCILLATIONS = {
 }
 
 
-def _function(name: str) -> Callable[..., Any]:
+def _function(name: str) -> Callable[[float, np.ndarray], tuple[np.ndarray, np.ndarray]]:
     kind, parameters, _ = OSCILLATIONS[name]
     equation = planar.EQUATIONS[kind]
     return lambda t, y: equation(y[0], y[1], *parameters)
 
 
-def _odeint(name: str, t: np.ndarray, tol: float) -> Call:
+def _odeint(name: str, t: np.ndarray, tol: float) -> Run:
     """Of SciPy's solvers it is the fastest here, since its loop is compiled."""
-    fun, start = _function(name), OSCILLATIONS[name][2]
+    fun = _function(name)
+    start = OSCILLATIONS[name][2]
     return lambda: odeint(fun, start, t, tfirst=True, mxstep=10**8, rtol=tol, atol=tol).T
 
 
-def _heyoka(name: str, t: np.ndarray, **settings: Any) -> Call:
+def _heyoka(name: str, t: np.ndarray, real: type = float, **settings: object) -> Run:
     import heyoka as hy
 
     kind, parameters, start = OSCILLATIONS[name]
-    system, real = planar.for_heyoka(kind, np.array([parameters])), settings.get("fp_type", float)
-    stepper = hy.taylor_adaptive(system, np.array(start, real), **settings)
+    system = planar.for_heyoka(kind, np.array([parameters]))
+    stepper = hy.taylor_adaptive(system, np.array(start, real), fp_type=real, **settings)
 
     def call() -> np.ndarray:
-        stepper.time, stepper.state[:] = real(0), start
+        stepper.time = real(0)
+        stepper.state[:] = start
         return stepper.propagate_grid(t.astype(real))[-1].T.astype(float)
 
     return call
 
 
-def _peers(name: str, t: np.ndarray) -> Iterator[tuple[str, Callable[[float], Call], float]]:
+def _peers(name: str, t: np.ndarray) -> Iterator[tuple[str, Callable[[float], Run], float]]:
     """Each integrator, with its maker and its tightest tolerance."""
     if HAS_HEYOKA:
         yield "heyoka", lambda tol: _heyoka(name, t, tol=tol, fast_math=True), 1e-16
@@ -66,16 +67,18 @@ def _peers(name: str, t: np.ndarray) -> Iterator[tuple[str, Callable[[float], Ca
 def _truth(name: str, t: np.ndarray) -> np.ndarray | None:
     """In extended precision. Without heyoka a long span has none."""
     if HAS_HEYOKA:
-        return _heyoka(name, t, fp_type=np.longdouble)()
+        return _heyoka(name, t, np.longdouble)()
     return _odeint(name, t, TIGHTEST)() if t[-1] <= LONGEST_FOR_SCIPY else None
 
 
-def compare(name: str, span: float, accuracy: float, rounds: int) -> list[dict[str, Any]]:
+def compare(name: str, span: float, accuracy: float, rounds: int) -> list[Record]:
     """Seconds and error of each contender, and our peak memory.
 
     An integrator gets the loosest tolerance, in decades, at which it has the accuracy.
     """
-    t, fun, start = np.linspace(0, span, POINTS), _function(name), OSCILLATIONS[name][2]
+    t = np.linspace(0, span, POINTS)
+    fun = _function(name)
+    start = OSCILLATIONS[name][2]
     truth = _truth(name, t)
 
     def ours() -> np.ndarray:
@@ -84,15 +87,20 @@ def compare(name: str, span: float, accuracy: float, rounds: int) -> list[dict[s
         assert sol.success, sol.message
         return sol.y
 
-    entrants, errors = {"ptlpinn": ours}, {}
+    entrants: dict[str, Run] = {"ptlpinn": ours}
+    errors = {}
     errors["ptlpinn"] = np.nan if truth is None else peak_error(ours(), truth)
     for peer, make, tightest in _peers(name, t):
         assert truth is not None
-        tol = 100 * accuracy
-        while (tol := tol / 10) > tightest / 2:
-            if (error := peak_error((call := make(tol))(), truth)) <= accuracy:
-                entrants[peer], errors[peer] = call, error
+        tol = 10 * accuracy
+        while tol > tightest / 2:
+            call = make(tol)
+            error = peak_error(call(), truth)
+            if error <= accuracy:
+                entrants[peer] = call
+                errors[peer] = error
                 break
+            tol /= 10
     times = race({key: lambda _, call=call: call() for key, call in entrants.items()}, rounds)
     tracemalloc.start()
     ours()

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import ptlpinn as ptl
+from study.aliases import Record
 from study.benchmarks import planar
 from study.benchmarks.contenders import HAS_HEYOKA
 from study.benchmarks.rows import CHECKED, fewest, loosest
@@ -24,32 +25,35 @@ WARM_UP = 4  # calls, by which a Solver has learned what it will
 class Sweep(NamedTuple):
     """A problem, and the range from which each swept field is drawn."""
 
-    problem: Any
+    problem: ptl.Oscillator | ptl.ODESystem
     t: np.ndarray
     ranges: Mapping[str, tuple[float, float]]
 
-    def drawn(self, members: int) -> Callable[[float], dict[str, Any]]:
+    def drawn(self, members: int) -> Callable[[float], dict[str, np.ndarray]]:
         """From a factor near 1 to the fields, so that every call has new members."""
         shares = np.random.default_rng(0).random((len(self.ranges), members))
 
-        def fields(factor: float) -> dict[str, Any]:
+        def fields(factor: float) -> dict[str, np.ndarray]:
             pairs = zip(self.ranges.items(), factor * shares, strict=True)
-            found = {name: low + (high - low) * share for (name, (low, high)), share in pairs}
-            return {"args": (found["args"],)} if "args" in found else found
+            return {name: low + (high - low) * share for (name, (low, high)), share in pairs}
 
         return fields
 
     def ours(self, members: int, tol: float) -> Callable[[float], np.ndarray]:
         """The public call, on one Solver."""
-        solver, fields = ptl.Solver(self.problem, self.t, tol=tol, workers=1), self.drawn(members)
+        solver = ptl.Solver(self.problem, self.t, tol=tol, workers=1)
+        fields = self.drawn(members)
+        if "args" in self.ranges:
+            return lambda factor: solver.solve(args=(fields(factor)["args"],)).y
         return lambda factor: solver.solve(**fields(factor)).y
 
-    def classical(self, fields: dict[str, Any]) -> tuple[str, np.ndarray, np.ndarray]:
+    def classical(self, fields: dict[str, np.ndarray]) -> tuple[str, np.ndarray, np.ndarray]:
         """The same members for `planar`: the equation's name, the starts and the parameters."""
-        if "args" in fields:
-            (mu,) = fields["args"]
+        if isinstance(self.problem, ptl.ODESystem):
+            mu = fields["args"]
             return "van der Pol", np.tile(self.problem.y0, (len(mu), 1)), mu[:, None].copy()
-        zeta, epsilon = (fields.get(n, getattr(self.problem, n)) for n in ("zeta", "epsilon"))
+        zeta = fields.get("zeta", self.problem.zeta)
+        epsilon = fields.get("epsilon", self.problem.epsilon)
         starts = np.column_stack([fields["x0"], 0 * fields["x0"]])
         return "Oscillator", starts, np.column_stack([2 * zeta, epsilon])
 
@@ -73,7 +77,9 @@ HOPELESS = {
 }
 
 
-def _peers(name: str, t: np.ndarray, like: np.ndarray) -> Iterator[tuple[str, Any]]:
+def _peers(
+    name: str, t: np.ndarray, like: np.ndarray
+) -> Iterator[tuple[str, Callable[[float], planar.Solve]]]:
     yield "Compiled DP5", functools.partial(planar.dormand_prince, name, t)
     for lanes in (4, 8, 16) if HAS_HEYOKA else ():
         yield "heyoka", functools.partial(planar.heyoka, name, t, like, lanes)
@@ -81,7 +87,7 @@ def _peers(name: str, t: np.ndarray, like: np.ndarray) -> Iterator[tuple[str, An
         yield "best SciPy", functools.partial(planar.stacked, name, t, method)
 
 
-def compare(sweep: Sweep, members: int, accuracy: float, rounds: int) -> list[dict[str, Any]]:
+def compare(sweep: Sweep, members: int, accuracy: float, rounds: int) -> list[Record]:
     """Seconds a member, and the error of the first few. The members are in no order."""
     fields = sweep.drawn(members)
     name, starts, parameters = sweep.classical(fields(1))
@@ -103,9 +109,11 @@ def compare(sweep: Sweep, members: int, accuracy: float, rounds: int) -> list[di
         return peak_error(solve(*some), truth)
 
     for k, (contender, make) in enumerate(_peers(name, sweep.t, parameters)):
-        if tol := loosest(make, error, accuracy):
+        tol = loosest(make, error, accuracy)
+        if tol:
             calls[contender, k] = functools.partial(peer, make(tol))
-    if steps := fewest(functools.partial(planar.fixed_step, name, sweep.t), error, accuracy):
+    steps = fewest(functools.partial(planar.fixed_step, name, sweep.t), error, accuracy)
+    if steps:
         calls["Fixed RK4", 0] = functools.partial(peer, planar.fixed_step(name, sweep.t, steps))
     return [
         dict(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import ptlpinn as ptl
+from study.aliases import Record
 from study.benchmarks.rows import loosest
 from study.experiments.textbook import POINTS, TEXTBOOK
 from study.pipeline.timing import race
@@ -19,14 +20,14 @@ CONVERGED = 1e-9  # a tolerance in time at which only the grid's error is left
 GRIDS = 3  # that are raced. A finer one than need be allows a looser tolerance
 
 
-class Search(NamedTuple):
+class CellSearch(NamedTuple):
     """A converged reference, and the cells and tolerances that come close enough to it."""
 
     truth: np.ndarray
     settings: list[tuple[int, float]]
 
 
-def search(name: str, accuracy: float) -> Search:
+def search(name: str, accuracy: float) -> CellSearch:
     """The coarsest grids that do, each with its loosest tolerance."""
     case = TEXTBOOK[name]
     truth = case.reference()
@@ -42,10 +43,10 @@ def search(name: str, accuracy: float) -> Search:
     first = next(k for k, cells in enumerate(CELLS) if error(solver(cells, CONVERGED)) <= accuracy)
     grids = CELLS[first : first + GRIDS]
     tols = [loosest(functools.partial(solver, cells), error, accuracy) for cells in grids]
-    return Search(truth, [(cells, tol) for cells, tol in zip(grids, tols, strict=True) if tol])
+    return CellSearch(truth, [(cells, tol) for cells, tol in zip(grids, tols, strict=True) if tol])
 
 
-def compare(name: str, found: Search, accuracy: float, rounds: int) -> list[dict[str, Any]]:
+def compare(name: str, found: CellSearch, accuracy: float, rounds: int) -> list[Record]:
     """Seconds and errors of each contender. Only ours searches for its resolution on the clock."""
     case = TEXTBOOK[name]
 
@@ -57,7 +58,9 @@ def compare(name: str, found: Search, accuracy: float, rounds: int) -> list[dict
     def lines(cells: int, tol: float, by_odeint: bool, _: object) -> np.ndarray:
         return by_lines(case.law, case.t, case.x, cells, tol, by_odeint)
 
-    calls: dict[tuple[str, str], Any] = {("ptlpinn", f"tol {accuracy:.0e}"): ours}
+    calls: dict[tuple[str, str], Callable[[float], np.ndarray]] = {
+        ("ptlpinn", f"tol {accuracy:.0e}"): ours
+    }
     for cells, tol in found.settings:
         setting = f"{cells * (POINTS - 1)} cells, tol {tol:.0e}"
         for contender in ("solve_ivp", "odeint"):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ptlpinn import FisherKPP, LotkaVolterra, ODESystem, Oscillator, Wave
+from study.aliases import Quantity, ReferenceProblem
 from study.paper import cases
 from study.paper.cases import T_ODE, T_PDE, X_PDE, Sine
 
@@ -15,47 +17,48 @@ from study.paper.cases import T_ODE, T_PDE, X_PDE, Sine
 class Challenge(NamedTuple):
     """A problem and its output grid."""
 
-    problem: Any
+    problem: ReferenceProblem
     t: np.ndarray
     x: np.ndarray | None = None
 
 
-def van_der_pol(t: float, y: Any, mu: float) -> list[Any]:
+def van_der_pol(t: float, y: np.ndarray, mu: float) -> list[float]:
     """x'' = μ(1 - x²)x' - x."""
     return [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]]
 
 
-def pendulum(t: float, y: Any, damping: float = 0, drive: float = 0) -> list[Any]:
+def pendulum(t: float, y: np.ndarray, damping: float = 0, drive: float = 0) -> list[float]:
     """Written with `math`, so it takes one state at a time."""
     return [y[1], drive * math.cos(2 * t / 3) - damping * y[1] - math.sin(y[0])]
 
 
-def sir(t: float, y: Any, contact: float, recovery: float) -> list[Any]:
+def sir(t: float, y: np.ndarray, contact: float, recovery: float) -> list[float]:
     """An epidemic, in shares of the population."""
     s, i, _ = y
     return [-contact * s * i, contact * s * i - recovery * i, recovery * i]
 
 
-def fput(t: float, y: Any, beta: float) -> np.ndarray:
+def fput(t: float, y: np.ndarray, beta: float) -> np.ndarray:
     """A chain of masses between walls, with cubic springs."""
     x, v = np.split(y, 2)
     stretch = np.diff(x, prepend=0, append=0)
     return np.concatenate([v, np.diff(stretch + beta * stretch**3)])
 
 
-def lorenz(t: float, y: Any, rho: float = 28) -> list[Any]:
+def lorenz(t: float, y: np.ndarray, rho: float = 28) -> list[float]:
     """The Lorenz system, with σ = 10 and β = 8/3."""
     return [10 * (y[1] - y[0]), y[0] * (rho - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
 
 
-def manufactured(x: Any, t: Any) -> Any:
+def manufactured(x: Quantity, t: Quantity) -> Quantity:
     """The exact solution of the manufactured PDE."""
     return np.cos(1.5 * x - t) + 0.3 * x * t
 
 
 def _manufactured_kpp() -> FisherKPP:
-    def forcing(x: Any, t: Any) -> Any:
-        u, phase = manufactured(x, t), 1.5 * x - t
+    def forcing(x: Quantity, t: Quantity) -> Quantity:
+        u = manufactured(x, t)
+        phase = 1.5 * x - t
         return np.sin(phase) + 0.3 * x + 0.2 * 1.5**2 * np.cos(phase) + 0.5 * u * (u - 1)
 
     return FisherKPP(
@@ -79,15 +82,17 @@ def named() -> dict[str, Challenge]:
         "Wave from sin(2πx/L)": cases.wave(2),
         "Wave from sin(3πx/L)": cases.wave(3),
     }
-    oscillators: dict[str, dict[str, Any]] = {
-        "ζ = 0.25 forced by cos t": dict(zeta=0.25, forcing=np.cos),
-        "ζ = 10 from x(0) = 3": dict(zeta=10, x0=3),
-        "ε = 0.8 forced by cos 6t": dict(epsilon=0.8, forcing=lambda t: np.cos(6 * t)),
-        "Critical damping": dict(zeta=1),
-        "ζ = 1000": dict(zeta=1000),
-        "Undamped resonance": dict(forcing=np.cos),
+    duffing = functools.partial(Oscillator, epsilon=0.5)
+    oscillators = {
+        "ζ = 0.25 forced by cos t": duffing(zeta=0.25, forcing=np.cos),
+        "ζ = 10 from x(0) = 3": duffing(zeta=10, x0=3),
+        "ε = 0.8 forced by cos 6t": duffing(epsilon=0.8, forcing=lambda t: np.cos(6 * t)),
+        "Critical damping": duffing(zeta=1),
+        "ζ = 1000": duffing(zeta=1000),
+        "Undamped resonance": duffing(forcing=np.cos),
     }
-    rhs, chain = ODESystem.from_rhs, [*np.sin(np.arange(1, 6) * np.pi / 6), 0, 0, 0, 0, 0]
+    rhs = ODESystem.from_rhs
+    chain = [*np.sin(np.arange(1, 6) * np.pi / 6), 0, 0, 0, 0, 0]
     others = {
         "Duffing, ε = 5": Challenge(Oscillator(epsilon=5), _to(100)),
         "van der Pol, μ = 2": Challenge(rhs(van_der_pol, [2, 0], (2,)), _to(30)),
@@ -102,14 +107,9 @@ def named() -> dict[str, Challenge]:
         "sine-Gordon": Challenge(Wave(1, 1, Sine(1, 1, 2), nonlinearity=np.sin), T_PDE, X_PDE),
         "Manufactured PDE": Challenge(_manufactured_kpp(), T_PDE, X_PDE),
     }
-    return (
-        {name: Challenge(case.problem, *case.grid) for name, case in paper.items()}
-        | {
-            name: Challenge(Oscillator(**{"epsilon": 0.5, **f}), T_ODE)
-            for name, f in oscillators.items()
-        }
-        | others
-    )
+    challenges = {name: Challenge(case.problem, *case.grid) for name, case in paper.items()}
+    challenges |= {name: Challenge(problem, T_ODE) for name, problem in oscillators.items()}
+    return challenges | others
 
 
 FAMILIES = (
@@ -120,31 +120,36 @@ FAMILIES = (
 
 def random_challenge(seed: int, index: int) -> tuple[str, Challenge]:
     """One problem of the family FAMILIES[index % 10], anywhere from easy to hopeless."""
-    rng, family = np.random.default_rng([seed, index]), FAMILIES[index % len(FAMILIES)]
-    u, rhs = rng.uniform, ODESystem.from_rhs
+    rng = np.random.default_rng([seed, index])
+    family = FAMILIES[index % len(FAMILIES)]
+    u = rng.uniform
+    rhs = ODESystem.from_rhs
 
     def log(low: float, high: float) -> float:
         return math.exp(u(math.log(low), math.log(high)))
 
     t = np.linspace(0, log(2, 50), 120)
-    amplitude, omega = u(0, 2), log(0.3, 8)
-    fields: dict[str, Any] = dict(
-        zeta=log(1e-3, 2), epsilon=log(0.01, 10), x0=u(-2, 2), v0=u(-2, 2)
+    amplitude = u(0, 2)
+    omega = log(0.3, 8)
+    oscillator = functools.partial(
+        Oscillator,
+        zeta=log(1e-3, 2),
+        epsilon=log(0.01, 10),
+        x0=u(-2, 2),
+        v0=u(-2, 2),
+        forcing=lambda t: amplitude * np.cos(omega * t),
     )
-    fields["forcing"] = lambda t: amplitude * np.cos(omega * t)
-    problem: Any
+    problem: ReferenceProblem
     match family:
         case "oscillator":
-            problem = Oscillator(omega0=log(0.3, 3), nonlinearity={2: u(-1, 1), 3: 1}, **fields)
+            problem = oscillator(omega0=log(0.3, 3), nonlinearity={2: u(-1, 1), 3: 1})
         case "softening":
-            problem = Oscillator(nonlinearity={2: u(-1, 1), 3: -u(0, 1)}, **fields)
+            problem = oscillator(nonlinearity={2: u(-1, 1), 3: -u(0, 1)})
         case "stiff":
-            fields["zeta"] = log(3, 3000)
-            problem = Oscillator(**fields)
+            problem = oscillator(zeta=log(3, 3000))
         case "switched":
             on, off = np.sort(u(0, t[-1], 2))
-            fields["forcing"] = Pulse(on, off, amplitude)
-            problem = Oscillator(**fields)
+            problem = oscillator(forcing=Pulse(on, off, amplitude))
         case "predator–prey":
             problem = LotkaVolterra(log(0.1, 3), log(0.1, 5), log(0.1, 5))
         case "van der Pol":
@@ -155,9 +160,11 @@ def random_challenge(seed: int, index: int) -> tuple[str, Challenge]:
             problem = rhs(lorenz, u(-10, 10, 3), (u(5, 40),))
         case "quadratic system":
             size = int(rng.integers(2, 6))
-            linear, pairs = rng.normal(size=(size, size)), rng.normal(size=(size, size))
+            linear = rng.normal(size=(size, size))
+            pairs = rng.normal(size=(size, size))
             linear += u(0, 2) * np.eye(size)
-            start, t = rng.normal(size=size), t / 3
+            start = rng.normal(size=size)
+            t = t / 3
             problem = ODESystem(linear, lambda y: y * (pairs @ y), start, log(0.01, 2))
         case _:
             profile = Sine(int(rng.integers(1, 4)), 1, u(0.2, 1.5))

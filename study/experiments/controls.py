@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 from unittest import mock
 
 import numpy as np
@@ -21,6 +21,7 @@ from ptlpinn.engine.tracing.equation import Request
 from ptlpinn.engine.tracing.problems import equation_of
 from study.paper.cases import Case
 
+Returned = TypeVar("Returned")
 POLYNOMIALS = np.eye(DEGREE)[1:]
 
 
@@ -35,14 +36,15 @@ def chebyshev() -> Features:
 @functools.cache
 def untrained() -> Features:
     """The two tuned networks before their first step, with their features ranked as usual."""
-    smooth, stiff = (
-        features_of(pretrain(progress=False, **{**load_backbone(name).settings, "steps": 0}))
-        for name in ("smooth", "stiff")
-    )
-    return Features(smooth.table, 0, stiff)
+
+    def before_training(name: str) -> Features:
+        settings = {**load_backbone(name).settings, "steps": 0}
+        return features_of(pretrain(progress=False, **settings))
+
+    return Features(before_training("smooth").table, 0, before_training("stiff"))
 
 
-def in_full(call: Callable[..., Any]) -> Callable[..., Any]:
+def in_full(call: Callable[..., Returned]) -> Callable[..., Returned]:
     """The same call, with no features fitted to a sweep: every member is solved in full."""
     return mock.patch("ptlpinn.engine.api.solver.can_learn", lambda *_: False)(call)
 
@@ -50,9 +52,13 @@ def in_full(call: Callable[..., Any]) -> Callable[..., Any]:
 def at_width(case: Case, features: Features | None, width: int) -> np.ndarray:
     """A row's series, summed to convergence on exactly this many features in t."""
     periodic = isinstance(case.problem, LotkaVolterra) or getattr(case.problem, "zeta", 1) == 0
-    options = DEFAULTS._replace(method="lindstedt" if periodic else "standard", tol=1e-11)
-    (t, x), equation = case.grid, equation_of(case.problem, Request())
-    grid = Grid(t, (x,) if case.is_pde else ())
+    method = "lindstedt" if periodic else "standard"
+    options = DEFAULTS._replace(method=method, tol=1e-11)
+    t, x = case.grid
+    equation = equation_of(case.problem, Request())
+    places = () if x is None else (x,)
+    grid = Grid(t, places)
     operator = Context(grid, options, features or default_features()).operator(equation)
     job = Job(operator, equation, options, {})
-    return choose_series(equation, options)(job, Size(width, 41 if case.is_pde else 0)).y[0]
+    modes = 41 if case.is_pde else 0
+    return choose_series(equation, options)(job, Size(width, modes)).y[0]

@@ -7,13 +7,16 @@ The four in one dimension, and their output grids, are those of Raissi, Perdikar
 from __future__ import annotations
 
 import functools
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy import linspace, pi
 
 import ptlpinn as ptl
-from study.references.fourier import FourierGrid, Spectral, etdrk4
+from ptlpinn.problems.base import Function
+from study.aliases import Unknown
+from study.references.fourier import FourierGrid, Spectral, Terms, etdrk4
 
 
 class Field(NamedTuple):
@@ -28,7 +31,8 @@ class Field(NamedTuple):
 
     def solve(self, tol: float) -> ptl.Solution:
         """By ptlpinn."""
-        return ptl.solve(self.problem, self.t, self.x if len(self.x) == 2 else self.x[0], tol=tol)
+        x = self.x if len(self.x) == 2 else self.x[0]
+        return ptl.solve(self.problem, self.t, x, tol=tol)
 
     def classical(self, count: int, substeps: int) -> np.ndarray:
         """By ETDRK4."""
@@ -43,19 +47,24 @@ class Field(NamedTuple):
         return float(np.max(np.abs(y - truth)[..., 1:].max(axes) / np.abs(truth).max(axes)))
 
 
-def _periodic(rhs: Any, terms: Any, initial: Any, domain: Any) -> tuple[ptl.PDE, Spectral]:
+def _periodic(
+    rhs: Function,
+    terms: Callable[[FourierGrid], Terms],
+    initial: Function,
+    domain: Sequence[float] | Sequence[Sequence[float]],
+) -> tuple[ptl.PDE, Spectral]:
     is_complex = terms is _schroedinger
     spectral = Spectral(terms, initial, np.reshape(domain, (-1, 2)).tolist(), is_complex)
     return ptl.PDE(rhs, initial, domain), spectral
 
 
-def _advected(linear: Any, g: FourierGrid) -> Any:
+def _advected(linear: Callable[[np.ndarray], np.ndarray], g: FourierGrid) -> Terms:
     (k,) = g.k
     slope = -0.5j * k
     return linear(k), lambda v: slope * g.forward(g.back(v) ** 2)
 
 
-def _allen_cahn(g: FourierGrid) -> Any:
+def _allen_cahn(g: FourierGrid) -> Terms:
     def cubic(v: np.ndarray) -> np.ndarray:
         u = g.back(v)
         return g.forward(-5 * u * u * u)
@@ -63,7 +72,7 @@ def _allen_cahn(g: FourierGrid) -> Any:
     return 5 - 1e-4 * g.k[0] ** 2, cubic
 
 
-def _schroedinger(g: FourierGrid) -> Any:
+def _schroedinger(g: FourierGrid) -> Terms:
     def cubic(v: np.ndarray) -> np.ndarray:
         u = g.back(v)
         return 1j * g.forward(u * u.conj() * u)
@@ -71,7 +80,7 @@ def _schroedinger(g: FourierGrid) -> Any:
     return -0.5j * g.k[0] ** 2, cubic
 
 
-def gray_scott(t: Any, x: Any, fields: Any) -> Any:
+def gray_scott(t: float, x: np.ndarray, fields: Unknown) -> list[Unknown]:
     """Pearson's (1993) self-replicating spots."""
     u, v = fields
     return [
@@ -80,7 +89,7 @@ def gray_scott(t: Any, x: Any, fields: Any) -> Any:
     ]
 
 
-def _gray_scott(g: FourierGrid) -> Any:
+def _gray_scott(g: FourierGrid) -> Terms:
     squares = g.k[0] ** 2 + g.k[1] ** 2
 
     def reaction(modes: np.ndarray) -> np.ndarray:
@@ -93,27 +102,27 @@ def _gray_scott(g: FourierGrid) -> Any:
     return np.array([-2e-5 * squares - 0.04, -1e-5 * squares - 0.1]), reaction
 
 
-def _seed(x: Any) -> Any:
+def _seed(x: np.ndarray) -> list[np.ndarray]:
     bump = np.exp(-400 * (x[0] - 0.25) ** 2 - 900 * (x[1] - 0.25) ** 2)
     return [1 - 0.5 * bump, 0.5 * bump]
 
 
-def _plate(g: FourierGrid) -> Any:
+def _plate(g: FourierGrid) -> Terms:
     return 1 - 0.002 * (g.k[0] ** 2 + g.k[1] ** 2), lambda v: -g.forward(g.back(v) ** 2)
 
 
-def _colony(x: Any) -> Any:
+def _colony(x: np.ndarray) -> np.ndarray:
     """It is even about every edge, so the insulated plate is a quarter of a periodic square."""
     return 0.5 * np.exp(-5 * (np.cos(pi * x[0]) - 0.5) ** 2 - 5 * (np.cos(pi * x[1]) - 1) ** 2)
 
 
-def vorticity(t: Any, x: Any, w: Any) -> Any:
+def vorticity(t: float, x: np.ndarray, w: Unknown) -> Unknown:
     """Navier–Stokes in two dimensions, with viscosity 0.01."""
     stream = -w.inverse_laplacian
     return 0.01 * (w.xx + w.yy) - stream.y * w.x + stream.x * w.y
 
 
-def _vorticity(g: FourierGrid) -> Any:
+def _vorticity(g: FourierGrid) -> Terms:
     kx, ky = np.broadcast_arrays(*g.k)
     squares = kx**2 + ky**2
     inverse = 1 / np.where(squares, squares, np.inf)
@@ -126,9 +135,11 @@ def _vorticity(g: FourierGrid) -> Any:
     return -0.01 * squares, advection
 
 
-def _vortices(x: Any) -> Any:
-    first, second = (np.exp(3 * (np.cos(x[0] - c) + np.cos(x[1] - pi) - 2)) for c in (2.2, 4.1))
-    return 3 * first + 2.5 * second
+def _vortices(x: np.ndarray) -> np.ndarray:
+    def vortex(centre: float) -> np.ndarray:
+        return np.exp(3 * (np.cos(x[0] - centre) + np.cos(x[1] - pi) - 2))
+
+    return 3 * vortex(2.2) + 2.5 * vortex(4.1)
 
 
 FIELDS = {

@@ -7,26 +7,25 @@ are from Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations, v
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-Fun = Callable[[Any, Any], Any]
+from study.aliases import Fun, Vector
 
 
 class IVP(NamedTuple):
     """y' = fun(t, y) from y0, for t up to `end`."""
 
     fun: Fun
-    y0: Sequence[float] | np.ndarray
+    y0: Vector
     end: float = 20
-    breaks: Sequence[float] | np.ndarray = ()  # where it is not smooth; only the reference is told
+    breaks: Vector = ()  # where it is not smooth; only the reference is told
 
 
 def _orbit(eccentricity: float) -> IVP:
-    def gravity(t: Any, y: Any) -> list[Any]:
+    def gravity(t: float, y: np.ndarray) -> list[float]:
         cube = (y[0] ** 2 + y[1] ** 2) ** 1.5
         return [y[2], y[3], -y[0] / cube, -y[1] / cube]
 
@@ -46,7 +45,7 @@ def _heat(points: int) -> IVP:
     return _linear(np.eye(points, k=1) - 2 * np.eye(points) + np.eye(points, k=-1))
 
 
-def _spiral(t: Any, y: Any) -> list[Any]:
+def _spiral(t: float, y: np.ndarray) -> list[float]:
     return [
         -y[1] - y[0] * y[2] / np.hypot(y[0], y[1]),
         y[0] - y[1] * y[2] / np.hypot(y[0], y[1]),
@@ -54,7 +53,7 @@ def _spiral(t: Any, y: Any) -> list[Any]:
     ]
 
 
-def _outer_planets(t: Any, y: Any) -> np.ndarray:
+def _outer_planets(t: float, y: np.ndarray) -> np.ndarray:
     masses = np.array(
         [9.54786104043e-4, 2.85583733151e-4, 4.37273164546e-5, 5.17759138449e-5, 2.77777777778e-6]
     )
@@ -88,7 +87,7 @@ _PLANETS = np.ravel(
 )
 
 
-def _three_bodies(t: Any, y: Any, moon: float = 0.012277471) -> list[Any]:
+def _three_bodies(t: float, y: np.ndarray, moon: float = 0.012277471) -> list[float]:
     to_earth = ((y[0] + moon) ** 2 + y[1] ** 2) ** 1.5
     to_moon = ((y[0] - 1 + moon) ** 2 + y[1] ** 2) ** 1.5
     return [
@@ -102,7 +101,7 @@ def _three_bodies(t: Any, y: Any, moon: float = 0.012277471) -> list[Any]:
     ]
 
 
-def _hires(t: Any, y: Any) -> list[Any]:
+def _hires(t: float, y: np.ndarray) -> list[float]:
     binding = 280 * y[5] * y[7]
     return [
         -1.71 * y[0] + 0.43 * y[1] + 8.32 * y[2] + 0.0007,
@@ -116,7 +115,7 @@ def _hires(t: Any, y: Any) -> list[Any]:
     ]
 
 
-def _robertson(t: Any, y: Any) -> list[Any]:
+def _robertson(t: float, y: np.ndarray) -> list[float]:
     return [
         -0.04 * y[0] + 1e4 * y[1] * y[2],
         0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1] ** 2,
@@ -165,18 +164,21 @@ STIFF = {
 }
 
 
-def _repressilator(t: Any, y: Any) -> np.ndarray:
-    message, protein = y[:3], y[3:]
+def _repressilator(t: float, y: np.ndarray) -> np.ndarray:
+    message = y[:3]
+    protein = y[3:]
     return np.concatenate(
         [216 / (1 + np.roll(protein, 1) ** 2) + 0.216 - message, 5 * (message - protein)]
     )
 
 
-def _epidemic(t: Any, y: Any) -> np.ndarray:
+def _epidemic(t: float, y: np.ndarray) -> np.ndarray:
     change = np.zeros(4)
     infected = 0.9 * y[0] * y[2]
-    change[0], change[1] = -infected, infected - y[1] / 5
-    change[2], change[3] = y[1] / 5 - y[2] / 7, y[2] / 7
+    change[0] = -infected
+    change[1] = infected - y[1] / 5
+    change[2] = y[1] / 5 - y[2] / 7
+    change[3] = y[2] / 7
     return change
 
 

@@ -7,40 +7,41 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
+from study.aliases import Fun, Record, Rng, Vector
 from study.references.classical import Classical, integrate
 from study.references.errors import peak_error
-
-Random = np.random.Generator
 
 
 class Drawn(NamedTuple):
     """y' = fun(t, y), with its solution if that has a closed form."""
 
-    fun: Callable[..., Any]
-    y0: Any
+    fun: Fun
+    y0: Vector
     exact: Callable[[np.ndarray], np.ndarray] | None = None
 
 
-def _between(rng: Random, low: float, high: float) -> float:
+def _between(rng: Rng, low: float, high: float) -> float:
     """Evenly in the logarithm."""
     return float(low * (high / low) ** rng.random())
 
 
 def jacobi(epsilon: float, t: np.ndarray) -> np.ndarray:
     """x and x' of x'' + x + εx³ = 0, from rest at 1, for ε > 0."""
-    rate, m = np.sqrt(1 + epsilon), epsilon / (2 + 2 * epsilon)
+    rate = np.sqrt(1 + epsilon)
+    m = epsilon / (2 + 2 * epsilon)
     sn, cn, dn, _ = ellipj(rate * t % (4 * ellipk(m)), m)
     return np.array([cn, -rate * sn * dn])
 
 
-def _elliptic(rng: Random) -> Drawn:
-    epsilon, size = _between(rng, 1e-3, 30), _between(rng, 1e-6, 1e6)
+def _elliptic(rng: Rng) -> Drawn:
+    epsilon = _between(rng, 1e-3, 30)
+    size = _between(rng, 1e-6, 1e6)
     return Drawn(
         lambda t, y: [y[1], -y[0] - epsilon * (y[0] / size) ** 2 * y[0]],
         [size, 0],
@@ -48,17 +49,22 @@ def _elliptic(rng: Random) -> Drawn:
     )
 
 
-def _normal_form(rng: Random) -> Drawn:
+def _normal_form(rng: Rng) -> Drawn:
     """z' = (σ + iω) z - (c + id)|z|² z, bent and shifted so that its cycles are no circles."""
-    sigma, omega = rng.choice([-1, 1]) * _between(rng, 1e-7, 0.3), _between(rng, 0.3, 3)
-    c, d = abs(sigma) * _between(rng, 0.3, 10), rng.uniform(-0.2, 0.2) * omega
-    r0, angle = _between(rng, 1e-3, 1.3), rng.uniform(0, 7)
-    bend, shift = rng.uniform(-0.4, 0.4), rng.choice([0, 1]) * rng.normal()
+    sigma = rng.choice([-1, 1]) * _between(rng, 1e-7, 0.3)
+    omega = _between(rng, 0.3, 3)
+    c = abs(sigma) * _between(rng, 0.3, 10)
+    d = rng.uniform(-0.2, 0.2) * omega
+    r0 = _between(rng, 1e-3, 1.3)
+    angle = rng.uniform(0, 7)
+    bend = rng.uniform(-0.4, 0.4)
+    shift = rng.choice([0, 1]) * rng.normal()
 
-    def fun(t: float, y: Any) -> list[Any]:
+    def fun(t: float, y: np.ndarray) -> list[float]:
         q = y[1] - shift
         p = y[0] - bend * q * q
-        growth, turning = sigma - c * (p * p + q * q), omega - d * (p * p + q * q)
+        growth = sigma - c * (p * p + q * q)
+        turning = omega - d * (p * p + q * q)
         dq = growth * q + turning * p
         return [growth * p - turning * q + 2 * bend * q * dq, dq]
 
@@ -68,60 +74,62 @@ def _normal_form(rng: Random) -> Drawn:
         logarithm = np.log1p(c * r0**2 * np.expm1(early) / sigma)
         z = r0 * np.exp((early - logarithm) / 2)
         phase = angle + omega * t - d / (2 * c) * (logarithm + (2 * sigma * t - early))
-        p, q = z * np.cos(phase), z * np.sin(phase)
+        p = z * np.cos(phase)
+        q = z * np.sin(phase)
         return np.array([p + bend * q * q, q + shift])
 
     return Drawn(fun, exact(np.zeros(1))[:, 0], exact)
 
 
-def _duffing(rng: Random) -> Drawn:
-    zeta, (square, cube) = _between(rng, 1e-4, 1.5), rng.normal(size=2) * _between(rng, 0.03, 2)
+def _duffing(rng: Rng) -> Drawn:
+    zeta = _between(rng, 1e-4, 1.5)
+    square, cube = rng.normal(size=2) * _between(rng, 0.03, 2)
     return Drawn(
         lambda t, y: [y[1], -2 * zeta * y[1] - y[0] - square * y[0] ** 2 - abs(cube) * y[0] ** 3],
         rng.normal(size=2) * 0.7,
     )
 
 
-def _van_der_pol(rng: Random) -> Drawn:
+def _van_der_pol(rng: Rng) -> Drawn:
     mu = _between(rng, 1e-3, 1.5)
     start = rng.normal(size=2) * _between(rng, 0.01, 2)
     return Drawn(lambda t, y: [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]], start)
 
 
-def _pendulum(rng: Random) -> Drawn:
+def _pendulum(rng: Rng) -> Drawn:
     """Up to the separatrix and over it, in any of its wells."""
     damping = rng.choice([0, 1]) * _between(rng, 1e-4, 0.3)
     start = [2 * np.pi * rng.integers(-1, 2) + rng.uniform(-3.1, 3.1), rng.normal() * 0.7]
     return Drawn(lambda t, y: [y[1], -damping * y[1] - np.sin(y[0])], start)
 
 
-def _predators(rng: Random) -> Drawn:
-    alpha, crowding = _between(rng, 0.2, 5), rng.choice([0, 1]) * _between(rng, 1e-5, 0.3)
+def _predators(rng: Rng) -> Drawn:
+    alpha = _between(rng, 0.2, 5)
+    crowding = rng.choice([0, 1]) * _between(rng, 1e-5, 0.3)
     return Drawn(
         lambda t, y: [y[0] * (1 - y[1] - crowding * y[0]), alpha * y[1] * (y[0] - 1)],
         np.exp(0.4 * rng.normal(size=2)),
     )
 
 
-def _two_cycles(rng: Random) -> Drawn:
+def _two_cycles(rng: Rng) -> Drawn:
     """A stable and an unstable limit cycle near each other, or the bottleneck where they vanish."""
-    mu, gap = _between(rng, 3e-3, 0.1), rng.choice([-1, 1]) * _between(rng, 1e-5, 0.3)
+    mu = _between(rng, 3e-3, 0.1)
+    gap = rng.choice([-1, 1]) * _between(rng, 1e-5, 0.3)
 
-    def fun(t: float, y: Any) -> list[Any]:
+    def fun(t: float, y: np.ndarray) -> list[float]:
         return [y[1], -y[0] - 0.1 * y[0] ** 3 - mu * (gap + 2 - y[0] ** 2 * (4 - y[0] ** 2)) * y[1]]
 
     return Drawn(fun, [rng.uniform(1.5, 2.3), 0])
 
 
-def _bump(rng: Random) -> Drawn:
+def _bump(rng: Rng) -> Drawn:
     """A narrow bump in the restoring force, which may lie between the points of a cycle."""
-    place, width, height = (
-        rng.uniform(-1.3, 1.3),
-        _between(rng, 2e-3, 0.5),
-        _between(rng, 1e-4, 0.1),
-    )
+    place = rng.uniform(-1.3, 1.3)
+    width = _between(rng, 2e-3, 0.5)
+    height = _between(rng, 1e-4, 0.1)
 
-    def fun(t: float, y: Any) -> list[Any]:
+    def fun(t: float, y: np.ndarray) -> list[float]:
         return [y[1], -y[0] - 1e-3 * y[1] + height * np.exp(-(((y[0] - place) / width) ** 2))]
 
     return Drawn(fun, [1, 0])
@@ -137,23 +145,31 @@ FAMILIES = {
     "two cycles": _two_cycles,
     "bump": _bump,
 }
-BUMP_SPAN, BUMP_STEP = 15, 2e-3  # so that the reference cannot step over the narrowest
+BUMP_SPAN = 15
+BUMP_STEP = 2e-3  # so that the reference cannot step over the narrowest
 
 
-def trial(seed: int, index: int) -> dict[str, Any]:
+def trial(seed: int, index: int) -> Record:
     """What the solver claims and what is true. Each has a span and a tolerance of its own."""
-    rng, family = np.random.default_rng([seed, index]), list(FAMILIES)[index % len(FAMILIES)]
+    rng = np.random.default_rng([seed, index])
+    family = list(FAMILIES)[index % len(FAMILIES)]
     fun, y0, exact = FAMILIES[family](rng)
-    span = _between(rng, 1, 1e7 if exact else BUMP_SPAN if family == "bump" else 1e3)
-    t, tol = np.linspace(0, span, 100), _between(rng, 1e-8, 1e-2)
+    longest = 1e7 if exact else 1e3
+    if family == "bump":
+        longest = BUMP_SPAN
+    span = _between(rng, 1, longest)
+    t = np.linspace(0, span, 100)
+    tol = _between(rng, 1e-8, 1e-2)
     with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
         sol = ptl.solve(ptl.ODESystem.from_rhs(fun, y0), t, method="multiple_scales", tol=tol)
     error = np.nan
     if sol.success:
-        classical, step = Classical(fun, np.array(y0)), BUMP_STEP if family == "bump" else np.inf
-        truth = (
-            exact(t) if exact else integrate(classical, t, "DOP853", 1e-13, 1e-18, max_step=step)
-        )
+        classical = Classical(fun, np.array(y0))
+        step = BUMP_STEP if family == "bump" else np.inf
+        if exact:
+            truth = exact(t)
+        else:
+            truth = integrate(classical, t, "DOP853", 1e-13, 1e-18, max_step=step)
         error = peak_error(sol.y, truth)
     return dict(
         index=index,

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import ptlpinn as ptl
+from study.aliases import Record
 from study.references.classical import Classical, integrate
 
 MEMBERS = 2048
@@ -21,7 +22,7 @@ MEMBERS = 2048
 class Model(NamedTuple):
     """A function of two states, and the widest range of its start and then of its arguments."""
 
-    fun: Callable[..., Any]
+    fun: Callable[..., list[np.ndarray]]
     ranges: list[tuple[float, float]]
 
 
@@ -50,7 +51,9 @@ MODELS = {
 }
 
 
-def _draw(rng: np.random.Generator, low: np.ndarray, high: np.ndarray, widest: np.ndarray) -> Any:
+def _draw(
+    rng: np.random.Generator, low: np.ndarray, high: np.ndarray, widest: np.ndarray
+) -> np.ndarray:
     """Members in a box, with a few on its corners and a few from anywhere."""
     values = rng.uniform(low, high, (MEMBERS, len(low)))
     values[rng.integers(MEMBERS, size=4)] = np.where(rng.random((4, len(low))) < 0.5, low, high)
@@ -69,10 +72,13 @@ def _reference(model: Model, values: np.ndarray, t: np.ndarray) -> np.ndarray:
     return y.reshape(2, len(values), -1).swapaxes(0, 1)
 
 
-def trial(seed: int, index: int) -> dict[str, Any]:
+def trial(seed: int, index: int) -> Record:
     """How many members fitted features solved, and the worst error of any success, over tol."""
-    rng, name = np.random.default_rng([seed, index]), list(MODELS)[index % len(MODELS)]
-    model, tol, t = MODELS[name], 10 ** rng.uniform(-7, -3), np.linspace(0, rng.uniform(3, 15), 40)
+    rng = np.random.default_rng([seed, index])
+    name = list(MODELS)[index % len(MODELS)]
+    model = MODELS[name]
+    tol = 10 ** rng.uniform(-7, -3)
+    t = np.linspace(0, rng.uniform(3, 15), 40)
     widest = np.array(model.ranges)
     low = rng.uniform(*widest.T)
     high = low.copy()
@@ -82,14 +88,19 @@ def trial(seed: int, index: int) -> dict[str, Any]:
         )
     if index % 4 == 1:  # from or to an end of the widest range, where the unstable points are
         low[1] = high[1] = widest[1, 0]
-        low[0], high[0] = (widest[0, 0], high[0]) if name != "pendulum" else (low[0], np.pi)
+        if name == "pendulum":
+            high[0] = np.pi
+        else:
+            low[0] = widest[0, 0]
     solver = ptl.Solver(
         ptl.ODESystem.from_rhs(model.fun, low[:2], low[2:].tolist()), t, tol=tol, workers=1
     )
-    fitted, solved, worst = 0, 0, 0.0
+    fitted = 0
+    solved = 0
+    worst = 0.0
     for shift in (0, 0, 0.3):
-        box = (np.clip(ends + shift * (high - low), *widest.T) for ends in (low, high))
-        values = _draw(rng, next(box), next(box), widest)
+        move = shift * (high - low)
+        values = _draw(rng, np.clip(low + move, *widest.T), np.clip(high + move, *widest.T), widest)
         with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
             sol = solver.solve(y0=values[:, :2], args=tuple(values[:, 2:].T))
         truth = _reference(model, values, t)
@@ -98,7 +109,8 @@ def trial(seed: int, index: int) -> dict[str, Any]:
         errors = (np.abs(sol.y - truth).max(axis=2) / peaks).max(axis=1)[sol.success]
         words = sol.message.split()
         fitted += int(words[-3]) if "fitted" in words else 0
-        solved, worst = solved + len(errors), max(worst, errors.max(initial=0) / tol)
+        solved = solved + len(errors)
+        worst = max(worst, errors.max(initial=0) / tol)
     return dict(
         index=index, family=name, members=3 * MEMBERS, solved=solved, fitted=fitted, worst=worst
     )

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
+from study.aliases import Record
 from study.experiments import (
     random_exact,
     random_fields,
@@ -31,9 +31,9 @@ KINDS = ("odes", "pdes", "sweeps", "oscillations", "exact")
 MOST_FALSE_FAILURES = 0.01
 
 
-def trials(kind: str, count: int, seed: int, tol: float) -> list[partial[dict[str, Any]]]:
+def trials(kind: str, count: int, seed: int, tol: float) -> list[partial[Record]]:
     """The first trials of a kind, as jobs. All but the ODEs draw a tolerance of their own."""
-    by_kind: dict[str, Callable[..., dict[str, Any]]] = {
+    by_kind: dict[str, Callable[..., Record]] = {
         "odes": partial(stress.trial, tol=tol),
         "pdes": random_fields.trial,
         "sweeps": random_sweeps.trial,
@@ -54,7 +54,7 @@ def wrong(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     return table[table.success & ~(table.error <= table.tol)]
 
 
-def summary(tables: Tables) -> dict[str, Any]:
+def summary(tables: Tables) -> dict[str, float]:
     """How many trials there were, how many were wrong, and what share was solved."""
     odes, pdes, sweeps, oscillations, exact = (tables[kind] for kind in KINDS)
     return {
@@ -75,7 +75,7 @@ def summary(tables: Tables) -> dict[str, Any]:
     }
 
 
-def faults(found: dict[str, Any]) -> list[str]:
+def faults(found: dict[str, float]) -> list[str]:
     """The entries of a summary that show a false success, or too few successes."""
     names = [name for name in found if name.startswith("wrong_") and found[name]]
     names += [name for name, least in LEAST_SHARES.items() if not found[name] >= least]

@@ -6,12 +6,11 @@ branch `random` of their repository at commit 204bdf7.
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import ptlpinn as ptl
 from study.figures import style
@@ -25,7 +24,7 @@ STRONGEST = (15, 30, 100)  # for the oscillators and the wave
 USABLE = 1e-2  # the MAE at which a series is said to stop working
 CASES = {row: ROWS[row] for row in ("undamped", "zeta_0.4", "zeta_10", "lotka_volterra")}
 CASES |= {"kpp": kpp(0.01, 3, 2), "wave": ROWS["wave"]}
-LINES: dict[str, dict[str, Any]] = {
+LINES: dict[str, style.Look] = {
     "plain": dict(color=style.COLOURS[1], marker="."),
     "Padé": dict(color=style.COLOURS[2], linestyle="--"),
     "shifted": dict(color=style.COLOURS[0], marker="."),
@@ -42,26 +41,28 @@ def _fields(case: Case, epsilon: float) -> dict[str, float]:
 @np.errstate(all="ignore")
 def errors(row: str, order: int) -> pd.DataFrame:
     """Each series' MAE on the row's shipped network, with the shift of "auto" and its residual."""
-    case, rows = CASES[row], []
-    options: dict[str, Any] = dict(backbone=case.backbone, order=order)
-    plain, shifted = (
-        ptl.paper.Solver(case.problem, *case.grid, shift=s, **options) for s in (0, "auto")
+    case = CASES[row]
+    t, x = case.grid
+    plain = ptl.paper.Solver(case.problem, t, x, backbone=case.backbone, order=order)
+    shifted = ptl.paper.Solver(
+        case.problem, t, x, backbone=case.backbone, order=order, shift="auto"
     )
-    oscillates = isinstance(case.problem, ptl.Oscillator | ptl.Wave)
-    for epsilon in [*AUTHORS_EPSILONS, *STRONGER, *(STRONGEST if oscillates else ())]:
-        problem = dataclasses.replace(case.problem, **(fields := _fields(case, epsilon)))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ptl.ConvergenceWarning)
-            pade = ptl.solve(problem, *case.grid, method="pade", **options)
-        found: dict[str, Any] = {
-            "plain": plain.solve(**fields),
-            "Padé": pade,
-            "shifted": shifted.solve(**fields),
-        }
-        truth = reference(problem, *case.grid)
-        scores = {name: mae(each.y, truth, case.is_pde) for name, each in found.items()}
-        scores |= dict(shift=found["shifted"].shift, residual=found["shifted"].residual)
-        rows.append(dict(row=row, epsilon=epsilon, **scores))
+    epsilons = [*AUTHORS_EPSILONS, *STRONGER]
+    if isinstance(case.problem, ptl.Oscillator | ptl.Wave):
+        epsilons += STRONGEST
+
+    rows = []
+    for epsilon in epsilons:
+        fields = _fields(case, epsilon)
+        problem = case.problem.replaced(fields)
+        with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
+            pade = ptl.solve(problem, t, x, method="pade", backbone=case.backbone, order=order)
+        with_shift = shifted.solve(**fields)
+        found = {"plain": plain.solve(**fields).y, "Padé": pade.y, "shifted": with_shift.y}
+        truth = reference(problem, t, x)
+        maes = {name: mae(y, truth, case.is_pde) for name, y in found.items()}
+        chosen = dict(shift=with_shift.shift, residual=with_shift.residual)
+        rows.append(dict(row=row, epsilon=epsilon, **maes, **chosen))
     return pd.DataFrame(rows)
 
 
@@ -71,7 +72,7 @@ def reach(table: pd.DataFrame) -> pd.DataFrame:
     return is_usable.mul(table.epsilon, axis=0).groupby(table.row, sort=False).max()
 
 
-def figure(table: pd.DataFrame, order: int) -> Any:
+def figure(table: pd.DataFrame, order: int) -> Figure:
     """A panel for each problem."""
     drawn, axes = style.panels(2, 3, height=4.6, sharey=True)
     for ax, (row, case) in zip(axes.flat, CASES.items(), strict=True):
@@ -81,10 +82,8 @@ def figure(table: pd.DataFrame, order: int) -> Any:
         for name, line in LINES.items():
             ax.loglog(own[name], label=name, **line)
         # Lotka–Volterra's y is 1 + εu, which adds one power of ε to the error.
-        power, anchor = (
-            order + 1 + (row == "lotka_volterra"),
-            np.log(own.plain / USABLE).abs().idxmin(),
-        )
+        power = order + 1 + (row == "lotka_volterra")
+        anchor = np.log(own.plain / USABLE).abs().idxmin()
         theory = own.plain[anchor] * (own.index / anchor) ** power
         ax.loglog(own.index, theory, "k:", label="theory's slope")
         ax.set(title=case.label, ylim=(1e-7, 10), xlabel=r"$\varepsilon$")

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import ptlpinn as ptl
 from study.references.lines import Conservation, End, extrapolated
 
-TIMES, POINTS = 11, 41
-STRIKE, RATE, VOLATILITY, HIGHEST_PRICE = 100, 0.05, 0.2, 400
+TIMES = 11
+POINTS = 41
+STRIKE = 100
+RATE = 0.05
+VOLATILITY = 0.2
+HIGHEST_PRICE = 400
 
 
 class Textbook(NamedTuple):
@@ -46,7 +50,7 @@ def _held(value: float) -> End:
     return End(lambda t: value)
 
 
-def _slope(x: Any, u: Any, u_x: Any) -> Any:
+def _slope(x: np.ndarray, u: np.ndarray, u_x: np.ndarray) -> np.ndarray:
     return u_x
 
 
@@ -58,15 +62,15 @@ def _radial(m: int) -> Textbook:
     )
 
 
-def _deep_in_the_money(t: Any) -> Any:
+def _deep_in_the_money(t: float) -> float:
     return HIGHEST_PRICE - STRIKE * np.exp(-RATE * t)
 
 
-def _payoff(x: Any) -> Any:
+def _payoff(x: np.ndarray) -> np.ndarray:
     return np.maximum(x - STRIKE, 0)
 
 
-def _mound(x: Any) -> Any:
+def _mound(x: np.ndarray) -> np.ndarray:
     return 0.01 + np.exp(-(x**2))
 
 

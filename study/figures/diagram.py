@@ -3,37 +3,47 @@
 from __future__ import annotations
 
 import itertools
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from study.figures.style import COLOURS, panels
 
 
-def architecture() -> Any:
+def architecture() -> Figure:
     """The shared backbone, with the heads of pretraining above and those of a solve below."""
     figure, ax = panels(height=3.1)
     ax.set(xlim=(0, 100), ylim=(0, 46))
     ax.axis("off")
 
-    def box(x: float, y: float, text: str, colour: Any) -> Any:
+    def box(x: float, y: float, text: str, colour: tuple[float, float, float]) -> Text:
         style = dict(boxstyle="round,pad=0.35", facecolor=(*colour, 0.15), edgecolor=colour)
         return ax.text(x, y, text, ha="center", va="center", bbox=style)
 
-    def arrow(start: Any, end: Any, tip: Any = None) -> None:
+    def arrow(start: Text, end: Text, tip: tuple[float, float] | None = None) -> None:
         ends = dict(
             patchA=start.get_bbox_patch(), patchB=end.get_bbox_patch(), shrinkA=1, shrinkB=1
         )
         style = dict(arrowstyle="-|>", color="0.3", linewidth=0.8, **ends)
         ax.annotate("", tip or end.get_position(), start.get_position(), arrowprops=style)
 
-    blue, red, green, grey = COLOURS[0], COLOURS[1], COLOURS[2], (0.4, 0.4, 0.4)
-    given, encoded = box(3.5, 23, "$t$", grey), box(15, 23, "Fourier\nfeatures", blue)
-    layers: list[Any] = [[(x, y) for y in np.linspace(14, 32, 5)] for x in (26, 32, 38)]
-    for left, right in itertools.pairwise([[(20, 23)], *layers, [(47, 23)]]):
+    blue = COLOURS[0]
+    red = COLOURS[1]
+    green = COLOURS[2]
+    grey = (0.4, 0.4, 0.4)
+    given = box(3.5, 23, "$t$", grey)
+    encoded = box(15, 23, "Fourier\nfeatures", blue)
+    layers: list[list[tuple[float, float]]] = [
+        [(x, y) for y in np.linspace(14, 32, 5)] for x in (26, 32, 38)
+    ]
+    with_ends: list[list[tuple[float, float]]] = [[(20, 23)], *layers, [(47, 23)]]
+    for left, right in itertools.pairwise(with_ends):
         for a, b in itertools.product(left, right):
             ax.plot(*zip(a, b, strict=True), color="0.75", linewidth=0.4, zorder=1)
-    ax.scatter(*np.vstack(layers).T, s=70, color="white", edgecolor=blue, zorder=2)
+    neurons = np.vstack(layers)
+    ax.scatter(neurons[:, 0], neurons[:, 1], s=70, color="white", edgecolor=blue, zorder=2)
     ax.text(32, 9, "shared backbone\n(sine and tanh layers)", ha="center", va="center", color=blue)
     latent = box(49.5, 23, "$H_x$\n\n\n$H_v$", blue)
     ax.plot([47.3, 51.7], [23, 23], "--", color=blue, linewidth=0.8)
@@ -44,7 +54,8 @@ def architecture() -> Any:
     loss = box(96.5, 33, "mean\nlinear\nloss", grey)
     for y, k in ((39, "1"), (33, "2"), (27, "k")):
         W = f"W^{{({k})}}"  # a subscript is an order of the series
-        head, out = box(61, y, f"${W}$", red), box(78, y, f"$u^{{({k})}} = (H_x{W}, H_v{W})$", red)
+        head = box(61, y, f"${W}$", red)
+        out = box(78, y, f"$u^{{({k})}} = (H_x{W}, H_v{W})$", red)
         for pair in ((latent, head), (head, out), (out, loss)):
             arrow(*pair)
 
@@ -57,7 +68,7 @@ def architecture() -> Any:
     return figure
 
 
-def schematic(ax: Any) -> None:
+def schematic(ax: Axes) -> None:
     """The method in four steps, for the graphical abstract."""
     steps = {
         "Pretrain once, on linear equations\n$u^{(k)} = H W^{(k)}$": COLOURS[1],

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from study.figures import style
 from study.figures.diagram import schematic
@@ -20,14 +20,15 @@ LABELS = {row: case.label for row, case in ROWS.items()}
 
 def medians(name: str) -> pd.DataFrame:
     """Milliseconds for each row and contender of a timing run, and the `_spread` of each."""
-    measured = outputs.load(name).set_index(["row", "contender"]) * 1e3
-    median, spread = (measured[column].unstack().loc[list(ROWS)] for column in measured)
+    measured = outputs.load_table(name).set_index(["row", "contender"]) * 1e3
+    median = measured.seconds.unstack().loc[list(ROWS)]
+    spread = measured.spread.unstack().loc[list(ROWS)]
     return median.join(spread.add_suffix("_spread"))
 
 
 def times() -> pd.DataFrame:
     """Those of Table 1, with regular transfer and the `published_` ones."""
-    transfer = outputs.load("transfer").set_index("row")
+    transfer = outputs.load_table("transfer").set_index("row")
     measured = medians("timing/times").rename(columns=lambda name: name.removeprefix("paper_"))
     measured = measured.assign(transfer=1e3 * transfer.seconds, reached=transfer.reached)
     return measured.join(outputs.published("table1").add_prefix("published_"))
@@ -55,14 +56,14 @@ def _cells(times: pd.DataFrame, titles: dict[str, str]) -> pd.DataFrame:
     return cells.rename(index=LABELS)
 
 
-def _method(timing: dict[str, Any], *measurements: str) -> str:
+def _method(timing: Mapping[str, object], *measurements: str) -> str:
     return f"""Milliseconds for one solve: the median ± the interquartile range of
 {timing["rounds"]} interleaved rounds. Series have order {timing["order"]}, and SciPy has tolerance
 {timing["tol"]:g}. Measured with one thread {records.cite(*measurements)}."""
 
 
 def _pretraining(names: Iterable[str]) -> pd.DataFrame:
-    seconds = {name: outputs.load(f"pretrain/{name}")["seconds"] for name in names}
+    seconds = {name: outputs.load_json(f"pretrain/{name}")["seconds"] for name in names}
     return pd.Series(seconds, name="pretraining (s)").rename_axis("backbone").to_frame()
 
 
@@ -73,13 +74,16 @@ def _latex(text: str) -> str:
     return text.translate(str.maketrans(symbols | {"`": "", "_": r"\_"}))
 
 
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(map(_latex, cells)) + r" \\"
+
+
 def _save(number: int, cells: pd.DataFrame, caption: str, note: str) -> None:
     """Write a table as Markdown, with a note below it, and as LaTeX."""
     text = f"**Table {number}.** {caption}\n\n{outputs.markdown(cells)}\n\n{note}"
     outputs.save_markdown(text, f"tables/table{number}")
-    head, *body = (
-        " & ".join(map(_latex, row)) + r" \\" for row in [["", *cells], *cells.itertuples()]
-    )
+    head = _latex_row(["", *cells])
+    body = [_latex_row(row) for row in cells.itertuples()]
     lines = [
         r"% Needs \usepackage{booktabs, graphicx}.",
         r"\begin{table}",
@@ -97,21 +101,22 @@ def save_table_1(times: pd.DataFrame) -> None:
     """Write Table 1, and display it."""
     titles = dict(transfer="regular transfer", invert="invert", no_invert="no-invert")
     titles["batch"] = "in a batch of 2,000"
-    caption = _method(outputs.load("timing/settings"), "timing", "transfer")
+    caption = _method(outputs.load_json("timing/settings"), "timing", "transfer")
     training = outputs.markdown(_pretraining(c.backbone for c in ROWS.values()), "{:.0f}".format)
     note = f"Pretraining is paid once, and is not in the times above.\n\n{training}"
     _save(1, _cells(times, titles), f"{caption}\nThe paper's value is in brackets.", note)
 
 
-def tuned_times(times: pd.DataFrame, timing: dict[str, Any]) -> str:
+def tuned_times(times: pd.DataFrame, timing: Mapping[str, object]) -> str:
     """The same for the tuned recipe."""
     titles = {
         "paper_no_invert": "paper, no-invert",
         "tuned_invert": "tuned, invert",
         "tuned_no_invert": "tuned, no-invert",
     }
-    once = _pretraining(timing["set_up"])
-    once["feature set-up and first solve (ms)"] = 1e3 * pd.Series(timing["set_up"])
+    set_up = pd.Series(timing["set_up"])
+    once = _pretraining(set_up.index)
+    once["feature set-up and first solve (ms)"] = 1e3 * set_up
     return f"""{_method(timing, "timing_tuned")}
 
 {outputs.markdown(_cells(times, titles))}
@@ -124,7 +129,7 @@ These costs are paid once, and are not in the times above.
 def save_table_2(errors: pd.DataFrame, order: int, tol: float) -> None:
     """Write Table 2, and display it."""
     cells = errors[["RK45", "Radau", "transfer"]].map("{:.1e}".format)
-    cells["transfer"] += np.where(outputs.load("transfer").reached, "", ", not reached")
+    cells["transfer"] += np.where(outputs.load_table("transfer").reached, "", ", not reached")
     cells["ptl_pinn"] = errors.ours.map(outputs.noisy) + np.where(errors.largest > FAILED, " †", "")
     for column in cells:
         cells[column] += errors[f"published_{column}"].map(" ({:.1e})".format)
@@ -137,13 +142,14 @@ whose largest error in some state is above 5% of that state's peak. Regular tran
     _save(2, cells.rename(index=LABELS, columns=titles), caption, note)
 
 
-def abstract(times: pd.DataFrame, has_failed: pd.Series) -> Any:
+def abstract(times: pd.DataFrame, has_failed: pd.Series) -> Figure:
     """The schematic, beside a bar for each of these rows' times. A failed solve is marked."""
     bars = {"RK45": ("RK45", 7), "transfer": ("gradient transfer", 3)}
     bars["no_invert"] = "one-shot, no-invert", 1
     figure, (left, ax) = style.panels(1, 2, 2.9, width_ratios=[1, 2.2])
     schematic(left)
-    places, shown = np.arange(len(times)), times[list(bars)].to_numpy()
+    places = np.arange(len(times))
+    shown = times[list(bars)].to_numpy()
     for k, (column, (label, colour)) in enumerate(bars.items()):
         look = dict(color=style.COLOURS[colour], label=label)
         drawn = ax.bar(places + 0.27 * (k - 1), times[column], 0.26, **look)

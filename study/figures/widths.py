@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
+from matplotlib.figure import Figure
 
 from study.figures import style
 from study.paper.families import FAMILIES
 
-LINES: dict[str, dict[str, Any]] = {
+LINES: dict[str, style.Look] = {
     "trained": dict(color=style.COLOURS[0], marker="o", zorder=4),
     "modes alone": dict(color=style.COLOURS[0], linestyle=":"),
     "Adam alone": dict(color=style.COLOURS[0], marker="s", fillstyle="none", linestyle=""),
@@ -20,13 +19,14 @@ LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def figure(errors: pd.DataFrame) -> Any:
+def figure(errors: pd.DataFrame) -> Figure:
     """A panel for each family. A line is the median of the seeds, and a band is their range."""
     drawn, axes = style.panels(2, 2, height=4.8, sharex=True)
     for ax, (name, own) in zip(axes.flat, errors.groupby("family", sort=False), strict=False):
         for contender, line in LINES.items():
             by_width = own[own.contender == contender].groupby("width").mae
-            ax.loglog(median := by_width.median(), label=contender, **line)
+            median = by_width.median()
+            ax.loglog(median, label=contender, **line)
             band = dict(color=line["color"], alpha=0.2, linewidth=0)
             ax.fill_between(median.index, by_width.min(), by_width.max(), **band)
         widths = sorted(set(own.width))

@@ -46,7 +46,8 @@ class InTime(torch.nn.Module):
 
     def __init__(self, in_t: Functions, width: int) -> None:
         super().__init__()
-        self.in_t, self.width = in_t, width
+        self.in_t = in_t
+        self.width = width
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         """The features at rows of t."""
@@ -60,18 +61,21 @@ class Products(torch.nn.Module):
         self, in_x: Functions, in_t: Functions, degrees: tuple[tuple[int, int], ...]
     ) -> None:
         super().__init__()
-        self.in_x, self.in_t = in_x, in_t
+        self.in_x = in_x
+        self.in_t = in_t
         self.i, self.j = map(list, zip(*degrees, strict=True))
 
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         """The features at rows of (x, t)."""
-        X, T = self.in_x(rows[:, 0], max(self.i) + 1), self.in_t(rows[:, 1], max(self.j) + 1)
+        X = self.in_x(rows[:, 0], max(self.i) + 1)
+        T = self.in_t(rows[:, 1], max(self.j) + 1)
         return X[:, self.i] * T[:, self.j]
 
 
 def products(in_x: Functions, in_t: Functions, width: int) -> Iterator[Products]:
     """Each way to share out a width between x and t, by `ASPECTS` and `NORMS`."""
-    pairs, choices = list(itertools.product(range(width), range(width))), set()
+    pairs = list(itertools.product(range(width), range(width)))
+    choices = set()
     for aspect, norm in itertools.product(ASPECTS, NORMS):
         sizes = {(i, j): (aspect * (i + 0.5)) ** norm + (j + 0.5) ** norm for i, j in pairs}
         choices.add(tuple(sorted(sorted(pairs, key=sizes.__getitem__)[:width])))

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ptlpinn import FisherKPP, LotkaVolterra, Oscillator, Wave, paper
+from study.aliases import OutputGrid, PaperProblem, Quantity
 
 T_ODE = np.linspace(0, 10, 150)
-T_PDE, X_PDE = np.linspace(0, 5, 50), np.linspace(0, 2, 50)
+T_PDE = np.linspace(0, 5, 50)
+X_PDE = np.linspace(0, 2, 50)
+OPERATOR_FIELDS = {
+    Oscillator: "omega0",
+    LotkaVolterra: "alpha",
+    FisherKPP: "diffusion",
+    Wave: "speed",
+}
 
 
 class Sine(NamedTuple):
@@ -20,7 +28,7 @@ class Sine(NamedTuple):
     power: int = 1
     amplitude: float = 1.0
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Quantity) -> Quantity:
         """The profile at x."""
         return self.amplitude * np.sin(self.mode * np.pi / 2 * x) ** self.power
 
@@ -30,7 +38,7 @@ class Case:
     """A problem, and the paper-recipe backbone that goes with it."""
 
     label: str
-    problem: Any
+    problem: PaperProblem
     backbone: str
 
     @property
@@ -39,35 +47,40 @@ class Case:
         return hasattr(self.problem, "length")
 
     @property
-    def grid(self) -> tuple[np.ndarray, Any]:
+    def grid(self) -> OutputGrid:
         """(t, x), with x None for an ODE."""
         return (T_PDE, X_PDE) if self.is_pde else (T_ODE, None)
 
-    def varied(self, scale: Any) -> dict[str, Any]:
+    def varied(self, scale: Quantity) -> dict[str, object]:
         """Fields that scale the initial displacement from equilibrium, by one number or many."""
         p = self.problem
         if isinstance(p, LotkaVolterra):
             return {"x0": 1 + scale * (p.x0 - 1)}
-        if not self.is_pde:
+        if isinstance(p, Oscillator):
             return {"x0": scale * p.x0}
-        mode, power, _ = p.initial
+        mode, power, _ = cast(Sine, p.initial)
         if isinstance(scale, np.ndarray):
             return {"initial": [Sine(mode, power, s) for s in scale]}
         return {"initial": Sine(mode, power, scale)}
 
-    def new_operator(self, scale: float) -> dict[str, Any]:
+    def new_operator(self, scale: Quantity) -> dict[str, Quantity]:
         """Fields that scale one parameter of the linear operator."""
-        name = next(
-            n for n in ("omega0", "alpha", "diffusion", "speed") if hasattr(self.problem, n)
-        )
+        name = OPERATOR_FIELDS[type(self.problem)]
         return {name: scale * getattr(self.problem, name)}
 
 
-def duffing(zeta: float = 0, **fields: Any) -> Case:
+def regime_of(zeta: float) -> str:
+    """The name of an oscillator's regime."""
+    if zeta == 0:
+        return "undamped"
+    return "underdamped" if zeta < 1 else "overdamped"
+
+
+def duffing(zeta: float = 0, **fields: object) -> Case:
     """The paper's oscillator, on the backbone of its regime."""
-    regime = "undamped" if zeta == 0 else "underdamped" if zeta < 1 else "overdamped"
+    regime = regime_of(zeta)
     label = f"{regime.capitalize()}, ζ = {zeta:g}" if zeta else "Undamped"
-    return Case(label, Oscillator(zeta=zeta, **{"epsilon": 0.5, **fields}), f"paper_{regime}")
+    return Case(label, Oscillator(zeta=zeta, epsilon=0.5).replaced(fields), f"paper_{regime}")
 
 
 def predators(x0: float, y0: float) -> Case:
@@ -108,14 +121,14 @@ BY_ORDER = {
 }
 
 
-def are_the_timed(problems: dict[str, Any], cases: dict[str, Case]) -> bool:
+def are_the_timed(problems: dict[str, tuple[PaperProblem, str]], cases: dict[str, Case]) -> bool:
     """Whether a notebook's own (problem, backbone) pairs are those whose times it shows."""
 
     def agrees(row: str) -> bool:
-        (problem, backbone), case = problems[row], cases[row]
-        own, timed = (
-            paper.solve(p, *case.grid, backbone=backbone) for p in (problem, case.problem)
-        )
+        problem, backbone = problems[row]
+        case = cases[row]
+        own = paper.solve(problem, *case.grid, backbone=backbone)
+        timed = paper.solve(case.problem, *case.grid, backbone=backbone)
         return backbone == case.backbone and np.allclose(own.y, timed.y, atol=1e-5)
 
     return problems.keys() == cases.keys() and all(map(agrees, cases))

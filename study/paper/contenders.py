@@ -7,31 +7,36 @@ and an array gives a batch.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ptlpinn import LotkaVolterra, load_backbone, paper
-from study.paper.cases import Case
+from study.aliases import PaperPde, PaperProblem, Quantity, Vector
+from study.paper.cases import X_PDE, Case
 from study.references.classical import Classical, Lines, integrate, ode
 
-Contender = Callable[[Any], np.ndarray]
+Contender = Callable[[Quantity], np.ndarray]
 
 
-def one_shot(case: Case, order: int, invert: bool = False, t: Any = None) -> Contender:
+def one_shot(
+    case: Case, order: int, invert: bool = False, t: np.ndarray | None = None
+) -> Contender:
     """The public call of the paper's method. To invert is to make a new Solver for every call."""
-    grid, backbone = (case.grid[0] if t is None else t, case.grid[1]), load_backbone(case.backbone)
+    grid = (case.grid[0] if t is None else t, case.grid[1])
+    backbone = load_backbone(case.backbone)
 
     def new() -> paper.Solver:
         return paper.Solver(case.problem, *grid, backbone=backbone, order=order)
 
+    if invert:
+        return lambda scale: new().solve(**case.varied(scale)).y
     kept = new()
-    return lambda scale: (new() if invert else kept).solve(**case.varied(scale)).y
+    return lambda scale: kept.solve(**case.varied(scale)).y
 
 
-def starts_of(case: Case, y0: Any) -> Callable[[Any], np.ndarray]:
+def starts_of(case: Case, start: Vector) -> Callable[[Quantity], np.ndarray]:
     """The starts that `Case.varied` describes, one a row."""
-    y0 = np.array(y0, dtype=float)
+    y0 = np.array(start, dtype=float)
     rest = np.array([1, y0[1]]) if isinstance(case.problem, LotkaVolterra) else 0 * y0
     moved = y0 - rest
     return lambda scale: (rest + np.multiply.outer(scale, moved)).reshape(-1, len(y0))
@@ -39,11 +44,11 @@ def starts_of(case: Case, y0: Any) -> Callable[[Any], np.ndarray]:
 
 def classical_form(
     case: Case, scheme: str, points: int, sparse: bool = False
-) -> tuple[Classical, Any]:
+) -> tuple[Classical, Lines | None]:
     """The row as solve_ivp takes it, and a PDE's method of lines."""
-    if not case.is_pde:
+    if not isinstance(case.problem, PaperPde):
         return ode(case.problem), None
-    lines = Lines(case.problem, case.grid[1], points, scheme)
+    lines = Lines(case.problem, X_PDE, points, scheme)
     return lines(case.problem, sparse), lines
 
 
@@ -51,19 +56,19 @@ def scipy(
     case: Case, method: str, tol: float, scheme: str = "differences", points: int = 0
 ) -> Contender:
     """solve_ivp with rtol = atol = tol. Radau and LSODA get a PDE's Jacobian, sparse for Radau."""
-    classical, _ = classical_form(
-        case, scheme, points, method == "Radau" and scheme == "differences"
-    )
-    starts, t = starts_of(case, classical.y0), case.grid[0]
+    is_sparse = method == "Radau" and scheme == "differences"
+    classical, _ = classical_form(case, scheme, points, is_sparse)
+    starts = starts_of(case, classical.y0)
+    t = case.grid[0]
 
-    def call(scale: Any) -> np.ndarray:
+    def call(scale: Quantity) -> np.ndarray:
         y = [integrate(classical._replace(y0=y0), t, method, tol) for y0 in starts(scale)]
         return np.array(y) if np.ndim(scale) else y[0]
 
     return call
 
 
-def once(problem: Any, method: str, tol: float) -> np.ndarray:
+def once(problem: PaperProblem, method: str, tol: float) -> np.ndarray:
     """The same for any of the paper's problems, on the paper's grid."""
     case = Case("", problem, "")
     return integrate(classical_form(case, "differences", 0)[0], case.grid[0], method, tol)

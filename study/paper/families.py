@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ptlpinn import FisherKPP, Oscillator, Wave
+from study.aliases import OutputGrid, PaperPde, Quantity, Unknown
 from study.paper.cases import T_ODE, T_PDE, X_PDE
 
 STARTS = 3  # for each operator among the members that a network is trained on
@@ -22,7 +23,7 @@ class TwoSines(NamedTuple):
     first: float
     second: float
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: Quantity) -> Quantity:
         """The profile at x."""
         return self.first * np.sin(np.pi / 2 * x) + self.second * np.sin(np.pi * x)
 
@@ -33,12 +34,12 @@ class Cosine(NamedTuple):
     amplitude: float
     frequency: float
 
-    def __call__(self, t: Any) -> Any:
+    def __call__(self, t: Quantity) -> Quantity:
         """The forcing at t."""
         return self.amplitude * np.cos(self.frequency * t)
 
 
-def advection(u: Any) -> Any:
+def advection(u: Unknown) -> Unknown:
     """Burgers' N."""
     return u * u.x
 
@@ -49,7 +50,8 @@ def _profile(rng: np.random.Generator) -> TwoSines:
 
 def _stiff(place: float, rng: np.random.Generator) -> Oscillator:
     forcing = Cosine(rng.uniform(0, 1), rng.uniform(0.5, 2))
-    x0, v0 = rng.uniform(0.5, 1), rng.uniform(-1, 1)
+    x0 = rng.uniform(0.5, 1)
+    v0 = rng.uniform(-1, 1)
     return Oscillator(zeta=10 * 4**place, epsilon=0.5, forcing=forcing, x0=x0, v0=v0)
 
 
@@ -69,8 +71,8 @@ class Family(NamedTuple):
     """`draw` makes a member, from a place between 0 and 1 in the range of the operator."""
 
     label: str
-    draw: Callable[[float, np.random.Generator], Any]
-    grid: tuple[np.ndarray, Any] = (T_PDE, X_PDE)
+    draw: Callable[[float, np.random.Generator], Oscillator | PaperPde]
+    grid: OutputGrid = (T_PDE, X_PDE)
     layer: float = 0.0  # the width of an initial layer, of which every contender is told
     operators: int = 40  # among the members that a network is trained on
 
@@ -79,14 +81,14 @@ class Family(NamedTuple):
         """Its length of time."""
         return float(self.grid[0][-1])
 
-    def training(self) -> list[Any]:
+    def training(self) -> list[Oscillator | PaperPde]:
         """The members that a network sees."""
         rng = np.random.default_rng(TRAINING_SEED)
         return [
             self.draw(place, rng) for place in rng.random(self.operators) for _ in range(STARTS)
         ]
 
-    def unseen(self) -> list[Any]:
+    def unseen(self) -> list[Oscillator | PaperPde]:
         """The members on which it is judged."""
         rng = np.random.default_rng(UNSEEN_SEED)
         return [self.draw(place, rng) for place in rng.random(UNSEEN)]

@@ -7,7 +7,6 @@ project but `ptlpinn.network`.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,8 +20,10 @@ from ptlpinn.network.settings import Settings
 UNSEEN = 40  # operators on which a tuned backbone is tested
 INTERVALS = 32  # in x, between the points at which a PDE is compared
 
+Rates = Callable[..., np.ndarray | tuple[np.ndarray, np.ndarray]]  # from t and each state
 
-def heads_table(given: Mapping[str, Any]) -> pd.DataFrame:
+
+def heads_table(given: Mapping[str, object]) -> pd.DataFrame:
     """A regime's table of heads with the amplitudes that were drawn, or its family's ranges."""
     settings = Settings.parse(given)
     if settings.recipe == "tuned":
@@ -51,7 +52,8 @@ def _unseen(s: Settings) -> list[Draw]:
 
 def fitted(backbone: Backbone) -> np.ndarray:
     """H W as (times, heads), or (x, times, heads): for new heads if tuned, else the trained."""
-    s, t = Settings.parse(backbone.settings), times(backbone)
+    s = Settings.parse(backbone.settings)
+    t = times(backbone)
     if s.recipe == "tuned":
         points = training_points(s)
         jet = backbone.features(points, derivatives=2)
@@ -64,10 +66,11 @@ def fitted(backbone: Backbone) -> np.ndarray:
 
 def exact(backbone: Backbone) -> np.ndarray:
     """The true solutions of the same problems."""
-    s, t = Settings.parse(backbone.settings), times(backbone)
+    s = Settings.parse(backbone.settings)
+    t = times(backbone)
     if s.recipe == "tuned":
         return np.hstack([draw.exact(t) for draw in _unseen(s)])
-    rates, start = (_field if s.is_pde else _ode)(Heads(s))
+    rates, start = _field(Heads(s)) if s.is_pde else _ode(Heads(s))
 
     def flat_rates(time: float, y: np.ndarray) -> np.ndarray:
         return np.ravel(rates(time, *y.reshape(start.shape)))
@@ -76,29 +79,30 @@ def exact(backbone: Backbone) -> np.ndarray:
     return y.reshape(*start.shape, len(t))[0].swapaxes(-1, -2)
 
 
-def _ode(p: Heads) -> tuple[Callable[..., Any], np.ndarray]:
+def _ode(p: Heads) -> tuple[Rates, np.ndarray]:
     """The rates of all the heads' states, and their starts."""
     if p.settings.equation == "lotka_volterra":
         return lambda t, x, y: (x * (1 - y), p["alpha"] * y * (x - 1)), np.array([p["x0"], p["y0"]])
 
-    def rates(t: float, x: np.ndarray, v: np.ndarray) -> Any:
+    def rates(t: float, x: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         linear = 2 * p["zeta"] * p["omega0"] * v + p["omega0"] ** 2 * x
         return v, p.forcing(np.array([t]))[0] - linear - p["epsilon"] * x**3
 
     return rates, np.array([p["x0"], p["v0"]])
 
 
-def _field(p: Heads) -> tuple[Callable[..., Any], np.ndarray]:
+def _field(p: Heads) -> tuple[Rates, np.ndarray]:
     """The same for a PDE, by collocation on sine modes."""
-    x, k = _places(p.settings), np.arange(1, INTERVALS) * np.pi / p.settings.length
+    x = _places(p.settings)
+    k = np.arange(1, INTERVALS) * np.pi / p.settings.length
     modes = np.sin(np.outer(x, k))
     second = -modes * k**2 @ np.linalg.inv(modes)
     start = np.outer(modes[:, 0], p["amplitude"])
 
-    def heat(t: float, u: np.ndarray) -> Any:
+    def heat(t: float, u: np.ndarray) -> np.ndarray:
         return p["diffusion"] * (second @ u) + p["epsilon"] * u * (1 - u) + p.forcing(x, 0 * x + t)
 
-    def wave(t: float, u: np.ndarray, v: np.ndarray) -> Any:
+    def wave(t: float, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return v, p["speed"] ** 2 * (second @ u) - p["epsilon"] * u**3 + p.forcing(x, 0 * x + t)
 
     is_heat = p.settings.equation == "heat"

@@ -6,12 +6,13 @@ Each network is pretrained on other members of a family, and never on the proble
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import ptlpinn as ptl
+from study.aliases import OutputGrid, PaperProblem, Quantity
 from study.paper.families import Cosine
 from study.references.classical import reference
 
@@ -22,8 +23,10 @@ SEILER_DAMPINGS = (10, 50, 100, 150)
 
 def lei(rng: np.random.Generator) -> ptl.Oscillator:
     """x'' + δx' + αx + 0.5x³ = γ cos ωt, with each number drawn from their ranges."""
-    forcing, (alpha, delta) = Cosine(*rng.uniform(0.7, 2.8, 2)), rng.uniform(0.7, 4.3, 2)
-    x0, v0 = rng.uniform(-2.7, 2.7), rng.uniform(-0.9, 0.9)
+    forcing = Cosine(*rng.uniform(0.7, 2.8, 2))
+    alpha, delta = rng.uniform(0.7, 4.3, 2)
+    x0 = rng.uniform(-2.7, 2.7)
+    v0 = rng.uniform(-0.9, 0.9)
     return ptl.Oscillator(delta / 2 / alpha**0.5, 0.5, alpha**0.5, forcing=forcing, x0=x0, v0=v0)
 
 
@@ -32,7 +35,7 @@ def seiler(alpha: float) -> ptl.Oscillator:
     return ptl.Oscillator(alpha / 2 / 0.1**0.5, 0.5, 0.1**0.5, forcing=np.cos, x0=1, v0=0.5)
 
 
-def _saturating(u: Any) -> Any:
+def _saturating(u: Quantity) -> Quantity:
     return 0.2 * u - u / (1 + u)
 
 
@@ -43,16 +46,14 @@ class Rao(NamedTuple):
     k: float
     b: float
 
-    def exact(self, x: Any, t: Any) -> Any:
+    def exact(self, x: Quantity, t: Quantity) -> np.ndarray:
         """u."""
         return self.A * x * (x - 1) * np.sin(self.k * t) + self.b
 
-    def forcing(self, x: Any, t: Any) -> Any:
+    def forcing(self, x: Quantity, t: Quantity) -> np.ndarray:
         """f."""
-        u_t, u_xx = (
-            self.A * self.k * x * (x - 1) * np.cos(self.k * t),
-            2 * self.A * np.sin(self.k * t),
-        )
+        u_t = self.A * self.k * x * (x - 1) * np.cos(self.k * t)
+        u_xx = 2 * self.A * np.sin(self.k * t)
         return u_t - u_xx + 0.5 * _saturating(self.exact(x, t))
 
     def problem(self) -> ptl.FisherKPP:
@@ -60,12 +61,12 @@ class Rao(NamedTuple):
         return ptl.FisherKPP(1, 0.5, self.b, 1, _saturating, self.forcing, (self.b, self.b))
 
 
-def mean_square(gaps: Any) -> float:
+def mean_square(gaps: list[np.ndarray]) -> float:
     """The MSE."""
     return float(np.mean(np.square(gaps)))
 
 
-def mean_absolute(gaps: Any) -> float:
+def mean_absolute(gaps: list[np.ndarray]) -> float:
     """The MAE."""
     return float(np.mean(np.abs(gaps)))
 
@@ -73,27 +74,30 @@ def mean_absolute(gaps: Any) -> float:
 class Work(NamedTuple):
     """One paper's experiment. Each of its cases is some problems, with their true solutions."""
 
-    cases: dict[str, Sequence[tuple[Any, np.ndarray]]]
-    grid: tuple[np.ndarray, Any]
+    cases: dict[str, Sequence[tuple[PaperProblem, np.ndarray]]]
+    grid: OutputGrid
     order: int
-    measure: Callable[[Any], float]
+    measure: Callable[[list[np.ndarray]], float]
     shipped: str  # the paper-recipe backbone of its regime
-    training: Sequence[Any]
-    settings: dict[str, Any]  # of its own network
+    training: Sequence[PaperProblem]
+    settings: Mapping[str, object]  # of its own network
     shift: float | str = "auto"
 
-    def pretrained(self, **changes: Any) -> ptl.Backbone:
+    def pretrained(self, **changes: object) -> ptl.Backbone:
         """Its own network."""
-        options = self.settings | changes
-        return ptl.paper.pretrain_for(self.training, self.grid[0][-1], progress=False, **options)
+        network = {**self.settings, **changes}
+        span = self.grid[0][-1]
+        return ptl.paper.pretrain_for(self.training, span, order=3, progress=False, **network)
 
-    def errors(self, backbone: Any) -> dict[str, float]:
+    def errors(self, backbone: ptl.Backbone | str) -> dict[str, float]:
         """The error of each case, in x or in the field u."""
 
-        def gap(problem: Any, truth: np.ndarray) -> np.ndarray:
-            options = dict(backbone=backbone, order=self.order, shift=self.shift)
-            y = ptl.paper.solve(problem, *self.grid, **options).y
-            return (y[0] if self.grid[1] is None else y) - truth
+        def gap(problem: PaperProblem, truth: np.ndarray) -> np.ndarray:
+            t, x = self.grid
+            y = ptl.paper.solve(
+                problem, t, x, backbone=backbone, order=self.order, shift=self.shift
+            ).y
+            return y[0] - truth if x is None else y - truth
 
         return {
             name: self.measure([gap(*pair) for pair in pairs]) for name, pairs in self.cases.items()
@@ -102,8 +106,11 @@ class Work(NamedTuple):
 
 def works() -> dict[str, Work]:
     """The three experiments, by their first author."""
-    rng, unit = np.random.default_rng(0), np.linspace(0, 1, 61)
-    short, long, members = np.linspace(0, 5, 100), np.linspace(0, 10, 1000), range(TRAINING_MEMBERS)
+    rng = np.random.default_rng(0)
+    unit = np.linspace(0, 1, 61)
+    short = np.linspace(0, 5, 100)
+    long = np.linspace(0, 10, 1000)
+    members = range(TRAINING_MEMBERS)
     draws = [lei(rng) for _ in range(LEI_DRAWS)]
     stiff = {f"Seiler, α = {alpha}": seiler(alpha) for alpha in SEILER_DAMPINGS}
     fields = itertools.product([1, 2], np.pi * np.arange(1, 5), [0.2, 0.4, 0.6, 0.8])

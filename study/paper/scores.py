@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ from study.references.hierarchy import exact_series
 Models = Mapping[str, ptl.Backbone]  # by shipped name, without "paper_"
 Scores = dict[str, float]
 
-DUFFING = ROWS["undamped"].problem
+DUFFING = ptl.Oscillator(epsilon=0.5)
 T_CORRECTIONS = np.linspace(0, 12, 512)  # so that the series is solved on τ <= 15
 
 
@@ -33,14 +32,28 @@ def _model(case: Case) -> str:
     return case.backbone.removeprefix("paper_")
 
 
-def _error(backbone: ptl.Backbone, case: Case, t: Any = None, **options: Any) -> float:
+def _error(
+    backbone: ptl.Backbone,
+    case: Case,
+    t: np.ndarray | None = None,
+    order: int = 5,
+    initial_conditions: str = "leading",
+    passes: int = 2,
+) -> float:
     """The MAE of one solve, on the grid of the tables or else at the times t."""
-    grid = case.grid if t is None else (t,)
-    y = ptl.paper.solve(case.problem, *grid, backbone=backbone, **options).y
+    grid = case.grid if t is None else (t, None)
+    y = ptl.paper.solve(
+        case.problem,
+        *grid,
+        backbone=backbone,
+        order=order,
+        initial_conditions=initial_conditions,
+        passes=passes,
+    ).y
     return mae(y, reference(case.problem, *grid), case.is_pde)
 
 
-def _errors(models: Models, cases: Mapping[str, Case], t: Any = None) -> Scores:
+def _errors(models: Models, cases: Mapping[str, Case], t: np.ndarray | None = None) -> Scores:
     """The same for each case whose network is among the models."""
     return {
         name: _error(models[_model(case)], case, t)
@@ -51,11 +64,13 @@ def _errors(models: Models, cases: Mapping[str, Case], t: Any = None) -> Scores:
 
 def figure_2(models: Models) -> Scores:
     """The worst MAE of five starts, for each approach. Also the worst IAE, on two spans."""
-    model, starts = models["overdamped"], (0.5, 1, 1.5, 2, 3)
+    model = models["overdamped"]
+    starts = (0.5, 1, 1.5, 2, 3)
 
     def worst(approach: str, span: float) -> float:
-        t, options = np.linspace(0, span, 512), dict(order=15, initial_conditions=approach)
-        return max(_error(model, duffing(10, x0=x0), t, **options) for x0 in starts)
+        t = np.linspace(0, span, 512)
+        cases = [duffing(10, x0=x0) for x0 in starts]
+        return max(_error(model, case, t, order=15, initial_conditions=approach) for case in cases)
 
     span = min(30, model.domain[0])
     found = {approach: worst(approach, span) for approach in ("leading", "uniform")}
@@ -82,7 +97,8 @@ def figure_4(models: Models) -> Scores:
     for name in ("undamped_set_a", "one_head", "underdamped_set_c", "undamped", "underdamped"):
         sol = ptl.paper.solve(problem, T_CORRECTIONS, backbone=models[name], order=12)
         terms = np.asarray(sol.frequency_corrections)
-        errors, order = abs(terms.cumsum() - omega), first_to_grow(terms)
+        errors = abs(terms.cumsum() - omega)
+        order = first_to_grow(terms)
         found[f"{name} grows at"] = order
         found[f"{name} stopped"] = errors[order - 1]
         found[f"{name} last"] = errors[-1]
@@ -135,7 +151,8 @@ def figure_10(models: Models) -> Scores:
 
     Also the largest factor between the MAE and that of the RK45 hierarchy.
     """
-    orders, found = range(6), {}
+    orders = range(6)
+    found = {}
     for row, case in BY_ORDER.items():
         errors = np.log([_error(models[_model(case)], case, order=n) for n in orders])
         found[f"{row} correlation"] = np.corrcoef(orders, -errors)[0, 1]
@@ -168,7 +185,9 @@ def figure_12(models: Models) -> Scores:
     }
     found = {}
     for name, case in cases.items():
-        t, model = np.linspace(0, 8 if case.problem.zeta else 15, 512), models[_model(case)]
+        end = 15 if name == "undamped" else 8
+        t = np.linspace(0, end, 512)
+        model = models[_model(case)]
         truth = reference(case.problem, t)
         for n in (0, 1, 6):
             y = ptl.paper.solve(case.problem, t, backbone=model, method="standard", order=n).y
@@ -178,7 +197,8 @@ def figure_12(models: Models) -> Scores:
 
 def figure_13(models: Models) -> Scores:
     """The peak and the MAE of each series at order 8."""
-    t, problem = np.linspace(0, 15, 512), duffing(epsilon=0.6).problem
+    t = np.linspace(0, 15, 512)
+    problem = duffing(epsilon=0.6).problem
     found: Scores = {}
     for method in ("standard", "lindstedt"):
         y = ptl.paper.solve(problem, t, backbone=models["undamped"], method=method, order=8).y
@@ -188,10 +208,14 @@ def figure_13(models: Models) -> Scores:
 
 def figure_14(models: Models) -> Scores:
     """The MAE after each pass: at order 8 with the authors' stopping rule, and without by order."""
-    t, case = np.linspace(0, 8, 512), duffing(epsilon=0.8, forcing=lambda t: np.cos(6 * t))
-    model, truth, found = models["undamped"], reference(case.problem, t)[0], {}
+    t = np.linspace(0, 8, 512)
+    problem = ptl.Oscillator(epsilon=0.8, forcing=lambda t: np.cos(6 * t))
+    case = Case("Forced", problem, "paper_undamped")
+    model = models["undamped"]
+    truth = reference(case.problem, t)[0]
+    found = {}
     for n in (1, 2):
-        found[f"pass {n}"] = abs(stopped(case.problem, t, model, 8, n) - truth).mean()
+        found[f"pass {n}"] = abs(stopped(problem, t, model, 8, n) - truth).mean()
         for order in range(3, 9):
             found[f"pass {n}, order {order}"] = _error(model, case, t, order=order, passes=n)
     return found
@@ -213,7 +237,8 @@ def against_series(backbone: ptl.Backbone | None = None) -> pd.DataFrame:
 
     It is taken against the truth and against the exact series, whose own MAE is the floor.
     """
-    rows, refusals = {}, []
+    rows = {}
+    refusals = []
     for case in ROWS.values():
         try:
             sol = ptl.paper.solve(case.problem, *case.grid, backbone=backbone or case.backbone)
@@ -224,9 +249,11 @@ def against_series(backbone: ptl.Backbone | None = None) -> pd.DataFrame:
             series = exact_series(case.problem, *case.grid)
         else:
             series = series_by_rk45(case.problem, T_ODE, 5).y[0]
-        y, truth = (
-            u if case.is_pde else u[0] for u in (sol.y, reference(case.problem, *case.grid))
-        )
+        y = sol.y
+        truth = reference(case.problem, *case.grid)
+        if not case.is_pde:
+            y = y[0]
+            truth = truth[0]
         pairs = {
             "against the truth": (y, truth),
             "floor": (series, truth),

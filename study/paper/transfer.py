@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from typing import Any
 
 import numpy as np
 
 from ptlpinn import Backbone, LotkaVolterra, load_backbone
+from ptlpinn.method.collocation import grid
 from ptlpinn.network.settings import HEADS, Settings
 from ptlpinn.network.training import one_thread
+from study.aliases import Record
 from study.paper.cases import Case
 from study.references.errors import mae
 
@@ -28,7 +29,7 @@ def model_of(case: Case) -> str:
     return "lotka_volterra" if is_predators else case.backbone.removeprefix("paper_")
 
 
-def settings_for(case: Case, heads: list[dict[str, float]], steps: int) -> dict[str, Any]:
+def settings_for(case: Case, heads: list[dict[str, float]], steps: int) -> dict[str, object]:
     """The network of the row's paper-recipe backbone, on nonlinear heads."""
     changes = dict(equation=MODELS[model_of(case)], heads=heads, steps=steps, span=case.grid[0][-1])
     return dict(load_backbone(case.backbone).settings) | changes
@@ -36,7 +37,7 @@ def settings_for(case: Case, heads: list[dict[str, float]], steps: int) -> dict[
 
 def fit_head(
     backbone: Backbone, case: Case, truth: np.ndarray, target: float, rate: float, max_steps: int
-) -> dict[str, Any]:
+) -> Record:
     """Descend the row's nonlinear loss in one new head, until its MAE is below `target`.
 
     The frozen features are computed once, outside the clock. The cap is in steps and not in
@@ -48,15 +49,16 @@ def fit_head(
 
     settings = Settings.parse(backbone.settings)
     head = {key: getattr(case.problem, key, v) for key, v in HEADS[settings.equation].items()}
-    head |= {"amplitude": 1} if case.is_pde else {}
+    if case.is_pde:
+        head["amplitude"] = 1
     table = Heads(dataclasses.replace(settings, heads=[head]))
-    points, (t, x) = table.points(), case.grid
+    points = table.points()
+    t, x = case.grid
     jet = torch.asarray(backbone.features(*points, derivatives=table.derivatives))
-    on_grid = backbone.features(
-        *((np.repeat(x, len(t)), np.tile(t, len(x))) if case.is_pde else (t,))
-    )
+    on_grid = backbone.features(*grid(t, x).coordinates.values())
     weights = torch.zeros((len(backbone.readout), 1), dtype=torch.float64, requires_grad=True)
-    optimiser, best = torch.optim.Adam([weights], rate), np.inf
+    optimiser = torch.optim.Adam([weights], rate)
+    best = np.inf
     with one_thread():
         start = time.perf_counter()
         for step in range(1, max_steps + 1):

@@ -10,12 +10,14 @@ import dataclasses
 import itertools
 import time
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import ptlpinn as ptl
+from ptlpinn.network.module import Network
 from ptlpinn.paper.pretraining import LAYERS
+from study.aliases import PaperPde
 from study.paper import bases
 from study.paper.cases import Case
 from study.paper.contenders import Contender, scipy
@@ -27,27 +29,51 @@ from study.references.hierarchy import exact_series
 
 GAINS = (0.5, 1, 2, 4, 8)  # of an untrained network's first layer, which sets how fast it varies
 CLASSICAL_POINTS = {"ODE": 600, "PDE": 48}  # on each axis, enough for the layer and for any degree
+CONVERGED_ORDER = 12  # at which the series of Burgers' family is within 1e-9 of its solution
 STILL = dict(steps=1, learning_rate=1e-12)  # no training, but the last layer is still set to modes
-# The schemes in x, their numbers of points, the methods in t and the tolerances that SciPy tries.
-LEAN_SCIPY: tuple[Sequence[Any], ...] = (
-    ("sine", "chebyshev"),
-    (5, 6, 7, 8, 10, 12, 16),
-    ("RK23", "RK45", "DOP853", "LSODA"),
-    (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5),
-)
+# What SciPy tries: schemes in x and their numbers of points, then methods in t and tolerances.
+SCHEMES = ("sine", "chebyshev")
+COUNTS = (5, 6, 7, 8, 10, 12, 16)
+METHODS = ("RK23", "RK45", "DOP853", "LSODA")
+TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5)
 
 Row = tuple[str, int, float]  # a contender, a width, and its error
 
 
-def truths(family: Family, members: Sequence[Any]) -> np.ndarray:
+def truths(family: Family, members: Sequence[ptl.Oscillator | PaperPde]) -> np.ndarray:
     """The exact series of each member, flattened."""
     return np.array([exact_series(member, *family.grid).ravel() for member in members])
 
 
-def error(family: Family, exact: np.ndarray, backbone: Any, **options: Any) -> float:
+def converged(family: Family, member: ptl.Oscillator | PaperPde) -> np.ndarray:
+    """A PDE's true solution. The method of lines cannot take Burgers' N, so its series serves."""
+    if callable(member.nonlinearity):
+        return exact_series(member, *family.grid, order=CONVERGED_ORDER)
+    return reference(member, *family.grid, points=CLASSICAL_POINTS["PDE"])
+
+
+def floor(family: Family) -> float:
+    """The mean MAE of a PDE family's exact series, against the true solutions."""
+    members = family.unseen()
+    solutions = np.array([converged(family, member).ravel() for member in members])
+    return float(np.abs(truths(family, members) - solutions).mean())
+
+
+def true_gains(errors: pd.DataFrame) -> pd.DataFrame:
+    """Bounds on what training gains against the true solution, by the triangle inequality.
+
+    `errors` has a row for each family. Its `trained` and `untrained` are against the exact series,
+    whose own error is the `floor`.
+    """
+    least = abs(errors.untrained - errors.floor) / (errors.trained + errors.floor)
+    most = (errors.untrained + errors.floor) / abs(errors.trained - errors.floor)
+    return pd.DataFrame({"at least": least, "at most": most})
+
+
+def error(family: Family, exact: np.ndarray, backbone: Network, points: int | None = None) -> float:
     """That of the paper's method on some features."""
     members = family.unseen()
-    solver = ptl.paper.Solver(members[0], *family.grid, backbone=backbone, **options)
+    solver = ptl.paper.Solver(members[0], *family.grid, backbone=backbone, points=points)
     names = [field.name for field in dataclasses.fields(members[0]) if field.name != "length"]
     found = [solver.solve(**{name: getattr(p, name) for name in names}).y for p in members]
     first_states = np.reshape(found, (len(members), -1))[:, : exact.shape[1]]
@@ -60,11 +86,11 @@ def narrowed(backbone: ptl.Backbone, width: int) -> ptl.Backbone:
     return dataclasses.replace(backbone, weights=(*hidden, matrix[:, :width], bias[:width]))
 
 
-def pretrained(family: Family, **settings: Any) -> ptl.Backbone:
+def pretrained(family: Family, **settings: object) -> ptl.Backbone:
     """A network for the family."""
     members = family.training()
     return ptl.paper.pretrain_for(
-        members, family.span, layer=family.layer, progress=False, **settings
+        members, family.span, order=3, layer=family.layer, progress=False, **settings
     )
 
 
@@ -73,7 +99,8 @@ def networks(
 ) -> tuple[list[Row], float, ptl.Backbone]:
     """The errors of the networks from one seed, the seconds of training, and the trained one."""
     first, wide, _ = LAYERS["ODE" if family.grid[1] is None else "PDE"]
-    widest, length = max(widths), {} if steps is None else {"steps": steps}
+    widest = max(widths)
+    length = {} if steps is None else {"steps": steps}
     began = time.perf_counter()
     trained = pretrained(family, layers=[first, wide, widest], seed=seed, **length)
     seconds = time.perf_counter() - began
@@ -106,7 +133,7 @@ def others(family: Family, exact: np.ndarray, widths: Sequence[int]) -> list[Row
     points = CLASSICAL_POINTS["PDE" if length else "ODE"]
     modes = np.linalg.svd(truths(family, family.training()), full_matrices=False)[2]
 
-    def best(modules: Iterable[Any]) -> float:
+    def best(modules: Iterable[Network]) -> float:
         return min(error(family, exact, module, points=points) for module in modules)
 
     rows = []
@@ -122,10 +149,12 @@ def others(family: Family, exact: np.ndarray, widths: Sequence[int]) -> list[Row
 
 def leanest_scipy(case: Case, accuracy: float) -> tuple[str, Contender]:
     """The fastest spectral method of lines whose MAE on a PDE row is within this, and its name."""
-    truth, found = reference(case.problem, *case.grid), {}
-    for scheme, count, method, tol in itertools.product(*LEAN_SCIPY):
+    truth = reference(case.problem, *case.grid)
+    found = {}
+    for scheme, count, method, tol in itertools.product(SCHEMES, COUNTS, METHODS, TOLERANCES):
         call = scipy(case, method, tol, scheme, count)
         if mae(call(1.0), truth, is_pde=True) <= accuracy:
             found[f"{method} at {tol:.0e}, {scheme} on {count} points"] = call
     times = race(found, rounds=3, turn=0.002)
-    return (name := min(times, key=lambda name: times[name].median)), found[name]
+    fastest = min(times, key=lambda name: times[name].median)
+    return fastest, found[fastest]

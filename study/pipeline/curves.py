@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, QuadMesh
 from matplotlib.colors import to_hex
 from matplotlib.container import BarContainer
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 MOST_IN_A_FIELD = 10_000  # points. A finer field would make a file of megabytes, and is left out
 
@@ -20,16 +22,18 @@ def _plain(text: str) -> str:
     return " ".join(re.sub(r"\\bf|[$\\]", "", text).split())
 
 
-def _look(line: Any) -> tuple[str, str]:
-    return to_hex(line.get_color()), line.get_linestyle()
+def _look(line: Line2D) -> tuple[str, str]:
+    return to_hex(line.get_color()), str(line.get_linestyle())
 
 
-def _drawn(ax: Any, labels: dict[tuple[str, str], str]) -> Iterator[tuple[str, np.ndarray]]:
+def _drawn(ax: Axes, labels: dict[tuple[str, str], str]) -> Iterator[tuple[str, np.ndarray]]:
     """Each curve's label, and its rows of (x, y), or of (x, y, value) for a field."""
     for line in ax.lines:
         if line.get_transform() == ax.transData:  # and so is no grid line
-            label = line.get_label()
-            yield labels.get(_look(line), "") if label[0] == "_" else label, line.get_xydata()
+            label = str(line.get_label())
+            if label.startswith("_"):  # it has none of its own, so takes that of a line like it
+                label = labels.get(_look(line), "")
+            yield label, np.asarray(line.get_xydata())
     for bars in ax.containers:
         if isinstance(bars, BarContainer):
             yield (
@@ -49,17 +53,19 @@ def _drawn(ax: Any, labels: dict[tuple[str, str], str]) -> Iterator[tuple[str, n
                 yield name, np.column_stack([places.reshape(-1, 2), values.ravel()])
 
 
-def curves(figure: Any) -> pd.DataFrame:
+def curves(figure: Figure) -> pd.DataFrame:
     """A row for each point of each curve. Panels are numbered in the order that they were made."""
     axes = [ax for ax in figure.axes if ax.axison and ax.get_label() != "<colorbar>"]
-    lines = [line for ax in axes for line in ax.lines if line.get_label()[0] != "_"]
-    labels = {_look(line): line.get_label() for line in lines}
+    every_label = [(line, str(line.get_label())) for ax in axes for line in ax.lines]
+    labels = {_look(line): label for line, label in every_label if not label.startswith("_")}
     parts = []
     for panel, ax in enumerate(axes, 1):
         names: list[str] = []
         for label, points in _drawn(ax, labels):
-            names.append(name := _plain(label) or "line")
-            name += f" {names.count(name)}" if names.count(name) > 1 else ""
+            name = _plain(label) or "line"
+            names.append(name)
+            if names.count(name) > 1:
+                name += f" {names.count(name)}"
             values = dict(zip(("x", "y", "value"), points.T, strict=False))
             title = _plain(ax.get_title("left"))
             parts.append(pd.DataFrame(dict(panel=panel, title=title, curve=name, **values)))

@@ -10,15 +10,18 @@ from __future__ import annotations
 import json
 import os
 import string
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
+from matplotlib.figure import Figure
 
 from study.pipeline.curves import curves
 from study.pipeline.sources import ROOT, SOURCE, tagged
+
+RESULTS = ROOT / "data" / "results"
 
 
 def destination(relative: str) -> Path:
@@ -28,16 +31,17 @@ def destination(relative: str) -> Path:
     return path
 
 
-def save_figure(figure: Any, name: str) -> None:
+def save_figure(figure: Figure, name: str) -> None:
     """Write figures/<name> as PNG and PDF, and what it draws as CSV."""
-    if len(table := curves(figure)):
+    table = curves(figure)
+    if len(table):
         text = table.to_csv(index=False, float_format="%.5g", lineterminator="\n")
         write(f"figures/{name}.csv", text)
     figure.savefig(destination(f"figures/{name}.png"), dpi=200)
     figure.savefig(destination(f"figures/{name}.pdf"), dpi=200, metadata={"CreationDate": None})
 
 
-def save(result: Any, name: str) -> None:
+def save(result: dict[str, object] | pd.DataFrame, name: str) -> None:
     """Write a dictionary to data/results/<name>.json, or a table to <name>.csv."""
     if isinstance(result, dict):
         rounded = json.loads(
@@ -51,9 +55,10 @@ def save(result: Any, name: str) -> None:
         write(f"data/results/{name}.csv", text)
 
 
-def save_metrics(values: Any, name: str) -> None:
+def save_metrics(values: dict[str, object] | pd.Series | pd.DataFrame, name: str) -> None:
     """Write a dictionary, a column or a table of numbers for `dvc metrics` to show."""
-    save(values if isinstance(values, dict) else values.to_dict(), f"metrics/{name}")
+    numbers = values if isinstance(values, dict) else values.to_dict()
+    save(numbers, f"metrics/{name}")
 
 
 def save_plot(table: pd.DataFrame, name: str) -> None:
@@ -61,12 +66,21 @@ def save_plot(table: pd.DataFrame, name: str) -> None:
     save(np.log10(table.where(table > 0)), f"plots/{name}")
 
 
-def load(name: str) -> Any:
+def load(name: str) -> pd.DataFrame | dict[str, object]:
     """A committed result, as `save` was given it but with a plain index."""
-    path = ROOT / "data" / "results" / name
-    if (table := path.with_name(f"{path.name}.csv")).exists():
-        return pd.read_csv(table)
-    return json.loads(path.with_name(f"{path.name}.json").read_text(encoding="utf-8"))
+    if (RESULTS / f"{name}.csv").exists():
+        return load_table(name)
+    return load_json(name)
+
+
+def load_table(name: str) -> pd.DataFrame:
+    """A committed result that is a table."""
+    return pd.read_csv(RESULTS / f"{name}.csv")
+
+
+def load_json(name: str) -> dict[str, object]:
+    """A committed result that is a dictionary."""
+    return json.loads((RESULTS / f"{name}.json").read_text(encoding="utf-8"))
 
 
 def published(name: str) -> pd.DataFrame:
@@ -74,10 +88,10 @@ def published(name: str) -> pd.DataFrame:
     return pd.read_csv(ROOT / "data" / "paper" / f"{name}.csv", index_col=0)
 
 
-def markdown(table: pd.DataFrame, number: Any = "{:.1e}".format) -> str:
+def markdown(table: pd.DataFrame, number: Callable[[float], str] = "{:.1e}".format) -> str:
     """A table as Markdown, with floats written by `number`."""
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         if isinstance(value, float):
             return "–" if np.isnan(value) else number(value)
         return str(value)
@@ -86,11 +100,16 @@ def markdown(table: pd.DataFrame, number: Any = "{:.1e}".format) -> str:
     return text.to_markdown(index=False, disable_numparse=True)
 
 
-def show(table: pd.DataFrame | str, number: Any = "{:.1e}".format, marked: str = "") -> None:
+def show(
+    table: pd.DataFrame | str, number: Callable[[float], str] = "{:.1e}".format, marked: str = ""
+) -> None:
     """Display a table, or Markdown text. The column that is `marked` is written as `noisy`."""
-    if marked and not isinstance(table, str):
+    if isinstance(table, str):
+        display(Markdown(table))
+        return
+    if marked:
         table = table.assign(**{marked: table[marked].map(noisy)})
-    display(Markdown(table if isinstance(table, str) else markdown(table, number)))
+    display(Markdown(markdown(table, number)))
 
 
 def noisy(value: float) -> str:
@@ -103,7 +122,7 @@ def short(value: float) -> str:
     return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
 
 
-def span(ratios: Any) -> str:
+def span(ratios: Sequence[float] | pd.Series) -> str:
     """The range of some ratios, in words."""
     return f"{short(np.nanmin(ratios))} to {short(np.nanmax(ratios))}"
 
@@ -114,18 +133,18 @@ def save_markdown(text: str, name: str) -> None:
     show(text)
 
 
-def filled(name: str, **fields: Any) -> str:
+def filled(name: str, **fields: object) -> str:
     """The template notebooks/source/<name>.md, with its $fields filled."""
     template = (SOURCE / f"{name}.md").read_text(encoding="utf-8")
     return string.Template(template).substitute(fields)
 
 
-def save_page(name: str, **fields: Any) -> None:
+def save_page(name: str, **fields: object) -> None:
     """Fill a template, and write it to docs/."""
     write(f"docs/{name}.md", filled(name, **fields))
 
 
-def borrow(notebook: str, tag: str, names: dict[str, Any]) -> None:
+def borrow(notebook: str, tag: str, names: dict[str, object]) -> None:
     """Show another notebook's cells with this tag, and run them on these names."""
     code = tagged(SOURCE / f"{notebook}.ipynb", tag)
     show(f"```python\n{code}\n```")

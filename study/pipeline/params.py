@@ -5,19 +5,16 @@ from __future__ import annotations
 import ast
 import functools
 import re
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from ptlpinn import checks
 from ptlpinn.network.settings import Settings
+from ptlpinn.problems.base import Check
 from study.experiments.fields import FIELDS
 from study.paper.cases import ROWS
 from study.paper.transfer import MODELS
 from study.pipeline.sources import ROOT, SOURCE, mapping, read, tagged
 from study.pipeline.stages import stages
-
-Check = Callable[[str, Any], Any]
 
 # The sections whose values are checked. In a reader's own section, a key may mean anything.
 SECTIONS = {"seeds", "transfer", "timing", "benchmark", "stress"}
@@ -30,13 +27,13 @@ RENAMED = {"resonance": {"epsilon": "epsilon_of_figure_14"}}
 
 
 def _whole(low: int, high: int = 10**9) -> Check:
-    def check(name: str, value: Any) -> int:
+    def check(name: str, value: object) -> int:
         return checks.integer(name, _as_whole(value), low, high)
 
     return check
 
 
-def _as_whole(value: Any) -> Any:
+def _as_whole(value: object) -> object:
     """1e3 is a float to YAML, and a whole number to its author."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -46,7 +43,7 @@ def _real(low: float, high: float = 1e6) -> Check:
 
 
 def _each(check: Check) -> Check:
-    def check_all(name: str, value: Any) -> list[Any]:
+    def check_all(name: str, value: object) -> list[object]:
         if not isinstance(value, list) or not value:
             raise ValueError(f"{name} must be a list of one or more entries; got {value!r}")
         return [check(name, part) for part in value]
@@ -54,7 +51,7 @@ def _each(check: Check) -> Check:
     return check_all
 
 
-def regime(name: str, given: Any) -> dict[str, Any]:
+def regime(name: str, given: object) -> dict[str, object]:
     """The arguments of `pretrain`."""
     settings = {key: _as_whole(value) for key, value in mapping(name, given).items()}
     try:
@@ -64,11 +61,12 @@ def regime(name: str, given: Any) -> dict[str, Any]:
     return settings
 
 
-def _nonlinear_heads(name: str, given: Any) -> Any:
-    checks.known(f"key of {name}", given := mapping(name, given), MODELS)
+def _nonlinear_heads(name: str, given: object) -> object:
+    tables = mapping(name, given)
+    checks.known(f"key of {name}", tables, MODELS)
     for model, equation in MODELS.items():
-        regime(f"{name}.{model}", dict(recipe="paper", equation=equation, heads=given.get(model)))
-    return given
+        regime(f"{name}.{model}", dict(recipe="paper", equation=equation, heads=tables.get(model)))
+    return tables
 
 
 # A key means the same in each of those sections that has it.
@@ -94,13 +92,14 @@ CHECKS: dict[str, Check] = {
 }
 
 
-def _keys(notebook: str) -> dict[str, Any]:
+def _keys(notebook: str) -> dict[str, ast.expr]:
     """A notebook's parameters, with the expressions for their defaults."""
-    found: dict[str, Any] = {}
+    found: dict[str, ast.expr] = {}
     for line in ast.parse(tagged(SOURCE / f"{notebook}.ipynb", "parameters")).body:
         if isinstance(line, ast.Assign | ast.AnnAssign):
+            default = line.value or ast.Constant(None)
             names = (node for node in ast.walk(line) if isinstance(node, ast.Name))
-            found |= {name.id: line.value for name in names if isinstance(name.ctx, ast.Store)}
+            found |= {name.id: default for name in names if isinstance(name.ctx, ast.Store)}
     return found
 
 
@@ -108,9 +107,10 @@ def _section_of(notebook: str) -> str:
     return notebook.lstrip("0123456789_")
 
 
-def _checked(params: dict[str, Any], notebook: str) -> dict[str, Any]:
+def _checked(params: dict[str, object], notebook: str) -> dict[str, object]:
     name = _section_of(notebook)
-    given, renamed = mapping(name, params.get(name)), RENAMED.get(name, {})
+    given = mapping(name, params.get(name))
+    renamed = RENAMED.get(name, {})
     for old in renamed.keys() & given.keys():
         if renamed[old] in given:
             raise ValueError(f"{name}.{old} is the old name of {renamed[old]}; keep one of them")
@@ -120,7 +120,7 @@ def _checked(params: dict[str, Any], notebook: str) -> dict[str, Any]:
     return given | {key: CHECKS[key](f"{name}.{key}", given[key]) for key in checked}
 
 
-def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
+def section(params: dict[str, object], notebook: str) -> dict[str, object]:
     """The checked settings of a notebook. What they leave out keeps the notebook's default."""
     found = _checked(params, notebook)
     if notebook == "timing":
@@ -135,7 +135,7 @@ def section(params: dict[str, Any], notebook: str) -> dict[str, Any]:
     return found
 
 
-def regimes(params: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def regimes(params: dict[str, object]) -> dict[str, dict[str, object]]:
     """The arguments of `pretrain`, for each regime."""
     given = mapping("regimes", params.get("regimes"))
     for name in given:
@@ -150,7 +150,7 @@ def regimes(params: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {name: regime(f"regimes.{name}", settings) for name, settings in given.items()}
 
 
-def check(params: dict[str, Any]) -> None:
+def check(params: dict[str, object]) -> None:
     """Refuse any mistake in the file, and a section that DVC would not notice a change of."""
     pipeline = stages().values()
     checks.known("section", params, sorted({name for s in pipeline for name in s.sections}))
@@ -164,10 +164,11 @@ def check(params: dict[str, Any]) -> None:
             section(params, stage.notebook)
 
 
-def checked_file(path: Path) -> dict[str, Any]:
+def checked_file(path: Path) -> dict[str, object]:
     """Read and check it, or end the program with what is wrong."""
     try:
-        check(params := read(path))
+        params = read(path)
+        check(params)
     except (TypeError, ValueError) as error:
         raise SystemExit(f"params.yaml: {error}") from None
     return params

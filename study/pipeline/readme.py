@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
+import pandas as pd
 
 from study.pipeline import outputs, records
-from study.pipeline.outputs import load, short, span
+from study.pipeline.outputs import load_json, load_table, short, span
 from study.pipeline.sources import ROOT
 
 
-def _in_words(metric: Any) -> str:
+def _in_words(metric: object) -> str:
     """A count, a ratio, or the range of a ratio over some problems."""
     if isinstance(metric, dict):
         return span(list(metric.values()))
-    return f"{metric:,}" if isinstance(metric, int) else short(metric)
+    return short(metric) if isinstance(metric, float) else f"{metric:,}"
 
 
 def text() -> str:
     """The page, as the committed results have it."""
-    times, verdicts = load("tables/table1"), load("metrics/verdicts")
-    metrics = load("metrics/table_1") | load("metrics/performance") | load("metrics/widths")
-    metrics["order"] = load("timing/settings")["order"]
-    metrics["claims"] = sum(verdicts.values())
+    times = load_table("tables/table1")
+    verdicts = pd.Series(load_json("metrics/verdicts"))
+    metrics = load_json("metrics/table_1")
+    metrics |= load_json("metrics/performance")
+    metrics |= load_json("metrics/widths")
+    metrics["order"] = load_json("timing/settings")["order"]
+    metrics["claims"] = verdicts.sum()
     for verdict in ("reproduced", "partly", "depends on the seed", "not reproduced"):
         metrics[verdict.replace(" ", "_")] = verdicts.get(verdict, 0)
     fastest = times[["RK45", "Radau"]].min(axis=1)
@@ -29,7 +32,7 @@ def text() -> str:
         "front_page",
         measured=records.cite("timing"),
         slowness_with_inverse=span(times.invert / fastest),
-        duffing_mae=f"{load('metrics/shift')['duffing_mae']:.0e}",
+        duffing_mae=f"{load_json('metrics/shift')['duffing_mae']:.0e}",
         **{name: _in_words(metric) for name, metric in metrics.items()},
     )
 

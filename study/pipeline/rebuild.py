@@ -26,7 +26,8 @@ TARGETS = {
 def dvc(*arguments: str, output: int | None = None) -> str:
     """Run DVC, with this Python for its stages. If DVC fails, it has said why."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    command, environment = [sys.executable, "-m", "dvc", *arguments], os.environ | {"PATH": path}
+    command = [sys.executable, "-m", "dvc", *arguments]
+    environment = os.environ | {"PATH": path}
     done = subprocess.run(command, cwd=ROOT, env=environment, stdout=output, encoding="utf-8")
     if done.returncode:
         raise SystemExit(done.returncode)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
 
@@ -13,14 +12,14 @@ ROOT = Path(__file__).parents[2]
 SOURCE = ROOT / "notebooks" / "source"
 
 
-def mapping(name: str, value: Any) -> dict[str, Any]:
+def mapping(name: str, value: object) -> dict[str, object]:
     """A section of a YAML file. An empty one is None to YAML."""
     if not isinstance(value, dict | None):
         raise ValueError(f"{name} must map keys to values; got {value!r}")
     return value or {}
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> dict[str, object]:
     """A whole file, as YAML 1.2 like DVC, in which 1e-3 is a number."""
     try:
         return mapping(path.name, YAML(typ="safe", pure=True).load(path.read_bytes()))
@@ -28,15 +27,17 @@ def read(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path.name} is not valid YAML in UTF-8: {error}") from None
 
 
-def parsed(parameter: Any) -> Any:
+def parsed(parameter: object) -> object:
     """A notebook's parameter that is a list or a mapping, which `papermill -p` passes as text."""
     return YAML(typ="safe", pure=True).load(parameter) if isinstance(parameter, str) else parameter
 
 
-def listed(parameter: Any) -> list[Any]:
+def listed(parameter: object) -> list[object]:
     """The same for a list, of which one entry may stand alone."""
     value = parsed(parameter)
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
 
 
 def tagged(path: Path, tag: str) -> str:

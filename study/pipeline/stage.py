@@ -15,10 +15,10 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
+from nbformat import NotebookNode
 from traitlets.config import Config
 
 from ptlpinn import checks
@@ -30,15 +30,16 @@ from study.pipeline.stages import needs_engine, stages
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
-def parameters(notebook: str, regime: str | None, given: dict[str, Any]) -> dict[str, Any]:
+def parameters(notebook: str, regime: str | None, given: dict[str, object]) -> dict[str, object]:
     """What to inject into a notebook. Its section is its name without the number."""
     if regime is None:
         return params.section(given, notebook)
-    checks.known("regime", [regime], regimes := params.regimes(given))
+    regimes = params.regimes(given)
+    checks.known("regime", [regime], regimes)
     return {"name": regime, "settings": regimes[regime]}
 
 
-def _place(notebook: str, regime: str | None, given: dict[str, Any]) -> str:
+def _place(notebook: str, regime: str | None, given: dict[str, object]) -> str:
     """Which of the pipeline's notebooks this is, in the order of dvc.yaml."""
     running = [stage.notebook for stage in stages().values() if not stage.is_frozen]
     names = [*params.regimes(given), *(name for name in running if name not in (None, "pretrain"))]
@@ -46,7 +47,9 @@ def _place(notebook: str, regime: str | None, given: dict[str, Any]) -> str:
     return f"[{names.index(own) + 1} of {len(names)}] {own}" if own in names else own
 
 
-def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = "") -> Any:
+def execute(
+    notebook: str, injected: dict[str, object], folder: Path, label: str = ""
+) -> NotebookNode:
     """Run a notebook that writes under `folder`, and return it with no trace of this run.
 
     With a `label`, a bar shows its progress.
@@ -79,16 +82,17 @@ def execute(notebook: str, injected: dict[str, Any], folder: Path, label: str = 
     done.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
     for k, cell in enumerate(done.cells):
         tags = cell.metadata.get("tags")
-        cell.id, cell.metadata = f"cell-{k}", {"tags": tags} if tags else {}
+        cell.id = f"cell-{k}"
+        cell.metadata = {"tags": tags} if tags else {}
         if cell.cell_type == "code":
             cell.outputs = _tidy(cell.outputs, "progress" in (tags or ()))
     return done
 
 
-def merge_parameters(notebook: Any, injected: dict[str, Any]) -> None:
+def merge_parameters(notebook: NotebookNode, injected: dict[str, object]) -> None:
     """Write the injected values over the defaults, in place of papermill's second cell of them."""
 
-    def has_tag(cell: Any, tag: str) -> bool:
+    def has_tag(cell: NotebookNode, tag: str) -> bool:
         return tag in cell.metadata.get("tags", ())
 
     notebook.cells = [cell for cell in notebook.cells if not has_tag(cell, "injected-parameters")]
@@ -100,11 +104,12 @@ def merge_parameters(notebook: Any, injected: dict[str, Any]) -> None:
                 counted.execution_count = count
 
 
-def _with_values(code: str, values: dict[str, Any]) -> str:
+def _with_values(code: str, values: dict[str, object]) -> str:
     """The code with these values assigned. Its comments stay, as does an identical default."""
     left = dict(values)
     for line in ast.parse(code).body:
-        name, _, default = (text := ast.get_source_segment(code, line) or "").partition(" = ")
+        text = ast.get_source_segment(code, line) or ""
+        name, _, default = text.partition(" = ")
         if name in left:
             value = left.pop(name)
             with contextlib.suppress(ValueError):  # if the default is no plain value
@@ -114,9 +119,9 @@ def _with_values(code: str, values: dict[str, Any]) -> str:
     return "\n".join([code, *(f"{name} = {value!r}" for name, value in left.items())])
 
 
-def _tidy(outputs: list[Any], has_progress_bar: bool) -> list[Any]:
+def _tidy(outputs: list[NotebookNode], has_progress_bar: bool) -> list[NotebookNode]:
     """Join printed text, which arrives in pieces that depend on timing."""
-    kept: list[Any] = []
+    kept: list[NotebookNode] = []
     for output in outputs:
         if has_progress_bar and output.get("name") == "stderr":
             continue
@@ -129,14 +134,16 @@ def _tidy(outputs: list[Any], has_progress_bar: bool) -> list[Any]:
 
 def main(notebook: str, regime: str | None = None) -> None:
     """Check, run, then publish."""
-    given, began = params.checked_file(ROOT / "params.yaml"), time.perf_counter()
-    injected, place = parameters(notebook, regime, given), _place(notebook, regime, given)
+    given = params.checked_file(ROOT / "params.yaml")
+    began = time.perf_counter()
+    injected = parameters(notebook, regime, given)
+    place = _place(notebook, regime, given)
     name = notebook if notebook[0].isdigit() else f"runs/{notebook}"
+    if regime:
+        name += f"_{regime}"
     with tempfile.TemporaryDirectory() as folder:
         done = execute(notebook, injected, Path(folder), place)
-        executed = Path(
-            folder, "notebooks", f"{name}_{regime}.ipynb" if regime else f"{name}.ipynb"
-        )
+        executed = Path(folder, "notebooks", f"{name}.ipynb")
         executed.parent.mkdir(parents=True)
         executed.write_text(nbformat.writes(done) + "\n", encoding="utf-8", newline="\n")
         for path in Path(folder).rglob("*"):

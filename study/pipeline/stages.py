@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from study.pipeline.sources import ROOT, read
+from study.pipeline.sources import ROOT, listed, mapping, read
 
 LAST_OF_THE_PAPER = "write_verdicts"
 
@@ -23,25 +23,29 @@ class Stage(NamedTuple):
 def stages() -> dict[str, Stage]:
     """The stages by name, in the order of the file."""
     found: dict[str, Stage] = {}
-    for name, entry in read(ROOT / "dvc.yaml")["stages"].items():
-        body = entry.get("do", entry)
+    for name, given in mapping("stages", read(ROOT / "dvc.yaml")["stages"]).items():
+        entry = mapping(name, given)
+        body = mapping(name, entry.get("do", entry))
         notebook = re.search(r"study\.pipeline\.stage +([\w-]+)", str(body["cmd"]))
         interpolated = set(re.findall(r"\$\{\s*(\w+)", str(entry))) - {"key", "item"}
         found[name] = Stage(
             notebook=notebook[1] if notebook else None,
-            sections=_sections(body.get("params", ())) | interpolated,
+            sections=_sections(listed(body.get("params", ()))) | interpolated,
             is_paper=LAST_OF_THE_PAPER not in found,
             is_measurement="data/records/" in str(body.get("outs")),
-            is_frozen=body.get("frozen", False),
+            is_frozen=bool(body.get("frozen")),
         )
     return found
 
 
-def _sections(entries: Any) -> set[str]:
+def _sections(entries: list[object]) -> set[str]:
     """An entry is `section`, `section.key`, or a list of those under the name of a file."""
     keys: list[str] = []
     for entry in entries:
-        keys += [entry] if isinstance(entry, str) else entry.get("params.yaml") or []
+        if isinstance(entry, dict):
+            keys += entry.get("params.yaml") or []
+        else:
+            keys.append(str(entry))
     return {key.split(".")[0] for key in keys}
 
 

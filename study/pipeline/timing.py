@@ -5,10 +5,13 @@ from __future__ import annotations
 import gc
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+
+Name = TypeVar("Name")  # of a contender
+Answer = TypeVar("Answer")
 
 
 class Timing(NamedTuple):
@@ -19,8 +22,8 @@ class Timing(NamedTuple):
 
 
 def race(
-    contenders: Mapping[Any, Callable[[float], Any]], rounds: int = 15, turn: float = 0.02
-) -> dict[Any, Timing]:
+    contenders: Mapping[Name, Callable[[float], object]], rounds: int = 15, turn: float = 0.02
+) -> dict[Name, Timing]:
     """Time contenders in turn, round after round, on one thread.
 
     A turn repeats the call for about `turn` seconds, as a sweep would. Every call gets a new
@@ -28,7 +31,7 @@ def race(
     """
     rng = np.random.default_rng(0)
 
-    def seconds(call: Callable[[float], Any], repeats: int) -> float:
+    def seconds(call: Callable[[float], object], repeats: int) -> float:
         scales = rng.uniform(0.98, 1, repeats).tolist()
         start = time.perf_counter()
         for scale in scales:
@@ -46,7 +49,7 @@ def race(
     return {name: Timing(median[k], high[k] - low[k]) for k, name in enumerate(contenders)}
 
 
-def once(call: Callable[[], Any], threads: int | None = 1) -> tuple[float, Any]:
+def once(call: Callable[[], Answer], threads: int | None = 1) -> tuple[float, Answer]:
     """Seconds for one call, and its result."""
     with threadpool_limits(threads):
         start = time.perf_counter()

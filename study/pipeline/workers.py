@@ -5,20 +5,22 @@ from __future__ import annotations
 import multiprocessing
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ptlpinn.process import cores
 
+Outcome = TypeVar("Outcome")
 
-def _run(job: Callable[[], Any]) -> Any:
+
+def _run(job: Callable[[], Outcome]) -> Outcome:
     with threadpool_limits(1):
         return job()
 
 
-def run_all(jobs: Iterable[Callable[[], Any]]) -> list[Any]:
+def run_all(jobs: Iterable[Callable[[], Outcome]]) -> list[Outcome]:
     """The results of picklable jobs, in order, each from a process with one thread."""
     jobs = list(jobs)
     with ProcessPoolExecutor(min(cores(), 8), multiprocessing.get_context("spawn")) as pool:

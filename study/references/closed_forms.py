@@ -26,11 +26,15 @@ def kepler(speed: float, t: np.ndarray) -> np.ndarray:
     """The orbit from (1, 0, 0, speed), by Kepler's equation."""
     axis = 1 / (2 - mpmath.mpf(speed) ** 2)
     mean_anomaly = _within_a_period(t, axis**-1.5, 2 * mpmath.pi)
-    a, e, anomaly = float(axis), speed**2 - 1, np.full(len(t), np.pi)
+    a = float(axis)
+    e = speed**2 - 1
+    anomaly = np.full(len(t), np.pi)
     for _ in range(NEWTON_STEPS):
         miss = anomaly - e * np.sin(anomaly) - mean_anomaly
         anomaly -= np.clip(miss / (1 - e * np.cos(anomaly)), -1, 1)
-    cos, sin, b = np.cos(anomaly), np.sin(anomaly), a * np.sqrt(1 - e**2)
+    cos = np.cos(anomaly)
+    sin = np.sin(anomaly)
+    b = a * np.sqrt(1 - e**2)
     rate = a**-1.5 / (1 - e * cos)
     return np.array([a * (cos - e), b * sin, -a * sin * rate, b * cos * rate])
 

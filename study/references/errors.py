@@ -11,7 +11,9 @@ FAILED = 0.05  # a solve whose `peak_error` is above this has failed, however sm
 def mae(y: np.ndarray, truth: np.ndarray, is_pde: bool = False) -> float:
     """The paper's mean absolute error: of the first state, or of a PDE's whole field."""
     gap = np.abs(y - truth)
-    return float(gap.mean() if is_pde or gap.ndim == 1 else gap[0].mean())
+    if is_pde or gap.ndim == 1:
+        return float(gap.mean())
+    return float(gap[0].mean())
 
 
 def iae(y: np.ndarray, truth: np.ndarray, t: np.ndarray) -> np.ndarray:

@@ -8,18 +8,22 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 from scipy.integrate import solve_ivp
 
+from ptlpinn.problems.base import Function
+
+Terms = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]  # Λ, and the function N
+
 
 class Spectral(NamedTuple):
-    """A PDE written out by hand. `terms` takes a FourierGrid, and returns Λ and the function N."""
+    """A PDE written out by hand."""
 
-    terms: Callable[[FourierGrid], tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]]
-    initial: Callable[[Any], Any]
+    terms: Callable[[FourierGrid], Terms]
+    initial: Function
     domain: Sequence[tuple[float, float]]
     is_complex: bool = False
 
@@ -28,7 +32,9 @@ class FourierGrid:
     """`count` points on each axis. `forward` and `back` go between values and modes."""
 
     def __init__(self, pde: Spectral, count: int) -> None:
-        self.pde, self.count, axes = pde, count, len(pde.domain)
+        self.pde = pde
+        self.count = count
+        axes = len(pde.domain)
         self.numbers = [np.rint(fft.fftfreq(count) * count).astype(int)] * axes
         if not pde.is_complex:
             self.numbers[-1] = np.arange(count // 2 + 1)
@@ -65,19 +71,25 @@ class FourierGrid:
                 folded[..., numbers[alike] % size] += modes[..., alike]
             values = fft.ifft(folded, norm="forward")[..., np.arange(len(points)) % size]
             modes = np.moveaxis(values, -1, axis)
-        return np.moveaxis(modes if self.pde.is_complex else modes.real, 0, -1)
+        field = modes if self.pde.is_complex else modes.real
+        return np.moveaxis(field, 0, -1)
 
 
 def etdrk4(grid: FourierGrid, t: np.ndarray, substeps: int) -> np.ndarray:
     """The modes at equispaced times, with so many steps from one to the next."""
-    h, N = (t[1] - t[0]) / substeps, grid.nonlinear
-    whole, half = np.exp(h * grid.linear), np.exp(h * grid.linear / 2)
+    h = (t[1] - t[0]) / substeps
+    N = grid.nonlinear
+    whole = np.exp(h * grid.linear)
+    half = np.exp(h * grid.linear / 2)
     q, f1, f2, f3 = h * _coefficients(h * grid.linear)
-    found = [v := grid.start()]
+    v = grid.start()
+    found = [v]
     for _ in t[1:]:
         for _ in range(substeps):
-            drifted, Nv = half * v, N(v)
-            Na = N(a := drifted + q * Nv)
+            drifted = half * v
+            Nv = N(v)
+            a = drifted + q * Nv
+            Na = N(a)
             Nb = N(drifted + q * Na)
             Nc = N(half * a + q * (2 * Nb - Nv))
             v = whole * v + f1 * Nv + f2 * (Na + Nb) + f3 * Nc
@@ -87,7 +99,8 @@ def etdrk4(grid: FourierGrid, t: np.ndarray, substeps: int) -> np.ndarray:
 
 def _coefficients(z: np.ndarray) -> np.ndarray:
     def formulas(z: np.ndarray) -> np.ndarray:
-        e, cube = np.exp(z), z * z * z
+        e = np.exp(z)
+        cube = z * z * z
         return np.array(
             [
                 (np.exp(z / 2) - 1) / z,

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
-from ptlpinn import Wave
+from ptlpinn import Oscillator, Wave
+from study.aliases import PaperPde, ReferenceProblem
 from study.references.classical import (
     Classical,
     Lines,
@@ -31,20 +29,28 @@ class _Field(np.ndarray):
         return np.asarray(self) @ self.first.T
 
 
-def exact_series(p: Any, t: np.ndarray, x: Any = None, order: int = 5) -> np.ndarray:
+def exact_series(
+    p: ReferenceProblem, t: np.ndarray, x: np.ndarray | None = None, order: int = 5
+) -> np.ndarray:
     """The sum of the standard series: x of an Oscillator, or u of a PDE whose ends are zero.
 
     SciPy integrates all orders as one system, by the method of lines for a PDE. N is a polynomial
     of degree up to `HIGHEST_DEGREE`. So its terms are the Fourier coefficients of N(Σ zⁿuₙ), as z
     goes round the unit circle.
     """
-    linear_problem = dataclasses.replace(p, epsilon=0, nonlinearity={1: 1})
-    if x is None:
-        whole, size, first = ode(linear_problem), 1, np.zeros(0)
+    assert isinstance(p, Oscillator | PaperPde)
+    linear = {"epsilon": 0, "nonlinearity": {1: 1}}
+    if isinstance(p, Oscillator):
+        whole = ode(p.replaced(linear))
+        size = 1
+        first = np.zeros(0)
         matrix = np.array([[0, 1], [-(p.omega0**2), -2 * p.zeta * p.omega0]])
     else:
+        assert x is not None
         lines = Lines(p, x, NODES)
-        whole, size, matrix = lines(linear_problem), len(lines.inner), lines.linear
+        whole = lines(p.replaced(linear))
+        size = len(lines.inner)
+        matrix = lines.linear
         first = chebyshev_derivative(p.length, NODES)[1][1:-1, 1:-1]
     count = HIGHEST_DEGREE * order + 1
     powers = np.exp(2j * np.pi * np.outer(np.arange(count // 2 + 1), np.arange(order + 1)) / count)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import odeint, solve_ivp
+
+from study.aliases import Quantity
 
 MOST_STEPS = 10**6  # of odeint, between two output times
 
@@ -21,10 +23,10 @@ class End(NamedTuple):
 class Conservation(NamedTuple):
     """u_t = (x^m flux(x, u, u_x))_x / x^m + source(x, u). Arrays are (points, fields)."""
 
-    flux: Callable[..., Any]
-    initial: Callable[..., Any]
+    flux: Callable[..., np.ndarray]
+    initial: Callable[..., Quantity]
     ends: list[tuple[End, End]]  # of each field
-    source: Callable[..., Any] | None = None
+    source: Callable[..., np.ndarray] | None = None
     m: int = 0  # 1 in a cylinder, and 2 in a sphere
 
 
@@ -33,13 +35,16 @@ def by_lines(
 ) -> np.ndarray:
     """As (fields, x, t). There are so many `cells` between two of the evenly spaced points x."""
     nodes = np.linspace(x[0], x[-1], cells * (len(x) - 1) + 1)[:, None]
-    faces, fields = np.vstack([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), len(law.ends)
-    spacing, areas = nodes[1, 0] - nodes[0, 0], faces**law.m
+    faces = np.vstack([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]])
+    fields = len(law.ends)
+    spacing = nodes[1, 0] - nodes[0, 0]
+    areas = faces**law.m
     volumes = np.diff(faces ** (law.m + 1), axis=0) / (law.m + 1)
     ends = [(-side, f, end) for f, pair in enumerate(law.ends) for side, end in enumerate(pair)]
     held = [(place, f, end.value) for place, f, end in ends if end.value]
     free = [(place, f, end.flux) for place, f, end in ends if not end.value]
-    fluxes, inner = np.zeros((len(faces), fields)), faces[1:-1]
+    fluxes = np.zeros((len(faces), fields))
+    inner = faces[1:-1]
 
     def slope(time: float, y: np.ndarray) -> np.ndarray:
         u = y.reshape(-1, fields).copy()
@@ -70,5 +75,6 @@ def by_lines(
 
 def extrapolated(law: Conservation, t: np.ndarray, x: np.ndarray, cells: int) -> np.ndarray:
     """Richardson's extrapolation from so many cells and half as many."""
-    coarse, fine = (by_lines(law, t, x, count, 1e-11) for count in (cells // 2, cells))
+    coarse = by_lines(law, t, x, cells // 2, 1e-11)
+    fine = by_lines(law, t, x, cells, 1e-11)
     return (4 * fine - coarse) / 3

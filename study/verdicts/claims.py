@@ -54,7 +54,8 @@ def accuracy(r: Results) -> Finding:
 @claim("The accuracy is comparable to that of RK45 and Radau", "Table 2", 7)
 def like_runge_kutta(r: Results) -> Finding:
     errors = r.scores.table_2
-    rk45, radau = (errors / r.errors[name][errors.index] for name in ("RK45", "Radau"))
+    rk45 = errors / r.errors.RK45[errors.index]
+    radau = errors / r.errors.Radau[errors.index]
     return Finding(
         f"The MAE is {_range(rk45)} times RK45's, and {_range(radau)} times Radau's.",
         [
@@ -246,7 +247,8 @@ def frequency(r: Results) -> Finding:
 @claim("A term of ω that grows shows that further orders will not help", "text", 6)
 def stopping_rule(r: Results) -> Finding:
     s = r.scores.figure_4
-    one, damped = (s[f"{n} last"] / s[f"{n} stopped"] for n in ("one_head", "underdamped_set_c"))
+    one = s["one_head last"] / s["one_head stopped"]
+    damped = s["underdamped_set_c last"] / s["underdamped_set_c stopped"]
     worse = {"1 head": s["one_head last"] / s["undamped_set_a last"]}
     return Finding(
         f"With 1 head, going on to order 12 multiplies the error by {short(one)}. Left out: "
@@ -260,10 +262,8 @@ def stopping_rule(r: Results) -> Finding:
 
 @claim("12 heads find corrections 1 and 5, and 1 head finds only correction 1", "Figure 5", 6)
 def corrections(r: Results) -> Finding:
-    twelve, one = (
-        pd.Series({c: r.scores.figure_5[f"{name} {c}"] for c in CORRECTIONS})
-        for name in ("undamped_set_a", "one_head")
-    )
+    twelve = pd.Series({c: r.scores.figure_5[f"undamped_set_a {c}"] for c in CORRECTIONS})
+    one = pd.Series({c: r.scores.figure_5[f"one_head {c}"] for c in CORRECTIONS})
     first, fifth, eighth = twelve
     return Finding(
         f"12 heads are off by {first:.1%} and {fifth:.0%} of their peaks. Left out: correction 8, "
@@ -298,8 +298,10 @@ def more_heads(r: Results) -> Finding:
 @claim("Pretraining is crucial", "text", 6, has_authors=False)
 def pretraining(r: Results) -> Finding:
     every = gain_of_twelve_heads(r, 0)
-    gain, eighth = (_on_their_frequencies(every[c]) for c in (CORRECTIONS[:2], CORRECTIONS[2:]))
-    before, after = (s.table_2_on_their_frequencies for s in (r.untrained, r.scores))
+    gain = _on_their_frequencies(every[CORRECTIONS[:2]])
+    eighth = _on_their_frequencies(every[CORRECTIONS[2:]])
+    before = r.untrained.table_2_on_their_frequencies
+    after = r.scores.table_2_on_their_frequencies
     rows = (before / after).drop("lotka_volterra").rename(LABELS)
     rest = pd.concat([before[["lotka_volterra"]], r.untrained.table_2.drop(before.index)])
     return Finding(

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from study.pipeline.outputs import load
+from study.pipeline.outputs import load_table
 from study.pipeline.sources import ROOT
 
 TIME_NOISE = 1.5  # a ratio of times that is within this factor of its bar decides nothing
@@ -31,25 +31,28 @@ class Results(NamedTuple):
 
 def results(seed: int | None = None) -> Results:
     """Those of the pipeline's last run, for one seed, or else the median over the seeds."""
-    scores, crossed = load("seeds/scores"), load("seeds/crossed")
+    scores = load_table("seeds/scores")
+    crossed = load_table("seeds/crossed")
     if seed is not None:
-        scores, crossed = scores[scores.seed == seed], crossed[crossed.seed == seed]
+        scores = scores[scores.seed == seed]
+        crossed = crossed[crossed.seed == seed]
     medians = scores.groupby(["trained", "item", "case"], sort=False).value.median()
-    trained, untrained = (medians.xs(is_trained, level="trained") for is_trained in (True, False))
+    trained = medians.xs(True, level="trained")
+    untrained = medians.xs(False, level="trained")
     return Results(
         trained,
         untrained,
         crossed.drop(columns="seed").groupby(["frequencies", "heads"]).median(),
-        load("tables/table1").set_index("row"),
-        load("tables/table2").set_index("row"),
-        load("timing/times_by_order").pivot(index="order", columns="row", values="seconds"),
-        load("timing/times_by_points").set_index("points").seconds,
+        load_table("tables/table1").set_index("row"),
+        load_table("tables/table2").set_index("row"),
+        load_table("timing/times_by_order").pivot(index="order", columns="row", values="seconds"),
+        load_table("timing/times_by_points").set_index("points").seconds,
     )
 
 
 def seeds() -> list[int]:
     """Those of the pipeline's last run."""
-    return load("seeds/scores").seed.unique().tolist()
+    return load_table("seeds/scores").seed.unique().tolist()
 
 
 class Test(NamedTuple):
@@ -61,16 +64,16 @@ class Test(NamedTuple):
     fails: pd.Series
 
 
-def below(text: str, values: Any, bar: float, noise: float = 1) -> Test:
+def below(text: str, values: pd.Series | Mapping[str, float], bar: float, noise: float = 1) -> Test:
     """The test that each value is below a bar. A missing value fails."""
-    values = pd.Series(values, dtype=float)
-    return Test(text, values, values < bar / noise, ~(values < bar * noise))
+    cases = pd.Series(values, dtype=float)
+    return Test(text, cases, cases < bar / noise, ~(cases < bar * noise))
 
 
-def above(text: str, values: Any, bar: float, noise: float = 1) -> Test:
+def above(text: str, values: pd.Series | Mapping[str, float], bar: float, noise: float = 1) -> Test:
     """The test that each value is above a bar. A missing value fails."""
-    values = pd.Series(values, dtype=float)
-    return Test(text, values, values > bar * noise, ~(values > bar / noise))
+    cases = pd.Series(values, dtype=float)
+    return Test(text, cases, cases > bar * noise, ~(cases > bar / noise))
 
 
 class Finding(NamedTuple):
@@ -132,7 +135,8 @@ def verdicts(own: pd.DataFrame, others: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("claim")
 
 
-def span(values: Any, form: str = ".0e") -> str:
+def span(values: pd.Series | pd.DataFrame, form: str = ".0e") -> str:
     """The range of some numbers, in words."""
-    low, high = (format(v, form) for v in (np.min(np.ravel(values)), np.max(np.ravel(values))))
+    low = format(np.ravel(values).min(), form)
+    high = format(np.ravel(values).max(), form)
     return low if low == high else f"{low} to {high}"

@@ -7,7 +7,7 @@ import pandas as pd
 import ptlpinn as ptl
 from study.paper.cases import ROWS
 from study.pipeline import outputs, records
-from study.pipeline.outputs import load, short
+from study.pipeline.outputs import load_json, load_table, short
 from study.pipeline.sources import ROOT
 from study.verdicts import judging, tables
 from study.verdicts.claims import CLAIMS, CORRECTIONS, gain_of_twelve_heads
@@ -23,9 +23,10 @@ FORMATS |= {f"coarse_{mode}": ".1e" for mode in (1, 2, 3)}
 
 def _causes(ours: Results, authors: Results, errata: dict[str, str]) -> dict[str, str]:
     """Why a claim falls short, for each that has on our networks."""
-    times, steps = ours.times, load("transfer").set_index("row").steps
+    times = ours.times
+    steps = load_table("transfer").set_index("row").steps
     closest = (times.transfer / times.no_invert).idxmin()
-    uniform = load("seeds/scores").query("trained and case == 'uniform'").value
+    uniform = load_table("seeds/scores").query("trained and case == 'uniform'").value
     elsewhere = ours.scores.figure_11.drop(["zeta_10", "zeta_30"]).max()
     return {
         "points": f"""The overdamped rows start with a transient of length 1/(2ζ), which is shorter
@@ -64,7 +65,8 @@ def _shortfalls(verdicts: pd.DataFrame, causes: dict[str, str]) -> str:
 
 def _findings(ours: Results, authors: Results) -> dict[str, str]:
     """The numbers of what we found on other set-ups than the paper's."""
-    one, untrained = (gain_of_twelve_heads(ours, heads) for heads in (1, 0))
+    one = gain_of_twelve_heads(ours, 1)
+    untrained = gain_of_twelve_heads(ours, 0)
     on_set_c = ours.scores.table_2_on_their_frequencies[["zeta_0.4", "zeta_0.6"]]
     return dict(
         untrained_table_2=span(ours.untrained.table_2),
@@ -83,14 +85,15 @@ def _findings(ours: Results, authors: Results) -> dict[str, str]:
 
 def _errata(times: pd.DataFrame) -> dict[str, str]:
     """The numbers of the errata."""
-    found = {k: format(v, FORMATS.get(k, ".0e")) for k, v in load("verdicts/errata").items()}
-    rows, dampings = times.loc[OSCILLATORS], load("authors/dampings")
+    found = {k: format(v, FORMATS.get(k, ".0e")) for k, v in load_json("verdicts/errata").items()}
+    rows = times.loc[OSCILLATORS]
+    dampings = load_table("authors/dampings")
     crosswise = rows.RK45.lt(rows.Radau) != rows.published_RK45.lt(rows.published_Radau)
     return found | dict(
         crosswise=str(crosswise.sum()),
         stiff_rk45=f"{times.RK45['zeta_30']:.1f}",
         stiff_radau=f"{times.Radau['zeta_30']:.1f}",
-        blow_up=f"{load('pdes/blow_up')['reference']:.2f}",
+        blow_up=f"{load_json('pdes/blow_up')['reference']:.2f}",
         other_dampings=str((dampings.released != dampings.appendix).sum()),
     )
 
@@ -98,7 +101,8 @@ def _errata(times: pd.DataFrame) -> dict[str, str]:
 def _settings() -> str:
     """A table of how each shipped network was trained, and how well it fits its own heads."""
     models = {
-        name: ptl.load_backbone(f"paper_{name}").settings | load(f"pretrain/paper_{name}")
+        name: dict(ptl.load_backbone(f"paper_{name}").settings)
+        | load_json(f"pretrain/paper_{name}")
         for name in NETWORKS
     }
     table = pd.DataFrame(models).T.rename_axis("model")
@@ -111,20 +115,23 @@ def _settings() -> str:
 def text() -> str:
     """The page, as the committed results have it."""
     ours = judging.results()
-    authors = ours._replace(scores=load("authors/scores").set_index(["item", "case"]).value)
-    verdicts, errata = load("verdicts/verdicts").set_index("claim"), _errata(ours.times)
+    authors = ours._replace(scores=load_table("authors/scores").set_index(["item", "case"]).value)
+    verdicts = load_table("verdicts/verdicts").set_index("claim")
+    errata = _errata(ours.times)
     return outputs.filled(
         "reproduction",
         verdicts=tables.overview(verdicts, ours, folder="../notebooks/"),
         shortfalls=_shortfalls(verdicts, _causes(ours, authors, errata)),
-        rebuilds=tables.rebuilds(load("verdicts/by_seed").set_index("claim"), judging.rebuilds()),
+        rebuilds=tables.rebuilds(
+            load_table("verdicts/by_seed").set_index("claim"), judging.rebuilds()
+        ),
         tests=tables.evidence(ours, authors),
         seeds=len(judging.seeds()),
         all_seeds=verdicts.seeds.max(),
         time_noise=judging.TIME_NOISE,
         agreement=f"{judging.AGREEMENT:.0%}",
         measured=records.cite("seeds", "transfer", "timing", "authors"),
-        order=load("timing/settings")["order"],
+        order=load_json("timing/settings")["order"],
         settings=_settings(),
         **_findings(ours, authors),
         **errata,

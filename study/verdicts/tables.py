@@ -21,7 +21,8 @@ def _what_falls_short(finding: Finding) -> str:
     for test in finding.tests:
         if test.fails.any():
             sentences.append(f"**Fails** “{test.text}” ({_cases(test, test.fails)}).")
-        if (near := ~test.passes & ~test.fails).any():
+        near = ~test.passes & ~test.fails
+        if near.any():
             sentences.append(f"Too near the bar to decide: {_cases(test, near)}.")
     return " ".join(sentences)
 

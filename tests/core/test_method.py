@@ -26,7 +26,7 @@ class Polynomials(Basis):
 
     def at(self, points, derivatives):
         def along(axis, name):
-            coefficients = chebyshev.chebder(np.eye(14), name.count(axis))
+            coefficients = chebyshev.chebder(np.eye(10), name.count(axis))
             return chebyshev.chebval(points.coordinates[axis], coefficients).T
 
         return {
@@ -61,7 +61,7 @@ def on_a_disc(epsilon, order):
 
 
 def test_a_steady_problem_on_other_axes_and_on_polynomials():
-    assert on_a_disc(0.5, order=12) < 1e-6
+    assert on_a_disc(0.5, order=8) < 1e-6
     for order in (0, 1, 2):
         slope = np.log2(on_a_disc(1, order) / on_a_disc(0.5, order))
         assert slope == pytest.approx(order + 1, abs=0.15)

@@ -1,5 +1,7 @@
 """Packaging, and the examples and links in the docs."""
 
+import ast
+import collections
 import os
 import re
 import subprocess
@@ -52,6 +54,19 @@ def test_the_example_regime_is_valid(tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
     assert targets and not [target for target in targets if not (page.parent / target).exists()]
+
+
+def test_no_type_outside_the_engine_shares_its_name_with_another():
+    homes = collections.defaultdict(list)
+    for path in [*ROOT.glob("ptlpinn/**/*.py"), *ROOT.glob("study/**/*.py")]:
+        if "engine" in path.relative_to(ROOT).parts:
+            continue
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            targets = getattr(node, "targets", [getattr(node, "target", None)])
+            name = node.name if isinstance(node, ast.ClassDef) else getattr(targets[0], "id", "")
+            if name[:1].isupper() and not name.isupper():
+                homes[name].append(path.name)
+    assert homes["Points"] and not {name: files for name, files in homes.items() if len(files) > 1}
 
 
 def test_the_readme_has_the_committed_numbers():
