@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -35,9 +35,11 @@ class Reach(NamedTuple):
 class Recipe(ABC):
     """The collocation points, the basis and the weights with which one backbone solves."""
 
-    def __init__(self, backbone: Backbone, prefers_one_period: bool) -> None:
+    PREFERS_ONE_PERIOD: ClassVar[bool]
+
+    def __init__(self, backbone: Backbone) -> None:
         self.backbone = backbone
-        self.reach = Reach(backbone.domain[-1], prefers_one_period)
+        self.reach = Reach(backbone.domain[-1], self.PREFERS_ONE_PERIOD)
         self._bases = Recent[Basis]()
 
     @abstractmethod
@@ -91,8 +93,7 @@ def _width(basis: Basis, points: Points) -> int:
 class PublishedRecipe(Recipe):
     """Equispaced points, and the loss weights of pretraining."""
 
-    def __init__(self, backbone: Backbone) -> None:
-        super().__init__(backbone, prefers_one_period=False)
+    PREFERS_ONE_PERIOD = False
 
     def collocation(
         self, t: np.ndarray, x: np.ndarray | None, interval: Interval | None, count: int | None
@@ -122,8 +123,7 @@ class PublishedRecipe(Recipe):
 class ConditionedRecipe(Recipe):
     """Chebyshev points, orthonormal features that every state uses, and weights with no units."""
 
-    def __init__(self, backbone: Backbone) -> None:
-        super().__init__(backbone, prefers_one_period=True)
+    PREFERS_ONE_PERIOD = True
 
     def collocation(
         self, t: np.ndarray, x: np.ndarray | None, interval: Interval | None, count: int | None

@@ -61,7 +61,9 @@ class Operator:
 
     def __call__(self, u: Jet) -> np.ndarray:
         """From the states as (..., states, points), to the rows as (..., rows, points)."""
-        terms = [np.einsum("rsp,...sp->...rp", c, u[name]) for name, c in self.coefficients.items()]
+        terms = []
+        for name, coefficient in self.coefficients.items():
+            terms.append(np.einsum("rsp,...sp->...rp", coefficient, u[name]))
         return np.sum(terms, axis=0)
 
     def __abs__(self) -> Operator:

@@ -86,12 +86,15 @@ def oscillator(
         ddx[n] = solver.values(term, 1, "t")
 
     def last_term(state: int, derivative: str) -> np.ndarray:
+        """The term before the order n that is being solved. N reads only x."""
         return x[n - 1]
 
     solve_order(0, scaled(f, omega0**-2), {0: np.array([x0]), 1: np.array([v0 / omega0])})
 
     # The resonant part is that along the free oscillation, which is cos τ for a start at rest.
-    free = x0 * np.cos(tau) + v0 / omega0 * np.sin(tau) if v0 else np.cos(tau)
+    free = np.cos(tau)
+    if v0:
+        free = x0 * np.cos(tau) + v0 / omega0 * np.sin(tau)
     projection = first_period(len(tau), abs(tau.item(1))) * free
     resonance = 2 * omega0 * float(ddx[0].dot(projection))
 
@@ -152,6 +155,7 @@ def system(
         du[n] = F - B.dot(u[n])  # the slope of each term comes from its equation
 
     def last_term(state: int, derivative: str) -> np.ndarray:
+        """The term before the order n that is being solved."""
         return u[n - 1, state]
 
     # A forcing is resonant if it has a part along a solution of the adjoint equation. That is the

@@ -50,7 +50,7 @@ class Result:
     Call a result to read it at other points, or for a derivative.
     """
 
-    # What a result has if its pickle held neither.
+    # These defaults serve a result whose pickle did not hold them.
     _parts: Sequence[Part] = ()
     _is_on_module = False
 
@@ -175,6 +175,8 @@ class Result:
 
     def release_solver(self) -> None:
         """Stop sharing a solver's M⁻¹ and features, so that their memory can be freed."""
+        if self._is_on_module:  # whose copy may still share weights with one that is in training
+            _ = self.corrections, self.residual
         self._parts = [part._replace(series=part.series.portable()) for part in self._parts]
 
     def __getstate__(self) -> dict[str, object]:

@@ -125,6 +125,14 @@ def test_a_result_on_a_module_that_cannot_be_pickled_keeps_its_numbers():
         again(2.0)
 
 
+def test_a_solve_keeps_its_numbers_when_its_module_later_changes():
+    rate = [1.0]
+    module = Function(lambda rows: torch.exp(-rate[0] * rows))
+    result = ptl.paper.solve(ptl.ODESystem(1, None, [1]), T, backbone=module)
+    rate[0] = 2.0
+    assert result.residual < 1e-9 and np.allclose(result.corrections[0], np.exp(1 - T))
+
+
 def test_results_that_5ed0643_pickled_still_load():
     """Never regenerate this file: every release must read it as it is."""
     path = Path(__file__).parents[1] / "data/released/paper_results_5ed0643.pickle"

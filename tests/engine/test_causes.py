@@ -109,5 +109,5 @@ def test_overlapping_solves_leave_blas_as_it_was():
 
 
 def test_the_routes_are_those_of_the_manual_in_order():
-    section = (ROOT / "docs/method.md").read_text("utf-8").split("## Which route")[1].split("##")[0]
+    section = (ROOT / "docs/engine.md").read_text("utf-8").split("## Which route")[1].split("##")[0]
     assert re.findall(r"^\| `(\w+)` \|", section, re.M) == [route.__name__ for route in ROUTES]

@@ -121,8 +121,9 @@ def test_the_committed_figures_show_what_the_notebooks_say():
     assert (by_points.max() < 1.5 * by_points.min()).all()
 
 
-def test_the_method_page_points_at_real_code():
-    page = (ROOT / "docs/method.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize("name", ["method", "engine"])
+def test_a_page_points_at_real_code(name):
+    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
     rows = re.findall(r"\| `([\w/]+\.py)` \| (`.*`) \|", page)
     assert len(rows) > 20
     for file, names in rows:
