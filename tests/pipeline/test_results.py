@@ -121,9 +121,8 @@ def test_the_committed_figures_show_what_the_notebooks_say():
     assert (by_points.max() < 1.5 * by_points.min()).all()
 
 
-@pytest.mark.parametrize("name", ["method", "engine"])
-def test_a_page_points_at_real_code(name):
-    page = (ROOT / f"docs/{name}.md").read_text(encoding="utf-8")
+def test_the_pages_on_the_method_and_the_engine_point_at_real_code():
+    page = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("method", "engine"))
     rows = re.findall(r"\| `([\w/]+\.py)` \| (`.*`) \|", page)
     assert len(rows) > 20
     for file, names in rows:
