@@ -24,7 +24,8 @@ def grid(t: np.ndarray, x: np.ndarray | None) -> Points:
     """Some times or, for a PDE, every pair of some x and t, with t running fastest."""
     if x is None:
         return Points({"t": t})
-    return Points.grid(x=x, t=t)
+    every_x, every_t = np.meshgrid(x, t, indexing="ij")
+    return Points({"x": every_x.ravel(), "t": every_t.ravel()})
 
 
 class Collocation:

@@ -29,12 +29,6 @@ class Points:
         self.coordinates = coordinates
         self.size = len(next(iter(coordinates.values())))
 
-    @classmethod
-    def grid(cls, **axes: np.ndarray) -> Points:
-        """Every combination of these coordinates, with the last axis running fastest."""
-        meshes = np.meshgrid(*axes.values(), indexing="ij")
-        return cls({axis: mesh.ravel() for axis, mesh in zip(axes, meshes, strict=True)})
-
     def pieces(self, size: int) -> Iterator[Points]:
         """The same points, so many at a time."""
         for first in range(0, max(self.size, 1), size):

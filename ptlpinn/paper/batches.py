@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .. import process
 from ..beyond.residual import between, residual
 from ..beyond.shift import ShiftSearch
 from ..method.collocation import Collocation
@@ -31,13 +32,11 @@ class ResidualCheck:
     def __init__(self, formulation: Formulation, collocation: Collocation) -> None:
         self._formulation = formulation
         self._collocation = collocation
-        self._equation: Equation | None = None
 
+    @process.cached_property
     def equation(self) -> Equation:
-        """The equation at those points, whose data are sampled at the first call."""
-        if self._equation is None:
-            self._equation = self._formulation.equation(self._collocation)
-        return self._equation
+        """The equation at those points, whose data are sampled when it is first read."""
+        return self._formulation.equation(self._collocation)
 
 
 class Part(NamedTuple):
@@ -52,24 +51,24 @@ class Part(NamedTuple):
     def residual(self) -> np.ndarray:
         """That of each member."""
         assert self.check is not None
-        return residual(self.series, self.check.equation())
+        return residual(self.series, self.check.equation)
 
 
 class BatchSolver:
     """A driver, with the series that it is to sum."""
 
     def __init__(self, driver: Driver, options: Options, shift: Shift) -> None:
-        self.driver = driver
+        self._driver = driver
         self._options = options
         self._shift = shift
         self._check_points = between(driver.collocation)
 
     def prepare(self, problem: Problem) -> None:
         """Refuse what cannot be solved, and invert M unless the shift is yet to be found."""
-        formulation = formulate(problem.take(0), self.driver.collocation.interior)
-        equation = formulation.equation(self.driver.collocation)
+        formulation = formulate(problem.take(0), self._driver.collocation.interior)
+        equation = formulation.equation(self._driver.collocation)
         if self._shift != "auto":
-            self.driver.solve(formulation, equation, self._options._replace(order=0), self._shift)
+            self._driver.solve(formulation, equation, self._options._replace(order=0), self._shift)
 
     def solve(self, problem: Problem) -> list[Part]:
         """The parts that make up a problem's solution."""
@@ -87,22 +86,22 @@ class BatchSolver:
             for member in group[1:]:
                 yield self._part(problem.take(member), member)
             return
-        size = max(VALUES_AT_ONCE // self.driver.collocation.interior.size, FEWEST_AT_ONCE)
+        size = max(VALUES_AT_ONCE // self._driver.collocation.interior.size, FEWEST_AT_ONCE)
         for begin in range(1, len(group), size):
             members = group[begin : begin + size]
             yield self._part(problem.take(members).take(0, others), members)
 
     def _part(self, problem: Problem, members: int | np.ndarray) -> Part:
-        formulation = formulate(problem, self.driver.collocation.interior)
-        equation = formulation.equation(self.driver.collocation)
+        formulation = formulate(problem, self._driver.collocation.interior)
+        equation = formulation.equation(self._driver.collocation)
         check = ResidualCheck(formulation, self._check_points)
         if problem.holds_functions():
-            check.equation()  # now, since by the time that it is needed they may read other values
+            _ = check.equation  # now, since by the time that it is needed they may have changed
         if self._shift == "auto":
             shift = self._best_shift(formulation, equation, check)
         else:
             shift = self._shift
-        series = self.driver.solve(formulation, equation, self._options, shift)
+        series = self._driver.solve(formulation, equation, self._options, shift)
         return Part(members, series, formulation.user_states, shift, check)
 
     def _best_shift(
@@ -110,10 +109,10 @@ class BatchSolver:
     ) -> float:
         def solve(shift: float, order: int) -> Solved:
             options = self._options._replace(order=order)
-            return self.driver.solve(formulation, equation, options, shift)
+            return self._driver.solve(formulation, equation, options, shift)
 
         pattern = formulation.shift_pattern(equation)
-        return ShiftSearch(solve, self._options.order, equation, check.equation(), pattern).best()
+        return ShiftSearch(solve, self._options.order, equation, check.equation, pattern).best()
 
 
 def _groups(problem: Problem) -> list[np.ndarray]:

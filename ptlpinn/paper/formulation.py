@@ -65,6 +65,8 @@ class Formulation(ABC):
     # The paper treats its own two ODEs in ways that suit no other equation. It solves them by
     # Lindstedt–Poincaré if they are undamped, and splits the latent vector between their states.
     is_papers_ode = False
+    # One pass of Lindstedt–Poincaré, in the form that suits this kind of problem.
+    one_pass = staticmethod(lindstedt.system)
 
     def __init__(self, problem: Problem, epsilon: float | np.ndarray, states: UserStates) -> None:
         self.user_states = states
@@ -124,7 +126,7 @@ class Formulation(ABC):
         """Lindstedt–Poincaré at the points τ, in as many passes as a forcing needs."""
 
         def expand(f: Rows) -> Oscillation:
-            return self._one_pass(solver, tau, equation, f, options)
+            return self.one_pass(solver, tau, equation, f, options.order, options.stop)
 
         def forcing(frequency: float) -> Rows:
             start = equation.interior.points.coordinates["t"][0]
@@ -140,16 +142,6 @@ class Formulation(ABC):
     ) -> Oscillation:
         """The same, for an equation whose operator has been shifted."""
         return self.oscillation(solver, tau, equation, options)
-
-    def _one_pass(
-        self,
-        solver: LinearSolver[Term],
-        tau: np.ndarray,
-        equation: Equation,
-        f: Rows,
-        options: Options,
-    ) -> Oscillation:
-        return lindstedt.system(solver, tau, equation, f, options.order, options.stop)
 
 
 def of_first_state(nonlinearity: Nonlinearity, row: int, points: Points) -> Graph:

@@ -32,6 +32,7 @@ class OscillatorFormulation(Formulation):
     """general_nonlinear_oscillator, for u = (x, x')."""
 
     is_papers_ode = True
+    one_pass = staticmethod(lindstedt.oscillator)
 
     def __init__(self, problem: Oscillator, points: Points) -> None:
         super().__init__(problem, problem.epsilon, UserStates((2,)))
@@ -61,16 +62,6 @@ class OscillatorFormulation(Formulation):
         if equation.interior.values:
             return self.oscillation(solver, tau, equation, options)
         return orbit.centred(solver, tau, equation, options.order, options.stop)
-
-    def _one_pass(
-        self,
-        solver: LinearSolver[Term],
-        tau: np.ndarray,
-        equation: Equation,
-        f: Rows,
-        options: Options,
-    ) -> Oscillation:
-        return lindstedt.oscillator(solver, tau, equation, f, options.order, options.stop)
 
 
 @functools.lru_cache(32)

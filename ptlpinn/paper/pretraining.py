@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     import torch
 
 LAYERS = {"ODE": [48, 96, 64], "PDE": [48, 192, 64]}
+TRAINING_ORDER = 3  # the highest power of ε that has a head, unless the user names another
 MEMBERS_A_STEP = 3  # of one operator. They share a factorisation, so cost little more than one
 ORDERS_OF_MODES = 2  # times the order of training, since a solve often goes further than that
 
@@ -40,7 +41,7 @@ def pretrain_for(
     problems: Problem | Iterable[Problem],
     span: float | tuple[float, float],
     *,
-    order: int = 3,
+    order: int = TRAINING_ORDER,
     progress: bool = True,
     **network: object,
 ) -> Backbone:
@@ -152,7 +153,10 @@ def _trained(
 
 
 def hierarchy_loss(
-    problems: Problem | Iterable[Problem], span: float | tuple[float, float], *, order: int = 3
+    problems: Problem | Iterable[Problem],
+    span: float | tuple[float, float],
+    *,
+    order: int = TRAINING_ORDER,
 ) -> Callable[[torch.nn.Module], torch.Tensor]:
     """The loss with which to train a torch.nn.Module for these problems, in a loop of your own.
 
@@ -173,7 +177,7 @@ class _HierarchyLoss:
     def __init__(self, family: TrainingFamily, order: int) -> None:
         self._family = family
         self._order = order
-        self._groups: dict[int, list[Group]] = {}  # by their count of points
+        self._groups = functools.cache(family.groups)
         self._widths: weakref.WeakKeyDictionary[torch.nn.Module, int] = weakref.WeakKeyDictionary()
         # This also reads each problem now, and so refuses a bad one before any training.
         self._longest = max(_duration(group.points) for group in self._groups_for(width=1))
@@ -201,6 +205,4 @@ class _HierarchyLoss:
 
     def _groups_for(self, width: int) -> list[Group]:
         count = points_needed(width, self._family.interval is not None)
-        if count not in self._groups:
-            self._groups[count] = self._family.groups(count, 0, modules.LOSS_WEIGHTS)
-        return self._groups[count]
+        return self._groups(count, layer=0, loss_weights=modules.LOSS_WEIGHTS)

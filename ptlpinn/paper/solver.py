@@ -163,11 +163,7 @@ def _set_up(
 
 
 def checked_options(
-    order: int,
-    method: str = "auto",
-    initial_conditions: str = "leading",
-    passes: int = 2,
-    stop: bool = False,
+    order: int, method: str, initial_conditions: str, passes: int, stop: bool
 ) -> Options:
     """The arguments of `solve` that choose its series."""
     start = checks.choice("initial_conditions", initial_conditions, ("leading", "uniform"))

@@ -109,7 +109,7 @@ def trial(seed: int, index: int) -> Record:
         errors = (np.abs(sol.y - truth).max(axis=2) / peaks).max(axis=1)[sol.success]
         words = sol.message.split()
         fitted += int(words[-3]) if "fitted" in words else 0
-        solved = solved + len(errors)
+        solved += len(errors)
         worst = max(worst, errors.max(initial=0) / tol)
     return dict(
         index=index, family=name, members=3 * MEMBERS, solved=solved, fitted=fitted, worst=worst

@@ -17,9 +17,8 @@ from study.aliases import Quantity, Rng, Unknown, Values
 
 T = np.linspace(0, 1, 11)
 X = np.linspace(0, 2 * np.pi, 49)
-Manufactured = Callable[
-    [Quantity, Quantity], tuple[np.ndarray, ...]
-]  # from x and t to u, u_x and more
+# From x and t to u, u_x and more.
+Manufactured = Callable[[Quantity, Quantity], tuple[np.ndarray, ...]]
 
 
 class Posed(NamedTuple):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import ptlpinn as ptl
+from ptlpinn.paper.pretraining import TRAINING_ORDER
 from study.aliases import OutputGrid, PaperProblem, Quantity
 from study.paper.families import Cosine
 from study.references.classical import reference
@@ -87,7 +88,9 @@ class Work(NamedTuple):
         """Its own network."""
         network = {**self.settings, **changes}
         span = self.grid[0][-1]
-        return ptl.paper.pretrain_for(self.training, span, order=3, progress=False, **network)
+        return ptl.paper.pretrain_for(
+            self.training, span, order=TRAINING_ORDER, progress=False, **network
+        )
 
     def errors(self, backbone: ptl.Backbone | str) -> dict[str, float]:
         """The error of each case, in x or in the field u."""

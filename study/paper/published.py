@@ -39,7 +39,7 @@ def series_by_rk45(
 ) -> Result:
     """The series of an ODE with constant coefficients, with RK45 in place of the network."""
     driver = _driver(t[0], t[-1], len(t))
-    options = checked_options(order, method, initial_conditions, passes)
+    options = checked_options(order, method, initial_conditions, passes, stop=False)
     parts = BatchSolver(driver, options, shift).solve(problem)
     return Result(problem, Output(t, None, driver.output_points(t, None), None, order), parts)
 

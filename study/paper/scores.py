@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from study.references.hierarchy import exact_series
 Models = Mapping[str, ptl.Backbone]  # by shipped name, without "paper_"
 Scores = dict[str, float]
 
-DUFFING = ptl.Oscillator(epsilon=0.5)
+DUFFING = cast(ptl.Oscillator, ROWS["undamped"].problem)
 T_CORRECTIONS = np.linspace(0, 12, 512)  # so that the series is solved on τ <= 15
 
 

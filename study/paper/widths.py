@@ -16,7 +16,7 @@ import pandas as pd
 
 import ptlpinn as ptl
 from ptlpinn.network.module import Network
-from ptlpinn.paper.pretraining import LAYERS
+from ptlpinn.paper.pretraining import LAYERS, TRAINING_ORDER
 from study.aliases import PaperPde
 from study.paper import bases
 from study.paper.cases import Case
@@ -90,7 +90,7 @@ def pretrained(family: Family, **settings: object) -> ptl.Backbone:
     """A network for the family."""
     members = family.training()
     return ptl.paper.pretrain_for(
-        members, family.span, order=3, layer=family.layer, progress=False, **settings
+        members, family.span, order=TRAINING_ORDER, layer=family.layer, progress=False, **settings
     )
 
 
