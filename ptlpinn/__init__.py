@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING
 import numpy as _np
 
 from . import paper, process
+from .checks import ConvergenceWarning
 from .network.backbone import Backbone
 from .network.files import load_backbone
 from .network.training import pretrain
@@ -56,7 +57,7 @@ def _linear_part(function: _SciPyFunction) -> _np.ndarray:
 _SciPyFunction.find_matrix = _linear_part
 
 if TYPE_CHECKING:
-    from .engine.api import ConvergenceWarning, Solution, Solver, solve
+    from .engine.api import Solution, Solver, solve
 else:
 
     def __getattr__(name: str) -> object:

@@ -13,6 +13,10 @@ from types import ModuleType
 import numpy as np
 
 
+class ConvergenceWarning(RuntimeWarning):
+    """A solve failed, diverged or has a large error. The message says why, and what to change."""
+
+
 class UnsupportedError(ValueError):
     """A problem that is beyond the paper's method."""
 

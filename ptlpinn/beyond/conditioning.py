@@ -1,4 +1,4 @@
-"""The points, features and weights with which any network solves well.
+"""The points and features with which any network solves well.
 
 The paper fits its own networks at equispaced points, with their features and loss weights as they
 are. Any other network gets Chebyshev points, orthonormal features, and weights that have no units.
@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import cannot_take
 from ..method.basis import Basis
 from ..method.collocation import Collocation, LossWeights
-from ..method.equation import Equation, Jet, Points
+from ..method.equation import Jet, Points
 from ..network.family import graded
 from ..problems.pde import Interval
 
@@ -22,6 +22,7 @@ POINTS_A_FEATURE = 3  # with fewer, a head can fit the equation at the points an
 FEWEST_FOR_AN_ODE = 288  # Chebyshev points, however few the features
 FEWEST_FOR_A_PDE = 24  # on each axis
 REDUNDANT = 1e-13  # a combination of features is dropped if it is this far below the largest
+FEWEST_FEATURES = 2  # that any network has, with its bias
 MOST_ENTRIES = 2e7  # of the blocks together. Inverting M takes several times their 160 MB
 
 
@@ -85,31 +86,11 @@ def orthonormalising(matrices: Iterable[np.ndarray]) -> np.ndarray:
     return combinations / sizes
 
 
-def without_units(equation: Equation) -> Equation:
-    """The equation with weights under which its solve does not depend on the units of t and x.
-
-    A row is divided by the size of its terms for a state that changes by 1 across the domain.
-    """
-    coordinates = equation.interior.points.coordinates
-    extents = {axis: np.ptp(values) for axis, values in coordinates.items()}
-    constraints = []
-    for constraint in equation.constraints:
-        sizes = np.zeros(constraint.operator.rows)
-        for name, coefficient in constraint.operator.coefficients.items():
-            of_rows = abs(coefficient).max(axis=2).sum(axis=1)
-            sizes += of_rows / math.prod(extents[axis] for axis in name)
-        sizes *= len(constraint.sides())
-        constraints.append(constraint._replace(weight=constraint.weight / sizes**2))
-    return equation._replace(constraints=constraints)
-
-
-def check_size(equation: Equation, width: int) -> None:
+def check_size(states: int, points: Points, width: int = FEWEST_FEATURES) -> None:
     """Refuse a least-squares matrix that is too large, when each state has so many features."""
-    states = equation.interior.operator.states
-    count = equation.interior.points.size
-    entries = states**2 * count * width
+    entries = states**2 * points.size * width
     if entries > MOST_ENTRIES:
         raise cannot_take(
-            f"{states} states on {count:,} points, whose least-squares matrix would have "
-            f"{entries:.1e} entries. The limit is {MOST_ENTRIES:.0e}, and fewer `points` may do"
+            f"{states:,} states on {points.size:,} `points`, whose least-squares matrix would have "
+            f"at least {entries:.1e} entries, where the limit is {MOST_ENTRIES:.0e}"
         )

@@ -7,7 +7,7 @@ come in closed form, so training moves only the network. That is known as variab
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -19,18 +19,24 @@ from ..method.collocation import Collocation
 from ..method.equation import Data, Equation, Jet, Points
 from ..method.series import LinearSolver
 from ..network.backbone import jet_names
-from .conditioning import REDUNDANT, check_size, without_units
+from .conditioning import REDUNDANT, check_size
+from .units import without_units
 
 if TYPE_CHECKING:
     import torch
 
-TINY = 1e-30  # keeps the logarithm finite for a problem whose solution is zero
+TINY = 1e-30  # keeps the logarithm finite for a problem that is solved exactly
+NOTHING = 1e-200  # the size that is given to data which are zero
 
 
 class TrainingPoints:
-    """The interior, initial and boundary points end to end, so that a network runs once on all."""
+    """The interior, initial and boundary points end to end, so that a network runs once on all.
 
-    def __init__(self, collocation: Collocation) -> None:
+    For points in τ, `frequency` is the ω0 with which the network's own time is τ/ω0.
+    """
+
+    def __init__(self, collocation: Collocation, frequency: float = 1.0) -> None:
+        self._frequency = frequency
         self.interior = collocation.interior
         self.places: dict[Points, slice] = {}
         first = 0
@@ -46,9 +52,17 @@ class TrainingPoints:
         self.derivatives = len(axes)  # an ODE needs one, and a PDE needs two
         self.names = jet_names(axes, self.derivatives)
 
-    def from_origin(self) -> dict[str, np.ndarray]:
-        """The coordinates, each counted from that of the first point."""
-        return {axis: values - values[0] for axis, values in self.coordinates.items()}
+    def inputs(self) -> dict[str, np.ndarray]:
+        """The coordinates as a network takes them, each counted from that of the first point."""
+        inputs = {axis: values - values[0] for axis, values in self.coordinates.items()}
+        inputs["t"] /= self._frequency
+        return inputs
+
+    def jet(self, function: Callable[..., np.ndarray]) -> np.ndarray:
+        """A backbone's `features`, or its `encode`, at these points."""
+        jet = function(*self.inputs().values(), derivatives=self.derivatives)
+        jet[1] /= self._frequency  # the chain rule. Only an ODE has a τ
+        return jet
 
 
 class TabulatedBasis(Basis):
@@ -73,6 +87,7 @@ class Group(NamedTuple):
     """Members whose linear problems all have the operators of `linear`."""
 
     linear: Equation
+    sizes: np.ndarray  # of the states
     points: TrainingPoints
     members: list[Member]
 
@@ -90,15 +105,18 @@ class TrainingSolver:
     It takes one QR factorisation with a ridge, which is several times cheaper than M⁻¹.
     """
 
-    def __init__(self, linear: Equation, basis: Basis, ridge: float = REDUNDANT) -> None:
+    def __init__(self, group: Group, basis: Basis, ridge: float = REDUNDANT) -> None:
+        linear = group.linear
         self._basis = basis
         self._H = basis.at(linear.interior.points, linear.interior.operator.derivatives)
         self._width = self._H[VALUE].shape[-1]
-        check_size(linear, self._width)
+        check_size(len(group.sizes), linear.interior.points, self._width)
+        self._column_sizes = group.sizes.repeat(self._width)
 
-        self.constraints = without_units(linear).constraints
+        self.constraints = without_units(linear, group.sizes).constraints
         self.roots = np.sqrt(np.concatenate([each.row_weights() for each in self.constraints]))
         A = self.roots[:, None] * np.vstack([basis.block(each) for each in self.constraints])
+        A *= self._column_sizes
         with_ridge = np.vstack([A, ridge * np.linalg.norm(A) * np.eye(A.shape[1])])
         self._linalg = process.imported("scipy.linalg")
         self._Q, self._R = self._linalg.qr(with_ridge, mode="economic", check_finite=False)
@@ -114,6 +132,7 @@ class TrainingSolver:
             pieces += [rows.get(row, zeros) for row in range(constraint.operator.rows)]
         b = self.roots * np.concatenate(pieces)
         W = self._linalg.solve_triangular(self._R, b @ self._Q[: len(b)], check_finite=False)
+        W *= self._column_sizes
         self._data.append(b)
         self._heads.append(W.reshape(-1, self._width))
         return W
@@ -150,7 +169,7 @@ def log_residuals(
     """
     import torch
 
-    solver = TrainingSolver(group.linear, TabulatedBasis(group.points, jet.detach().numpy()), ridge)
+    solver = TrainingSolver(group, TabulatedBasis(group.points, jet.detach().numpy()), ridge)
     of_members = [solver.problems_of(member, order) for member in group.members]
     data = np.concatenate([problems.data for problems in of_members])
     heads = np.concatenate([problems.heads for problems in of_members])
@@ -158,7 +177,7 @@ def log_residuals(
 
     residuals = solver.residuals(data)
     squares = np.bincount(owners, np.sum(residuals**2, axis=1))
-    sizes = np.bincount(owners, np.sum(data**2, axis=1)) + TINY
+    sizes = np.bincount(owners, np.sum(data**2, axis=1)) + NOTHING
     loss = np.log(squares / sizes + TINY).sum()
 
     # The derivative of log |r|² by r is 2r / |r|², and r is linear in the features.

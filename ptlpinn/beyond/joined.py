@@ -57,7 +57,7 @@ class JoinedSeries:
 
     def __init__(self, one_shot: OneShot, terms: Sequence[Data]) -> None:
         self._one_shot = one_shot
-        self._terms = terms
+        self.terms = terms
         self._total = one_shot.solve(_summed(terms))
 
     def at(self, points: Points, derivatives: Collection[str]) -> Jet:
@@ -73,7 +73,7 @@ class JoinedSeries:
         return self._with_heads().portable()
 
     def _with_heads(self) -> Series:
-        return self._one_shot.series([self._one_shot.solve(data) for data in self._terms])
+        return self._one_shot.series([self._one_shot.solve(data) for data in self.terms])
 
 
 def _summed(terms: Sequence[Data]) -> Data:

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..checks import cannot_take
 from ..expressions.expression import VALUE, Coefficient, State, plus, times
-from ..expressions.graph import Expansion, Graph, Rows
+from ..expressions.graph import Expansion, Graph, Rows, StateValues
 from ..method.equation import Operator, Points
 
 
 class Linearised(NamedTuple):
-    """Some expressions at a uniform state, and their first variation about that state."""
+    """Some expressions at a state, and their first variation about that state."""
 
     values: np.ndarray  # (rows, points)
     variation: Operator
@@ -28,14 +28,20 @@ class Parts(NamedTuple):
     D: Operator
     N: Graph
     F: Rows
+    is_about_start: bool = False  # if so, they serve no other initial state
+
+
+def uniform(centre: np.ndarray) -> StateValues:
+    """A state that is the same at every point."""
+    return lambda state, name: centre[state] * (name == VALUE)
 
 
 @np.errstate(all="ignore")
-def linearised(graph: Graph, centre: np.ndarray, points: Points) -> Linearised:
+def linearised(graph: Graph, centre: StateValues, points: Points) -> Linearised:
     """Terms 0 and 1 in s, for u = centre + s · (each state and derivative that is read in turn)."""
     directions = dict(zip(graph.states, np.eye(len(graph.states))[..., None], strict=True))
     expansion = Expansion(graph, points.coordinates)
-    at_centre = expansion.next_term(lambda state, name: centre[state] * (name == VALUE))
+    at_centre = expansion.next_term(centre)
     changes = expansion.next_term(lambda state, name: directions[state, name])
 
     values = np.zeros((len(graph.rows), points.size))
@@ -43,7 +49,7 @@ def linearised(graph: Graph, centre: np.ndarray, points: Points) -> Linearised:
         values[row] = found
 
     count = max((found.shape[-1] for found in changes.values()), default=1)  # 1, or every point
-    shape = (len(graph.rows), len(centre), count)
+    shape = (len(graph.rows), len(graph.rows), count)
     coefficients = {name: np.zeros(shape) for name in [VALUE, *(name for _, name in graph.states)]}
     for row, found in changes.items():
         for (state, name), coefficient in zip(graph.states, found, strict=True):
@@ -54,7 +60,7 @@ def linearised(graph: Graph, centre: np.ndarray, points: Points) -> Linearised:
 def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
     """The degree is counted about u = 0, or about the start if the slopes are singular at zero."""
     for centre in (np.zeros_like(start), start):
-        values, variation = linearised(slopes, centre, points)
+        values, variation = linearised(slopes, uniform(centre), points)
         J = variation.coefficients
         if all(np.isfinite(array).all() for array in (values, *J.values())):
             break
@@ -73,7 +79,7 @@ def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
         for row, state in np.argwhere(coefficient.any(axis=-1)).tolist():
             factor = _coefficient(coefficient[row, state], points)
             N[row] = plus(N[row], times(factor, State(state, name)))
-    return Parts(Operator(D), Graph(N), F)
+    return Parts(Operator(D), Graph(N), F, is_about_start=centre is start)
 
 
 def nonzero_rows(values: np.ndarray) -> Rows:

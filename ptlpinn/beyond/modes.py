@@ -10,7 +10,7 @@ import numpy as np
 from ..expressions.expression import VALUE
 from ..network.backbone import Backbone
 from .conditioning import orthonormalising
-from .hierarchy import TINY, Group, TabulatedBasis, TrainingPoints, TrainingSolver
+from .hierarchy import NOTHING, Group, TabulatedBasis, TrainingPoints, TrainingSolver
 
 FILLER = 1e-9  # the weight of the network's own features, which fill any width that modes leave
 
@@ -22,8 +22,7 @@ def leading_modes(
 
     @functools.cache
     def basis_at(points: TrainingPoints) -> TabulatedBasis:
-        jet = wide.features(*points.from_origin().values(), derivatives=points.derivatives)
-        return TabulatedBasis(points, jet)
+        return TabulatedBasis(points, points.jet(wide.features))
 
     # In these coordinates the length of a head is the norm of its function over the domain.
     H = basis_at(domain).at(domain.interior, [VALUE])[VALUE][0]
@@ -33,11 +32,12 @@ def leading_modes(
 
     samples = [FILLER * np.diag(sizes / sizes[0])]
     for group in groups:
-        solver = TrainingSolver(group.linear, basis_at(group.points))
+        solver = TrainingSolver(group, basis_at(group.points))
         for member in group.members:
-            sums = solver.problems_of(member, order).heads.cumsum(axis=0) @ from_heads
+            heads = solver.problems_of(member, order).heads / group.sizes[:, None]
+            sums = heads.cumsum(axis=0) @ from_heads
             norms = np.linalg.norm(sums, axis=(1, 2), keepdims=True)
-            samples += list(sums / (norms + TINY))
+            samples += list(sums / (norms + NOTHING))
 
     _, _, components = np.linalg.svd(np.vstack(samples), full_matrices=False)
     modes = to_heads @ components[:count].T

@@ -27,7 +27,7 @@ from ..method.equation import INTERIOR
 from ..method.lindstedt import OSCILLATOR
 from ..method.oscillation import PERIOD
 from ..network.backbone import Backbone
-from .recipes import recipe_for
+from .recipes import Role, recipe_for
 from .slow_flow import SlowFlow
 
 NEWTON_STEPS = 30  # at most, to find a state's amplitude and phase. It takes about five
@@ -80,7 +80,8 @@ def _on_features(backbone: Backbone, psi: np.ndarray, k: np.ndarray) -> np.ndarr
     The first is left out. That of F goes into G and W, and that of u is in the amplitude already.
     """
     collocation = Collocation(psi, None, LossWeights(*backbone.loss_weights))
-    solver = recipe_for(backbone).one_shot(collocation.linear_ode(OSCILLATOR), may_split=True)
+    role = Role(may_split=True, is_in_tau=True)
+    solver = recipe_for(backbone).one_shot(collocation.linear_ode(OSCILLATOR), role)
     heads = solver.solve({INTERIOR: {1: np.eye(len(psi))}})
     solve = solver.values(heads, 0, VALUE)
     operator = _scaling_harmonics(1 - k**2)

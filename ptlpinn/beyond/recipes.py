@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -11,12 +13,14 @@ from ..expressions.expression import VALUE
 from ..method.basis import Basis, LatentBasis, Scaling
 from ..method.collocation import Collocation, LossWeights
 from ..method.equation import Equation, Points
+from ..method.lindstedt import matrix_of
 from ..method.oneshot import OneShot
 from ..network.backbone import Backbone, jet_names
 from ..problems.pde import Interval
-from . import conditioning
+from . import conditioning, units
 from .joined import FEW_POINTS, JoinedOneShot
 from .kept import KeptBasis, Recent
+from .stages import closed_form_in_stages
 
 # On the paper's networks the equations are fitted at as many points as the output has. Past these
 # many, more points add time but no accuracy.
@@ -24,22 +28,41 @@ ENOUGH_FOR_AN_ODE = 1000
 ENOUGH_FOR_A_PDE = 64  # on each axis
 UNDER_THE_CUT_OFF = 1e-9  # no combination of features this far below the largest can enter M⁻¹
 
+# How long a stretch of a paper-recipe network's time an ODE is laid onto. A longer one can follow
+# faster motion, but needs more points, or the fit goes astray between them.
+SHORTEST_AS_PUBLISHED = 0.2  # of the network's domain
+LONGEST_BY_CHOICE = 0.6  # of that domain, unless the operator oscillates too fast for that
+POINTS_A_UNIT = 25  # of the network's time
+RADIANS_A_UNIT = 15  # that the networks follow well
+OTHER_UNITS = (
+    2  # times the fastest rate that a network was trained on. A faster one has other units
+)
+ROUNDING = 1e-9  # by which a span may pass a network's domain
+
 
 class Reach(NamedTuple):
-    """How far in time one linear solve can go."""
+    """How Lindstedt–Poincaré is to use a solver."""
 
-    longest: float
+    longest: float  # the τ that the network holds without being squeezed
     prefers_one_period: bool  # whether a free oscillation is solved over just that, and repeated
+
+
+class Role(NamedTuple):
+    """What a recipe cannot tell from an equation itself."""
+
+    may_split: bool  # its states are x and x', as those of the paper's latent vector are
+    is_in_tau: bool  # its time is that of Lindstedt–Poincaré
 
 
 class Recipe(ABC):
     """The collocation points, the basis and the weights with which one backbone solves."""
 
     PREFERS_ONE_PERIOD: ClassVar[bool]
+    name = ""  # of a network that was chosen for the user
 
     def __init__(self, backbone: Backbone) -> None:
         self.backbone = backbone
-        self.reach = Reach(backbone.domain[-1], self.PREFERS_ONE_PERIOD)
+        self.reach = Reach(backbone.domain[-1] * backbone.frequency, self.PREFERS_ONE_PERIOD)
         self._bases = Recent[Basis]()
 
     @abstractmethod
@@ -49,35 +72,60 @@ class Recipe(ABC):
         """The points for a solve whose output is at t and x: `count` on each axis, if given."""
 
     @abstractmethod
-    def _new_basis(self, points: Points, may_split: bool) -> Basis:
+    def _time_scale(self, equation: Equation, role: Role) -> float:
+        """How many units of the network's time make one of the equation's."""
+
+    @abstractmethod
+    def _new_basis(self, axes: dict[str, Scaling], points: Points, may_split: bool) -> Basis:
         """The basis for a domain with these interior points."""
 
-    def _weighted(self, equation: Equation) -> Equation:
-        return equation
+    @abstractmethod
+    def _weighted(
+        self, equation: Equation, sizes: np.ndarray, axes: dict[str, Scaling]
+    ) -> Equation:
+        """The equation with the weights of its loss, for states of these sizes."""
 
-    def one_shot(self, equation: Equation, may_split: bool) -> OneShot:
-        """M⁻¹ for an equation. `may_split` says that its states suit a split latent vector."""
+    def one_shot(self, equation: Equation, role: Role) -> OneShot:
+        """M⁻¹ for an equation."""
         points = equation.interior.points
+        axes = self._axes(equation, role)
         basis = self._bases.get(
-            (points, may_split), lambda: KeptBasis(self._new_basis(points, may_split))
+            (points, axes["t"], role.may_split),
+            lambda: KeptBasis(self._new_basis(axes, points, role.may_split)),
         )
-        conditioning.check_size(equation, _width(basis, points))
-        return OneShot(basis, self._weighted(equation))
+        states = equation.interior.operator.states
+        conditioning.check_size(states, points, _width(basis, points))
+        if basis.is_split or states == 1:
+            sizes = axes["t"].scale ** np.arange(states)  # of x, and of any x'
+            return OneShot(basis, self._weighted(equation, sizes, axes))
+        sizes = units.state_sizes(equation)
+        in_stages = functools.partial(closed_form_in_stages, equation, sizes)
+        return OneShot(basis, self._weighted(equation, sizes, axes), in_stages)
 
-    def quickest_solver(self, equation: Equation, may_split: bool) -> OneShot | JoinedOneShot:
+    def quickest_solver(self, equation: Equation, role: Role) -> OneShot | JoinedOneShot:
         """The same, in whichever form solves a series sooner."""
-        one_shot = self.one_shot(equation, may_split)
+        one_shot = self.one_shot(equation, role)
         points = equation.interior.points
         if points.size <= FEW_POINTS * _width(one_shot.basis, points):
             return JoinedOneShot(one_shot)
         return one_shot
 
-    def _latent_basis(self, points: Points, is_split: bool) -> LatentBasis:
-        """Each axis is counted from its first point, and towards its last."""
+    def _axes(self, equation: Equation, role: Role) -> dict[str, Scaling]:
+        """Each axis runs from its first point, and an interval fills that of the network."""
+        coordinates = equation.interior.points.coordinates
         axes = {}
-        for axis, values in points.coordinates.items():
-            axes[axis] = Scaling(values[0], np.sign(values[-1] - values[0]))
-        return LatentBasis(self.backbone, axes, is_split)
+        if "x" in coordinates:
+            x = coordinates["x"]
+            has_interval = math.isfinite(self.backbone.domain[0])  # a user's module states none
+            scale = self.backbone.domain[0] / (x[-1] - x[0]) if has_interval else 1.0
+            axes["x"] = Scaling(x[0], scale)
+        t = coordinates["t"]
+        axes["t"] = Scaling(t[0], math.copysign(self._time_scale(equation, role), t[-1] - t[0]))
+        return axes
+
+
+def _span(equation: Equation) -> float:
+    return units.extents(equation.interior.points)["t"]
 
 
 def _all_derivatives(points: Points) -> list[str]:
@@ -108,8 +156,29 @@ class PublishedRecipe(Recipe):
         # The published code doubles a PDE's conditions at transfer. The two ends share that weight.
         return Collocation(times, places, LossWeights(inside, 2 * outside, outside))
 
-    def _new_basis(self, points: Points, may_split: bool) -> Basis:
-        basis = self._latent_basis(points, may_split)
+    def _time_scale(self, equation: Equation, role: Role) -> float:
+        """The paper measures its oscillators in units of 1/ω0, and its PDEs fill the domain."""
+        span = _span(equation)
+        domain = self.backbone.domain[-1]
+        points = equation.interior.points
+        if "x" in points.coordinates:
+            return domain / span
+        if role.may_split:
+            omega0 = math.sqrt(abs(matrix_of(equation).item(1, 0)))
+            if SHORTEST_AS_PUBLISHED <= omega0 * span / domain + ROUNDING <= 1 + 2 * ROUNDING:
+                return omega0
+        radians = span * abs(units.rates(equation.interior.operator, points).imag).max()
+        by_choice = min(points.size / POINTS_A_UNIT, LONGEST_BY_CHOICE * domain)
+        return np.clip(radians / RADIANS_A_UNIT, by_choice, domain) / span
+
+    def _weighted(
+        self, equation: Equation, sizes: np.ndarray, axes: dict[str, Scaling]
+    ) -> Equation:
+        of_axes = {axis: 1 / abs(scaling.scale) for axis, scaling in axes.items()}
+        return units.in_network_units(equation, sizes, of_axes)
+
+    def _new_basis(self, axes: dict[str, Scaling], points: Points, may_split: bool) -> Basis:
+        basis = LatentBasis(self.backbone, axes, may_split)
         if may_split or "x" in points.coordinates:
             return basis
         # These combinations keep their sizes. The features may outnumber the points, and then the
@@ -131,18 +200,30 @@ class ConditionedRecipe(Recipe):
         backbone = self.backbone
         needed = conditioning.points_needed(backbone.width, interval is not None)
         count = count or backbone.training_points or needed
+        layer = backbone.layer * max(abs(t[-1] - t[0]) / backbone.domain[-1], 1)
         return conditioning.chebyshev_collocation(
-            (t[0], t[-1]), interval, count, backbone.layer, backbone.loss_weights
+            (t[0], t[-1]), interval, count, layer, backbone.loss_weights
         )
 
-    def _new_basis(self, points: Points, may_split: bool) -> Basis:
-        basis = self._latent_basis(points, is_split=False)
+    def _time_scale(self, equation: Equation, role: Role) -> float:
+        """A network that was trained for a family keeps that family's time, as far as it can."""
+        to_fill = self.backbone.domain[-1] / _span(equation)
+        if role.is_in_tau:
+            return min(1 / self.backbone.frequency, to_fill)
+        if units.fastest_rate(equation) > OTHER_UNITS * self.backbone.fastest_rate:
+            return to_fill
+        return min(1, to_fill)
+
+    def _weighted(
+        self, equation: Equation, sizes: np.ndarray, axes: dict[str, Scaling]
+    ) -> Equation:
+        return units.without_units(equation, sizes)
+
+    def _new_basis(self, axes: dict[str, Scaling], points: Points, may_split: bool) -> Basis:
+        basis = LatentBasis(self.backbone, axes, is_split=False)
         H = basis.at(points, _all_derivatives(points))
         combinations = conditioning.orthonormalising(features[0] for features in H.values())
         return conditioning.CombinedBasis(basis, combinations)
-
-    def _weighted(self, equation: Equation) -> Equation:
-        return conditioning.without_units(equation)
 
 
 def recipe_for(backbone: Backbone) -> Recipe:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..expressions.expression import VALUE
@@ -10,6 +12,7 @@ from ..method.collocation import Collocation
 from ..method.equation import Constraint, Equation, Jet
 from ..method.oscillation import OscillationInTime, interpolate
 from ..method.series import Solved
+from .units import extents, order_in_time
 
 FAINT = 1e-2  # a row whose terms are below this share of the largest row's is judged against that
 
@@ -26,15 +29,15 @@ def _midpoints_and_ends(axis: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def residual(series: Solved, equation: Equation) -> np.ndarray:
+def residual(series: Solved, equation: Equation, sizes: np.ndarray) -> np.ndarray:
     """The largest gap in any row of any constraint, as a share of the size of that row's terms.
 
-    Gaps and sizes are root mean squares over the points.
+    Gaps and sizes are root mean squares over the points. `sizes` are the states' own, as a column.
     """
     u = states_at(series, equation)
-    worst = np.maximum(_of_interior(u, equation), _failure_to_close(series))
+    worst = np.maximum(_of_interior(u, equation, sizes), _failure_to_close(series, sizes))
     for constraint in equation.constraints[1:]:
-        worst = np.maximum(worst, _of_condition(series, constraint, u))
+        worst = np.maximum(worst, _of_condition(series, equation, constraint, u, sizes))
     return np.where(np.isnan(worst), np.inf, worst)
 
 
@@ -53,33 +56,40 @@ def nonlinear_term(u: Jet, equation: Equation) -> Rows:
     return {row: equation.epsilon * values for row, values in N.items()}
 
 
-def _of_interior(u: Jet, equation: Equation) -> np.ndarray:
+def _of_interior(u: Jet, equation: Equation, sizes: np.ndarray) -> np.ndarray:
     interior = equation.interior
     gap = interior.operator(u)
     # The terms include |u| over the span, so that a steady state has a size too.
     magnitudes = {name: abs(values) for name, values in u.items()}
     span = np.ptp(interior.points.coordinates["t"])
-    size = abs(interior.operator)(magnitudes) + magnitudes[VALUE] / span
+    size = abs(interior.operator)(magnitudes) + magnitudes[VALUE] / span ** order_in_time(
+        interior.operator
+    )
     for sign, rows in ((1, nonlinear_term(u, equation)), (-1, interior.values)):
         for row, values in rows.items():
             gap[..., row, :] += sign * values
             size[..., row, :] += abs(values)
-    return _share(gap, size)
+    return _share(gap / sizes, size / sizes)
 
 
-def _of_condition(series: Solved, constraint: Constraint, in_interior: Jet) -> np.ndarray:
+def _of_condition(
+    series: Solved, equation: Equation, constraint: Constraint, in_interior: Jet, sizes: np.ndarray
+) -> np.ndarray:
     operator = constraint.operator
     sides = constraint.sides()
     gaps = [sign * operator(series.at(points, operator.derivatives)) for sign, points in sides]
     gap = np.sum(gaps, axis=0)
     # A condition is often zero, so its terms are taken at their peaks over the whole domain.
+    lengths = extents(equation.interior.points)
     peaks = {name: abs(values).max(axis=-1, keepdims=True) for name, values in in_interior.items()}
-    with_value = {name: peak + peaks[VALUE] for name, peak in peaks.items()}
+    per_length = {name: 1 / math.prod(lengths[axis] for axis in name) for name in peaks}
+    with_value = {name: peak + per_length[name] * peaks[VALUE] for name, peak in peaks.items()}
     size = len(sides) * abs(operator)(with_value) + np.zeros_like(gap)
     for row, values in constraint.values.items():
         gap[..., row, :] -= values
         size[..., row, :] += abs(values)
-    return _share(gap, size)
+    of_rows = abs(operator)({name: factor * sizes for name, factor in per_length.items()})
+    return _share(gap / of_rows, size / of_rows)
 
 
 def _share(gap: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -89,10 +99,10 @@ def _share(gap: np.ndarray, size: np.ndarray) -> np.ndarray:
     return (of_gap / np.maximum(of_size, least)).max(axis=-1)
 
 
-def _failure_to_close(series: Solved) -> float:
+def _failure_to_close(series: Solved, sizes: np.ndarray) -> float:
     """By how much a period that is repeated misses its own start, relative to its peak."""
     if not (isinstance(series, OscillationInTime) and series.repeats):
         return 0.0
-    u = series.total
+    u = series.total / sizes
     after_a_period = interpolate(series.terms.tau, u, np.array([series.period]))
     return np.abs(after_a_period[:, 0] - u[:, 0]).max() / (np.abs(u).max() or 1)

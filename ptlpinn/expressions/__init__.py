@@ -7,5 +7,6 @@
 | `graph.py` | some expressions together, and their expansion order by order |
 | `recording.py` | calling a user's function of the state on expressions |
 | `stand_ins.py` | `math` and new arrays that take expressions, for that call |
+| `comparison.py` | whether what was recorded is what the function gives on numbers |
 | `sampling.py` | calling a user's function of t or x on numbers |
 """

@@ -130,6 +130,14 @@ class Expression:
         """NumPy calls this, as it does the method of each name in `DERIVATIVES`."""
         return self.apply("power", 0.5)
 
+    def log2(self) -> Expression:
+        """NumPy calls this too."""
+        return self.apply("log") / np.log(2)
+
+    def log10(self) -> Expression:
+        """And this."""
+        return self.apply("log") / np.log(10)
+
     @property
     def x(self) -> Expression:
         """The derivative in x."""
@@ -308,11 +316,8 @@ class Derivative(Expression):
         self.axis = axis
 
     def rebuilt(self, operands: Sequence[Expression]) -> Expression:
-        slopes: dict[Expression, Expression] = {}
-        for node in in_order(operands):
-            of_operands = [slopes[operand] for operand in node.operands]
-            slopes[node] = node.differentiated(self.axis, of_operands)
-        return slopes[operands[0]]
+        (slope,) = rewritten(operands, lambda node, slopes: node.differentiated(self.axis, slopes))
+        return slope
 
     def operation(self) -> Hashable:
         return "derivative", self.axis
@@ -373,3 +378,14 @@ def in_order(expressions: Sequence[Expression]) -> list[Expression]:
         else:
             done[waiting.pop()] = None
     return list(done)
+
+
+def rewritten(
+    expressions: Sequence[Expression],
+    rule: Callable[[Expression, Sequence[Expression]], Expression],
+) -> list[Expression]:
+    """New expressions, by a rule that makes each new node from an old one and its new operands."""
+    new: dict[Expression, Expression] = {}
+    for node in in_order(expressions):
+        new[node] = rule(node, [new[operand] for operand in node.operands])
+    return [new[expression] for expression in expressions]

@@ -16,6 +16,7 @@ from .expression import (
     as_expression,
     in_order,
     is_number,
+    rewritten,
 )
 
 Coordinates = Mapping[str, np.ndarray]  # of some points, along each axis
@@ -56,13 +57,11 @@ class Graph:
 
     def substituted(self, replace: Callable[[State], Expression]) -> Graph:
         """The same rows, with another expression in the place of each state."""
-        new: dict[Expression, Expression] = {}
-        for node in self.nodes:
-            if isinstance(node, State):
-                new[node] = replace(node)
-            else:
-                new[node] = node.rebuilt([new[operand] for operand in node.operands])
-        return Graph([new[row] for row in self.rows])
+
+        def rule(node: Expression, operands: Sequence[Expression]) -> Expression:
+            return replace(node) if isinstance(node, State) else node.rebuilt(operands)
+
+        return Graph(rewritten(self.rows, rule))
 
 
 def _slope_nodes(nodes: Sequence[Expression]) -> list[Expression]:

@@ -2,91 +2,108 @@
 
 from __future__ import annotations
 
-import functools
-import itertools
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
 from ..checks import UnsupportedError, cannot_take
 from ..problems.base import Function
 from ..problems.pde import not_pointwise
+from .comparison import Call, Comparison, Place, on_numbers, probes
 from .expression import (
     Coefficient,
     Coordinate,
+    Derivative,
     Expression,
     MixingError,
-    Operand,
     State,
     in_order,
+    rewritten,
 )
 from .graph import Coordinates, Graph
 from .sampling import flattened, wrong_count
-from .stand_ins import with_stand_ins
+from .stand_ins import ALL_ARRAYS, FILLED_ARRAYS, OUTPUTS, StandIns
 
-AGREEMENT = 1e-6  # of a function on expressions with itself on numbers, which allows for float32
-SYMBOL_ERRORS = (AttributeError, TypeError, ValueError)  # of a function that wanted a number
-
-Place = Mapping[str, Operand]  # the coordinates of one point, as numbers or as expressions
-Call = Callable[[Function, Place, np.ndarray], object]  # calls a function at a place, on the states
+# A function is tried as it is, and then with stand-ins under which these arrays hold expressions.
+WAYS = (None, OUTPUTS, FILLED_ARRAYS, ALL_ARRAYS)
+# The most points at which a recording is compared with its function.
+COMPARED_FOR_AN_ODE = 200
+COMPARED_FOR_A_PDE = 64
+COMPARED_ALONG_AN_ANSWER = 1000
 
 
 class Recording:
     """A function that returns one value for each state, as a graph.
 
-    `start` is a state near which the graph is checked against the function itself.
+    `start` is a state near which the graph is compared with the function itself.
     """
 
-    def __init__(
-        self, name: str, function: Function, call: Call, start: np.ndarray, coordinates: Coordinates
-    ) -> None:
+    def __init__(self, name: str, call: Call, start: np.ndarray, coordinates: Coordinates) -> None:
         self._name = name
-        self._function = function
         self._call = call
         self._start = start
         self._coordinates = coordinates
-        self._is_sampled = False
-        self.graph = self._record(coordinates)
+        self._rows, self._is_sampled = self._read(coordinates)
+        self.graph = self._worked_out(self._rows)
 
     def graph_at(self, coordinates: Coordinates) -> Graph:
         """The graph for any points. Only one that holds samples has to be recorded again."""
         if self._is_sampled and coordinates is not self._coordinates:
-            return self._record(coordinates)
+            return self._worked_out(self._rows_at(coordinates))
         return self.graph
 
-    def _record(self, coordinates: Coordinates) -> Graph:
-        try:
-            results = self._results(coordinates)
-        except MixingError:
-            raise not_pointwise(self._name) from None
-        except UnsupportedError:
-            raise
-        except SYMBOL_ERRORS as error:
-            if set(coordinates) == {"t"}:  # a fault that it has on numbers too is raised as it is
-                self._call(self._function, {"t": coordinates["t"][0]}, self._start.copy())
-            raise cannot_take(f"{self._name}, which fails on symbols: {error}") from error
-        self._is_sampled = len(results) > 1
-        graph = _joined([self._as_rows(result) for result in results], coordinates)
-        if any(derivative for _, derivative in graph.states) and "x" not in coordinates:
-            raise ValueError(f"{self._name} takes a derivative in x, which only a PDE has")
-        self._check(graph, coordinates)
-        return graph
+    def check_along(self, u: np.ndarray, coordinates: Coordinates) -> None:
+        """Refuse a function that differs from its graph on a solution u at these points.
 
-    def _results(self, coordinates: Coordinates) -> list[list[object]]:
-        """What the function returns: once or, if t and x must be numbers, at each point."""
+        Nothing can be said of a function that has changed since it was recorded.
+        """
+        comparison = Comparison(self._call, self._rows_at(coordinates), coordinates)
+        typical = probes(self._start, u.shape[1])
+        if comparison.agrees(u[: len(self._start)], COMPARED_ALONG_AN_ANSWER, typical):
+            return
+        if self._agrees_near_start(self._rows, self._coordinates):
+            raise self._disagreement()
+
+    def _rows_at(self, coordinates: Coordinates) -> list[Expression]:
+        return self._read(coordinates)[0] if self._is_sampled else self._rows
+
+    def _read(self, coordinates: Coordinates) -> tuple[list[Expression], bool]:
+        """The rows by the first way that agrees with numbers, and whether they hold samples.
+
+        A function that needs t and x as numbers is called at each point, which takes far longer.
+        """
+        for is_pointwise in (False, True):
+            symbols: Place = {axis: Coordinate(axis) for axis in coordinates}
+            places = _each_place(coordinates) if is_pointwise else [symbols]
+            failures: list[Exception] = []
+            for way in WAYS:
+                try:
+                    results = self._results(way, places)
+                except MixingError:
+                    raise not_pointwise(self._name) from None
+                except Exception as error:  # a function that wants a number may raise anything
+                    failures.append(error)
+                    continue
+                rows = _joined([self._as_rows(result) for result in results], coordinates)
+                if self._agrees_near_start(rows, coordinates):
+                    return rows, is_pointwise
+                failures.append(self._disagreement())
+
+        for failure in failures:
+            if isinstance(failure, UnsupportedError):
+                raise failure
+        # A fault that the function has on numbers too is raised as it is.
+        first_place = {axis: values[0] for axis, values in coordinates.items()}
+        on_numbers(self._call, first_place, self._start, as_fields="x" in coordinates)
+        failure = failures[WAYS.index(OUTPUTS)]
+        raise cannot_take(f"{self._name}, which fails on symbols: {failure}") from failure
+
+    def _results(
+        self, way: Collection[Function] | None, places: Sequence[Place]
+    ) -> list[list[object]]:
+        call = self._call if way is None else StandIns(way)(self._call)
         states = np.array([State(number) for number in range(len(self._start))])
-        for is_pointwise, uses_stand_ins in itertools.product([False, True], repeat=2):
-            function = with_stand_ins(self._function) if uses_stand_ins else self._function
-            call = functools.partial(self._call, function)
-            if is_pointwise:
-                places = _each_place(coordinates)
-            else:
-                places = [{axis: Coordinate(axis) for axis in coordinates}]
-            try:
-                return [flattened(call(place, states.copy())) for place in places]
-            except SYMBOL_ERRORS as error:
-                failure = error
-        raise failure
+        return [flattened(call(place, states.copy())) for place in places]
 
     def _as_rows(self, result: list[object]) -> list[Expression]:
         rows = []
@@ -100,22 +117,20 @@ class Recording:
             raise wrong_count(self._name, len(self._start), shown)
         return rows
 
-    @np.errstate(all="ignore")
-    def _check(self, graph: Graph, coordinates: Coordinates) -> None:
-        """Refuse a function that treats expressions and numbers differently, as by a `try`."""
-        offsets = 0.1 / np.arange(2, len(self._start) + 2)  # so that no term is zero by chance
-        probe = 0.9 * self._start + offsets
-        last_place = {axis: values[-1] for axis, values in coordinates.items()}
-        try:
-            result = self._call(self._function, last_place, probe.copy())
-            wanted = np.array(flattened(result), float)
-        except (ArithmeticError, *SYMBOL_ERRORS):
-            return  # a number has no derivative u.x, and the probe may lie outside the domain
-        found = np.zeros(len(probe))
-        for k, values in graph.at(coordinates, lambda number, _: probe[number]).items():
-            found[k] = np.ravel(values)[-1]
-        if (np.abs(found - wanted) > AGREEMENT * np.abs(wanted).max()).any():
-            raise cannot_take(f"{self._name}, which gives other values on symbols than on numbers")
+    def _agrees_near_start(self, rows: list[Expression], coordinates: Coordinates) -> bool:
+        u = probes(self._start, len(coordinates["t"]))
+        most = COMPARED_FOR_A_PDE if "x" in coordinates else COMPARED_FOR_AN_ODE
+        return Comparison(self._call, rows, coordinates).agrees(u, most)
+
+    def _disagreement(self) -> UnsupportedError:
+        return cannot_take(f"{self._name}, which gives other values on symbols than on numbers")
+
+    def _worked_out(self, rows: list[Expression]) -> Graph:
+        """The graph of some rows, with each derivative in x taken by the chain rule."""
+        graph = Graph(rewritten(rows, lambda node, operands: node.rebuilt(operands)))
+        if any(derivative for _, derivative in graph.states) and "x" not in self._coordinates:
+            raise ValueError(f"{self._name} takes a derivative in x, which only a PDE has")
+        return graph
 
 
 def _each_place(coordinates: Coordinates) -> list[Place]:
@@ -123,21 +138,25 @@ def _each_place(coordinates: Coordinates) -> list[Place]:
     return [dict(zip(coordinates, point, strict=True)) for point in points]
 
 
-def _joined(versions: Sequence[list[Expression]], coordinates: Coordinates) -> Graph:
-    """One graph from the rows at each point. A number that differs among them becomes samples."""
+def _joined(versions: Sequence[list[Expression]], coordinates: Coordinates) -> list[Expression]:
+    """The rows from those at each point. A number that differs among the points becomes samples."""
+    if len(versions) == 1:
+        return versions[0]
     orders = [in_order(rows) for rows in versions]
-    if len(versions) > 1 and len(set(map(_outline, versions, orders))) > 1:
+    if len(set(map(_outline, versions, orders))) > 1:
         raise cannot_take("a switch between two formulas, at some t or x")
-    joined: dict[Expression, Expression] = {}
-    for alike in zip(*orders, strict=True):
-        first = alike[0]
-        samples = [node.value for node in alike if isinstance(node, Coefficient)]
+    at_each_point = {alike[0]: alike for alike in zip(*orders, strict=True)}
+
+    def rule(node: Expression, operands: Sequence[Expression]) -> Expression:
+        samples = [each.value for each in at_each_point[node] if isinstance(each, Coefficient)]
         if len(set(samples)) > 1:
             values = np.array(samples)
-            joined[first] = Coefficient(values, _axes_of_change(values, coordinates))
-        else:
-            joined[first] = first.rebuilt([joined[operand] for operand in first.operands])
-    return Graph([joined[row] for row in versions[0]])
+            return Coefficient(values, _axes_of_change(values, coordinates))
+        if isinstance(node, Derivative):
+            return Derivative(operands[0], node.axis)
+        return node.rebuilt(operands)
+
+    return rewritten(versions[0], rule)
 
 
 def _outline(rows: list[Expression], nodes: list[Expression]) -> Hashable:

@@ -80,7 +80,7 @@ class LatentBasis(Basis):
     """A backbone's latent vector, with a constant for the head's bias.
 
     `axes` are in the order of the backbone's inputs. The paper splits the latent vector in half
-    for the two states of an ODE.
+    for the two states of an ODE. The second half is trained as the slope of the first.
     """
 
     def __init__(self, backbone: Backbone, axes: Mapping[str, Scaling], is_split: bool) -> None:
@@ -102,6 +102,8 @@ class LatentBasis(Basis):
         for name in H:
             for axis in name:
                 H[name] *= self.axes[axis].scale  # the chain rule
+            if self.is_split:
+                H[name][1] *= self.axes["t"].scale
         return H
 
 

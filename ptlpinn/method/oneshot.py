@@ -6,7 +6,7 @@ one block of rows for each constraint.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from .equation import Data, Equation
 from .series import Series
 
 CUT_OFF = 1e-15  # of the pseudo-inverse, relative to M's largest eigenvalue. It is NumPy's
+
+ClosedForm = Callable[[Sequence[np.ndarray], Sequence[np.ndarray]], list[np.ndarray]]
 
 
 def closed_form(
@@ -43,14 +45,14 @@ def closed_form(
 class OneShot:
     """M⁻¹ for the operators of one equation. It is made once, and then serves for any data."""
 
-    def __init__(self, basis: Basis, equation: Equation) -> None:
+    def __init__(self, basis: Basis, equation: Equation, invert: ClosedForm = closed_form) -> None:
         self.basis = basis
         self._points = equation.interior.points
         self._H = dict(basis.at(self._points, equation.interior.operator.derivatives))
 
         blocks = [basis.block(constraint) for constraint in equation.constraints]
         weights = [constraint.row_weights()[:, None] for constraint in equation.constraints]
-        matrices = closed_form(blocks, weights)
+        matrices = invert(blocks, weights)
         self._size = len(matrices[0])
         # For each row of each constraint, the matrix that takes its values to its share of W.
         self.to_head: dict[str, list[np.ndarray]] = {}

@@ -37,6 +37,9 @@ class Backbone:
     readout: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))  # tuned: ranks features
     history: np.ndarray = field(default_factory=lambda: np.zeros(0))  # loss at each step
     settings: Mapping[str, object] = field(default_factory=dict)  # what it was trained with
+    # Two scales of the family that `paper.pretrain_for` was given, in that family's units.
+    frequency: float = 1.0  # the ω0 with which τ was laid onto the network's time, as τ/ω0
+    fastest_rate: float = math.inf  # of any of its operators
 
     def __post_init__(self) -> None:
         for name in self.activations:
@@ -67,6 +70,12 @@ class Backbone:
         They are x if there is one, then t, any stretched t for an initial layer, and the sines
         and cosines of the Fourier frequencies. The first three are scaled to [-1, 1].
         """
+        if len(points) != len(self.domain):
+            inputs = "t" if len(self.domain) == 1 else "x, t"
+            raise TypeError(
+                f"this is a network of ({inputs}), so call features({inputs}); "
+                f"got {len(points)} array(s) of points"
+            )
         t = np.asarray(points[-1], dtype=float)[:, None]
         one = np.ones_like(t)
         zero = np.zeros_like(t)
@@ -98,6 +107,8 @@ class Backbone:
             settings=dict(self.settings),
         )
         arrays = {"frequencies": self.frequencies, "readout": self.readout, "history": self.history}
+        if math.isfinite(self.fastest_rate):
+            arrays["scales"] = np.array([self.frequency, self.fastest_rate])
         arrays |= {f"weights_{k}": weights for k, weights in enumerate(self.weights)}
         archive.write(path, header, arrays)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import os
 from pathlib import Path
 
@@ -57,6 +58,7 @@ def _read(path: Path) -> Backbone:
         for name in header["activations"]:
             checks.choice(f"each activation in {path}", name, ACTIVATIONS)
     try:
+        frequency, fastest_rate = arrays.get("scales", (1.0, math.inf))
         backbone = Backbone(
             recipe=header["recipe"],
             domain=tuple(header["domain"]),
@@ -67,6 +69,8 @@ def _read(path: Path) -> Backbone:
             readout=arrays["readout"],
             history=arrays["history"],
             settings=header["settings"],
+            frequency=float(frequency),
+            fastest_rate=float(fastest_rate),
         )
         if is_sound(backbone):
             return backbone
@@ -100,7 +104,9 @@ def _has_sound_arrays(backbone: Backbone) -> bool:
 
 def _has_sound_inputs(backbone: Backbone) -> bool:
     has_finite_domain = all(0 < size < np.inf for size in backbone.domain)
-    return has_finite_domain and 0 <= backbone.layer < np.inf and backbone.frequencies.ndim == 1
+    has_scales = 0 < backbone.frequency < np.inf and backbone.fastest_rate >= 0
+    has_layer = 0 <= backbone.layer < np.inf
+    return has_finite_domain and has_scales and has_layer and backbone.frequencies.ndim == 1
 
 
 def _suits_recipe(backbone: Backbone) -> bool:

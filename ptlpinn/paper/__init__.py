@@ -8,6 +8,7 @@
 | `reading.py` | which of those a problem gets |
 | `driver.py` | one solve: which series, over what span, on which M⁻¹ |
 | `batches.py` | which members of a batch are solved together |
+| `checking.py`, `diagnosis.py` | an answer's residual and error, and the cause of a poor one |
 | `result.py` | what a solve returns |
 | `pretraining.py`, `family.py` | `pretrain_for` and `hierarchy_loss`, and the problems they take |
 """

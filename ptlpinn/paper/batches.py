@@ -7,13 +7,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .. import process
-from ..beyond.residual import between, residual
+from ..beyond.divergence import diverges
 from ..beyond.shift import ShiftSearch
-from ..method.collocation import Collocation
 from ..method.equation import Equation
 from ..method.series import Solved
 from ..problems.base import Problem, equal_rows
+from ..problems.system import ODESystem
+from .checking import Check, CheckPoints
 from .driver import Driver
 from .formulation import Formulation, Options, UserStates
 from .reading import formulate
@@ -26,19 +26,6 @@ FEWEST_AT_ONCE = 64  # members, so that each pass over a PDE's large matrices se
 Shift = float | Literal["auto"]
 
 
-class ResidualCheck:
-    """A problem at the points where its residual is taken. Its data wait until they are needed."""
-
-    def __init__(self, formulation: Formulation, collocation: Collocation) -> None:
-        self._formulation = formulation
-        self._collocation = collocation
-
-    @process.cached_property
-    def equation(self) -> Equation:
-        """The equation at those points, whose data are sampled when it is first read."""
-        return self._formulation.equation(self._collocation)
-
-
 class Part(NamedTuple):
     """Members of a batch that were solved together, or the one problem."""
 
@@ -46,22 +33,29 @@ class Part(NamedTuple):
     series: Solved
     user_states: UserStates
     shift: float
-    check: ResidualCheck | None  # a result that was pickled has its residual, and no check
+    check: Check | None  # a result that was pickled has its residual and its error, and no check
 
     def residual(self) -> np.ndarray:
         """That of each member."""
         assert self.check is not None
-        return residual(self.series, self.check.equation)
+        return self.check.residual(self.series)
+
+    def error(self) -> np.ndarray:
+        """That of each member."""
+        assert self.check is not None
+        return self.check.error(self.series)
 
 
 class BatchSolver:
     """A driver, with the series that it is to sum."""
 
-    def __init__(self, driver: Driver, options: Options, shift: Shift) -> None:
+    def __init__(
+        self, driver: Driver, options: Options, shift: Shift, check_points: CheckPoints
+    ) -> None:
         self._driver = driver
         self._options = options
         self._shift = shift
-        self._check_points = between(driver.collocation)
+        self._check_points = check_points
 
     def prepare(self, problem: Problem) -> None:
         """Refuse what cannot be solved, and invert M unless the shift is yet to be found."""
@@ -76,13 +70,25 @@ class BatchSolver:
             return [self._part(problem, 0)]
         return [part for group in _groups(problem) for part in self._parts(problem, group)]
 
+    def diverges(self, parts: list[Part]) -> bool:
+        """Whether the series of any member plainly does."""
+        return any(diverges(part.series, self._driver.collocation.interior) for part in parts)
+
+    def with_order(self, order: int) -> BatchSolver:
+        """The same for another order, which shares each M⁻¹."""
+        options = self._options._replace(order=order)
+        return BatchSolver(self._driver, options, self._shift, self._check_points)
+
     def _parts(self, problem: Problem, group: np.ndarray) -> Iterator[Part]:
         """Members with one operator and one N are solved together, unless each has its ω or λ."""
         first = self._part(problem.take(group[0]), group[0])
         yield first
+        if len(group) == 1:
+            return
         others = problem.batch.keys() - SHARING_FIELDS
         are_identical = len(others) == len(problem.batch)
-        if first.series.omega is not None or self._shift == "auto" or are_identical:
+        has_own_series = first.series.omega is not None or self._shift == "auto"
+        if has_own_series or are_identical or self._is_about_start(problem.take(group[0])):
             for member in group[1:]:
                 yield self._part(problem.take(member), member)
             return
@@ -91,10 +97,15 @@ class BatchSolver:
             members = group[begin : begin + size]
             yield self._part(problem.take(members).take(0, others), members)
 
+    def _is_about_start(self, problem: Problem) -> bool:
+        """Whether the operator was found at the initial state, and so serves no other."""
+        points = self._driver.collocation.interior
+        return formulate(problem, points).parts(points).is_about_start
+
     def _part(self, problem: Problem, members: int | np.ndarray) -> Part:
         formulation = formulate(problem, self._driver.collocation.interior)
         equation = formulation.equation(self._driver.collocation)
-        check = ResidualCheck(formulation, self._check_points)
+        check = Check(formulation, self._check_points)
         if problem.holds_functions():
             _ = check.equation  # now, since by the time that it is needed they may have changed
         if self._shift == "auto":
@@ -104,9 +115,7 @@ class BatchSolver:
         series = self._driver.solve(formulation, equation, self._options, shift)
         return Part(members, series, formulation.user_states, shift, check)
 
-    def _best_shift(
-        self, formulation: Formulation, equation: Equation, check: ResidualCheck
-    ) -> float:
+    def _best_shift(self, formulation: Formulation, equation: Equation, check: Check) -> float:
         def solve(shift: float, order: int) -> Solved:
             options = self._options._replace(order=order)
             return self._driver.solve(formulation, equation, options, shift)
@@ -119,6 +128,10 @@ def _groups(problem: Problem) -> list[np.ndarray]:
     """The sets of members that differ only in `SHARING_FIELDS`."""
     count = problem.members
     columns = [np.zeros(count)]
+    if (
+        isinstance(problem, ODESystem) and problem.from_scipy
+    ):  # which is read in its own way at ε = 1
+        columns.append(np.broadcast_to(problem.epsilon, count) == 1)
     for name in problem.batch.keys() - SHARING_FIELDS:
         values = getattr(problem, name)
         if getattr(values, "dtype", None) != np.float64:  # functions, which cannot be compared

@@ -9,14 +9,13 @@ from typing import Generic, Protocol
 import numpy as np
 
 from ..beyond.kept import KEPT_OPERATORS, Recent
-from ..beyond.recipes import Reach, Recipe
+from ..beyond.recipes import Reach, Role
 from ..beyond.shift import shifted
 from ..method import lindstedt, series
 from ..method.collocation import Collocation, grid
 from ..method.equation import Equation, Points
 from ..method.oscillation import PERIOD, Oscillation, OscillationInTime
 from ..method.series import LinearSolver, Solved, Term
-from ..problems.pde import Interval
 from .formulation import Formulation, Options
 
 FREQUENCY_MARGIN = 1.25  # ω is not known beforehand, so τ runs this far past ω0 times the span
@@ -32,15 +31,12 @@ class SeriesSolver(LinearSolver[Term], Protocol):
 
 
 class Driver(Generic[Term]):
-    """Solves on one set of collocation points, and keeps the solvers of the last few operators.
-
-    `make_solver` takes an equation, and whether its states suit a split latent vector.
-    """
+    """Solves on one set of collocation points, and keeps the solvers of the last few operators."""
 
     def __init__(
         self,
         collocation: Collocation,
-        make_solver: Callable[[Equation, bool], SeriesSolver[Term]],
+        make_solver: Callable[[Equation, Role], SeriesSolver[Term]],
         reach: Reach,
         kept_operators: int = KEPT_OPERATORS,
     ) -> None:
@@ -66,12 +62,10 @@ class Driver(Generic[Term]):
 
     def solver_in_time(self, formulation: Formulation, equation: Equation) -> SeriesSolver[Term]:
         """The solver of an equation's own operator, over the span."""
-
-        def make() -> SeriesSolver[Term]:
-            check_length("a span in t", abs(self._span), self._reach.longest, "shorten t")
-            return self._new_solver(formulation, equation)
-
-        return self._solvers.get(equation.operator_key(), make)
+        return self._solvers.get(
+            equation.operator_key(),
+            lambda: self._new_solver(formulation, equation, is_in_tau=False),
+        )
 
     def oscillation(
         self, formulation: Formulation, equation: Equation, options: Options, is_shifted: bool
@@ -84,14 +78,14 @@ class Driver(Generic[Term]):
             B = formulation.matrix_in_tau(equation)
             solver = self._solvers.get(
                 (B.tobytes(), length),
-                lambda: self._new_solver(formulation, collocation.linear_ode(B)),
+                lambda: self._new_solver(formulation, collocation.linear_ode(B), is_in_tau=True),
             )
             return expand(solver, collocation.t, equation, options)
 
         longest = self._reach.longest
         linear_length = lindstedt.natural_frequency(equation) * abs(self._span)
-        # As much of the margin as the solver reaches, and a whole period for the integral of ωₙ.
-        length = max(min(FREQUENCY_MARGIN * linear_length, longest), linear_length, PERIOD)
+        # The integral for ωₙ needs a whole period.
+        length = max(_with_margin(linear_length, FREQUENCY_MARGIN, longest), PERIOD)
         if not equation.interior.values:
             if self._reach.prefers_one_period or length > longest:
                 return over(PERIOD)
@@ -101,7 +95,7 @@ class Driver(Generic[Term]):
         found = over(length)
         needed = found.omega.sum() * abs(self._span)
         if length < needed < WILDEST_FREQUENCY * linear_length:
-            return over(max(min(SECOND_MARGIN * needed, longest), needed))
+            return over(_with_margin(needed, SECOND_MARGIN, longest))
         return found
 
     def in_time(self, equation: Equation, terms: Oscillation, frequency: float) -> Solved:
@@ -116,39 +110,23 @@ class Driver(Generic[Term]):
         return grid(t, x)
 
     def _points_in_tau(self, length: float) -> Collocation:
-        check_length("a span in τ = ωt", length, self._reach.longest, "shorten t")
         tau = np.linspace(0, math.copysign(length, self._span), len(self.collocation.t))
         return Collocation(tau, None, self.collocation.weights)
 
-    def _new_solver(self, formulation: Formulation, equation: Equation) -> SeriesSolver[Term]:
+    def _new_solver(
+        self, formulation: Formulation, equation: Equation, is_in_tau: bool
+    ) -> SeriesSolver[Term]:
         # The halves of the paper's latent vector were trained as (x, x'), forwards in time.
         may_split = formulation.is_papers_ode and self._span > 0
         may_split = may_split and lindstedt.matrix_of(equation).item(0, 1) == -1
-        return self._make_solver(equation, may_split)
+        return self._make_solver(equation, Role(may_split, is_in_tau))
 
 
-def collocation_for(
-    recipe: Recipe,
-    t: np.ndarray,
-    x: np.ndarray | None,
-    interval: Interval | None,
-    count: int | None = None,
-) -> Collocation:
-    """A recipe's points for this output, if its backbone covers the interval."""
-    if interval is not None:
-        trained = recipe.backbone.domain[0]
-        check_length("an interval in x", interval.high - interval.low, trained, "rescale x")
-    return recipe.collocation(t, x, interval, count)
-
-
-def check_length(axis: str, needed: float, trained: float, remedy: str) -> None:
-    """Refuse a domain that is longer than the backbone's."""
-    if needed > trained * (1 + 1e-9):
-        raise ValueError(
-            f"backbone was trained on a domain with {axis} of length {trained:g}, and this "
-            f"solve needs {needed:.4g}; {remedy}, pretrain a backbone on a larger domain, or "
-            "use ptlpinn.solve with its default backbone"
-        )
+def _with_margin(length: float, margin: float, longest: float) -> float:
+    """A length of τ times a margin. The margin is cut if τ then need not be squeezed."""
+    if length <= longest:
+        return min(margin * length, longest)
+    return margin * length
 
 
 def _are_same(axis: np.ndarray | None, other: np.ndarray | None) -> bool:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
+from ..beyond import units
 from ..beyond.conditioning import chebyshev_collocation
-from ..beyond.hierarchy import Group, Member, TrainingPoints
+from ..beyond.hierarchy import Group, TrainingPoints
+from ..beyond.stages import closure
 from ..method import series
 from ..method.collocation import Collocation
 from ..method.equation import Equation
@@ -47,6 +49,14 @@ class OscillatingMember(NamedTuple):
         self.formulation.oscillation(solver, self.tau, self.equation, Options(order))
 
 
+class Groups(NamedTuple):
+    """A family by its operators, with the two scales that a `Backbone` keeps of that family."""
+
+    each: list[Group]
+    frequency: float
+    fastest_rate: float
+
+
 class TrainingFamily:
     """Problems that can share a network, on one span of time."""
 
@@ -59,42 +69,81 @@ class TrainingFamily:
         self.interval = _shared_interval(self.problems)
         self.span = _checked_span(span)
 
-    def groups(self, count: int, layer: float, loss_weights: Sequence[float]) -> list[Group]:
-        """The problems by their operators, on `count` collocation points along each axis."""
+    def groups(
+        self, count: int, layer: float, loss_weights: Sequence[float], scales_tau: bool
+    ) -> Groups:
+        """The problems by their operators, on `count` collocation points along each axis.
+
+        With `scales_tau`, τ is laid onto the family's own time. Otherwise a network takes τ itself.
+        """
         in_time = chebyshev_collocation(self.span, self.interval, count, layer, loss_weights)
-        formulations = [formulate(problem, in_time.interior) for problem in self.problems]
-        equations = [formulation.equation(in_time) for formulation in formulations]
-        oscillates = [
-            formulation.takes_lindstedt(equation, Options(order=0))
-            for formulation, equation in zip(formulations, equations, strict=True)
-        ]
-        tau = np.linspace(0, self._length_in_tau(equations, oscillates), count)
-        in_tau = Collocation(tau, None, in_time.weights)
-        points = {False: TrainingPoints(in_time), True: TrainingPoints(in_tau)}
+        standard: list[Equation] = []
+        oscillating: list[tuple[Formulation, Equation]] = []
+        for problem in self.problems:
+            formulation = formulate(problem, in_time.interior)
+            equation = formulation.equation(in_time)
+            if formulation.takes_lindstedt(equation, Options(order=0)):
+                oscillating.append((formulation, equation))
+            else:
+                standard.append(equation)
 
-        groups: dict[Hashable, Group] = {}
-        for formulation, equation, is_in_tau in zip(
-            formulations, equations, oscillates, strict=True
-        ):
-            member: Member = StandardMember(equation)
-            linear = equation
-            if is_in_tau:
-                member = OscillatingMember(formulation, equation, tau)
-                linear = in_tau.linear_ode(formulation.matrix_in_tau(equation))
-            key = (linear.operator_key(), is_in_tau)
-            group = groups.setdefault(key, Group(linear, points[is_in_tau], []))
-            group.members.append(member)
-        return list(groups.values())
-
-    def _length_in_tau(self, equations: Sequence[Equation], oscillates: Sequence[bool]) -> float:
         duration = self.span[1] - self.span[0]
+        in_tau = [equation for _, equation in oscillating]
+        frequency = 1.0
+        if scales_tau:
+            frequency = max(map(natural_frequency, in_tau), default=PERIOD / duration)
         lengths = [PERIOD]
-        for equation, is_in_tau in zip(equations, oscillates, strict=True):
-            if not is_in_tau:
-                lengths.append(duration)  # so that the heads in τ are pinned down wherever t is
-            elif equation.interior.values:
+        if standard:
+            lengths.append(frequency * duration)  # so the heads in τ are pinned down wherever t is
+        for equation in in_tau:
+            if equation.interior.values:
                 lengths.append(FORCED_MARGIN * natural_frequency(equation) * duration)
-        return max(lengths)
+        tau = Collocation(np.linspace(0, max(lengths), count), None, in_time.weights)
+
+        groups = _standard_groups(standard, in_time)
+        groups += _oscillating_groups(oscillating, tau, frequency)
+        return Groups(groups, frequency, max(map(units.fastest_rate, standard + in_tau)))
+
+
+def _standard_groups(equations: Sequence[Equation], collocation: Collocation) -> list[Group]:
+    points = TrainingPoints(collocation)
+    alike: dict[Hashable, list[Equation]] = {}
+    for equation in equations:
+        alike.setdefault(equation.operator_key(), []).append(equation)
+    return [
+        Group(members[0], _sizes_of(members), points, list(map(StandardMember, members)))
+        for members in alike.values()
+    ]
+
+
+def _oscillating_groups(
+    problems: Sequence[tuple[Formulation, Equation]], collocation: Collocation, frequency: float
+) -> list[Group]:
+    points = TrainingPoints(collocation, frequency)
+    groups: dict[Hashable, Group] = {}
+    for formulation, equation in problems:
+        linear = collocation.linear_ode(formulation.matrix_in_tau(equation))
+        new = Group(linear, units.state_sizes(linear), points, [])
+        group = groups.setdefault(linear.operator_key(), new)
+        group.members.append(OscillatingMember(formulation, equation, collocation.t))
+    return list(groups.values())
+
+
+def _sizes_of(equations: Sequence[Equation]) -> np.ndarray:
+    """Those of the states. Where the operator leaves them open, the starts and forcings decide."""
+    first = equations[0]
+    sizes = units.state_sizes(first)
+    duration = units.extents(first.interior.points)["t"]
+    peaks = np.zeros(len(sizes))
+    for equation in equations:
+        for state in range(len(sizes)):
+            start = abs(equation.start.values[state]).max()
+            forced = duration * np.abs(equation.interior.values.get(state, 0.0)).max()
+            peaks[state] = max(peaks[state], start, forced)
+    couplings = units.couplings(first)
+    is_linked = closure(couplings + couplings.T)
+    factors = (is_linked * peaks / sizes).max(axis=1)
+    return sizes * np.where(factors > 0, factors, factors.max() or 1)
 
 
 def _shared_interval(problems: Sequence[Problem]) -> Interval | None:

@@ -10,15 +10,16 @@ import numpy as np
 
 from ..beyond.linearise import Parts
 from ..beyond.shift import pattern_of_signs
+from ..expressions.comparison import Place
 from ..expressions.expression import Expression, State, combination
 from ..expressions.graph import Graph, Rows
-from ..expressions.recording import Place, Recording
+from ..expressions.recording import Recording
 from ..method import lindstedt
 from ..method.collocation import Collocation
 from ..method.equation import Constraint, Equation, Points
 from ..method.oscillation import Oscillation
 from ..method.series import LinearSolver, Term
-from ..problems.base import Function, Nonlinearity, Problem
+from ..problems.base import Nonlinearity, Problem
 
 MAX_ORDER = 200
 MAX_PASSES = 100
@@ -49,6 +50,10 @@ class UserStates(NamedTuple):
         """y itself."""
         return u if self.scale is None else self.origin + self.scale * u
 
+    def zero(self) -> float | np.ndarray:
+        """The u at which y is zero."""
+        return 0.0 if self.scale is None else -self.origin / self.scale
+
     def of_terms(self, terms: np.ndarray) -> np.ndarray:
         """The terms of y, with the order first. Term 0 takes the origin."""
         changes = self.of_change(terms)
@@ -67,6 +72,7 @@ class Formulation(ABC):
     is_papers_ode = False
     # One pass of Lindstedt–Poincaré, in the form that suits this kind of problem.
     one_pass = staticmethod(lindstedt.system)
+    recording: Recording | None = None  # of the user's function of the state, if there is one
 
     def __init__(self, problem: Problem, epsilon: float | np.ndarray, states: UserStates) -> None:
         self.user_states = states
@@ -87,7 +93,7 @@ class Formulation(ABC):
 
     def equation(self, collocation: Collocation) -> Equation:
         """The problem on these points. In a batch, ε and the start have an axis for the members."""
-        D, N, F = self.parts(collocation.interior)
+        D, N, F, _ = self.parts(collocation.interior)
         initial = self.initial(collocation.start)
         if self._members is not None:
             shape = (self._members, collocation.start.size)
@@ -143,18 +149,17 @@ class Formulation(ABC):
         """The same, for an equation whose operator has been shifted."""
         return self.oscillation(solver, tau, equation, options)
 
+    def _of_first_state(self, nonlinearity: Nonlinearity, row: int, points: Points) -> Graph:
+        """N for a problem's `nonlinearity`, which reads state 0 and drives only this last row."""
+        if isinstance(nonlinearity, dict):
+            return _polynomial(tuple(nonlinearity.items()), row)
+        assert callable(nonlinearity), "a list of them is solved one by one"
 
-def of_first_state(nonlinearity: Nonlinearity, row: int, points: Points) -> Graph:
-    """N for a problem's `nonlinearity`, which reads state 0 and drives only this, the last row."""
-    if isinstance(nonlinearity, dict):
-        return _polynomial(tuple(nonlinearity.items()), row)
-    assert callable(nonlinearity), "a list of them is solved one by one"
+        def call(place: Place, states: np.ndarray) -> object:
+            return nonlinearity(states[0])
 
-    def call(function: Function, place: Place, states: np.ndarray) -> object:
-        return function(states[0])
-
-    recording = Recording("nonlinearity", nonlinearity, call, np.ones(1), points.coordinates)
-    return _in_last_row(recording.graph.rows[0], row)
+        self.recording = Recording("nonlinearity", call, np.ones(1), points.coordinates)
+        return _in_last_row(self.recording.graph.rows[0], row)
 
 
 @functools.lru_cache(32)

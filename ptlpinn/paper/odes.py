@@ -7,20 +7,21 @@ import functools
 import numpy as np
 
 from ..beyond import orbit
-from ..beyond.linearise import Parts, linearised, nonzero_rows, split_by_degree
+from ..beyond.conditioning import check_size
+from ..beyond.linearise import Parts, linearised, nonzero_rows, split_by_degree, uniform
 from ..checks import cannot_take
+from ..expressions.comparison import Place
 from ..expressions.expression import VALUE, State, combination, plus, times
 from ..expressions.graph import Graph, Rows
-from ..expressions.recording import Place, Recording
+from ..expressions.recording import Recording
 from ..expressions.sampling import sample
 from ..method import lindstedt
 from ..method.equation import Equation, Operator, Points
 from ..method.oscillation import Oscillation
 from ..method.series import LinearSolver, Term
-from ..problems.base import Function
 from ..problems.oscillators import LotkaVolterra, Oscillator
 from ..problems.system import ODESystem, RightHandSide
-from .formulation import Formulation, Options, UserStates, of_first_state
+from .formulation import Formulation, Options, UserStates
 
 
 def _at_one_point(*values: float | np.ndarray) -> Rows:
@@ -38,7 +39,7 @@ class OscillatorFormulation(Formulation):
         super().__init__(problem, problem.epsilon, UserStates((2,)))
         self._problem = problem
         self._D = _oscillator_operator(float(problem.zeta), float(problem.omega0))
-        self._N = of_first_state(problem.nonlinearity, 1, points)
+        self._N = self._of_first_state(problem.nonlinearity, 1, points)
 
     def parts(self, points: Points) -> Parts:
         F = {}
@@ -107,31 +108,35 @@ def _predation(alpha: float) -> Parts:
 class _AnySystem(Formulation):
     """What the formulations of an `ODESystem` share."""
 
-    def __init__(self, problem: ODESystem) -> None:
+    def __init__(self, problem: ODESystem, points: Points) -> None:
         if problem.y0.dtype == complex:
             raise cannot_take("complex states")
         self._problem = problem
         self._first_start = np.atleast_2d(problem.y0)[0]
         self._size = len(self._first_start)
+        check_size(self._size, points)
         super().__init__(problem, problem.epsilon, UserStates((self._size,)))
 
     def initial(self, points: Points) -> Rows:
         return _at_one_point(*self._problem.y0.T)
 
     def _record(self, rhs: RightHandSide, args: tuple[object, ...], points: Points) -> Recording:
-        def call(fun: Function, place: Place, states: np.ndarray) -> object:
-            y = states[:, None] if rhs.base.vectorized else states
+        fun = rhs.fun
+        takes_columns = rhs.base.vectorized
+
+        def call(place: Place, states: np.ndarray) -> object:
+            y = states[:, None] if takes_columns else states
             return fun(place["t"], y, *args)
 
-        return Recording("fun(t, y, *args)", rhs.fun, call, self._first_start, points.coordinates)
+        return Recording("fun(t, y, *args)", call, self._first_start, points.coordinates)
 
 
 class SciPyFormulation(_AnySystem):
     """y' = fun(t, y, *args), as it was written."""
 
     def __init__(self, problem: ODESystem, rhs: RightHandSide, points: Points) -> None:
-        super().__init__(problem)
-        self._slopes = self._record(rhs, rhs.args, points)
+        super().__init__(problem, points)
+        self.recording = self._slopes = self._record(rhs, rhs.args, points)
 
     def parts(self, points: Points) -> Parts:
         slopes = self._slopes.graph_at(points.coordinates)
@@ -160,17 +165,14 @@ class SystemFormulation(_WithMatrices):
     """A system that was given as its linear and nonlinear parts."""
 
     def __init__(self, problem: ODESystem, points: Points) -> None:
-        def call(nonlinear: Function, place: Place, states: np.ndarray) -> object:
-            return nonlinear(states)
-
-        super().__init__(problem)
-        if callable(problem.nonlinear):
-            start = self._first_start
-            self._N = Recording(
-                "nonlinear", problem.nonlinear, call, start, points.coordinates
-            ).graph
-        else:
-            self._N = Graph([0.0] * self._size)
+        super().__init__(problem, points)
+        self._N = Graph([0.0] * self._size)
+        nonlinear = problem.nonlinear
+        if callable(nonlinear):
+            self.recording = Recording(
+                "nonlinear", lambda _, y: nonlinear(y), self._first_start, points.coordinates
+            )
+            self._N = self.recording.graph
 
     def parts(self, points: Points) -> Parts:
         return self._parts_with(self._problem.linear, self._N, points)
@@ -184,11 +186,11 @@ class ChangedSciPyFormulation(_WithMatrices):
     """
 
     def __init__(self, problem: ODESystem, rhs: RightHandSide, points: Points) -> None:
-        super().__init__(problem)
-        self._slopes = self._record(rhs, rhs.args, points)
+        super().__init__(problem, points)
+        self.recording = self._slopes = self._record(rhs, rhs.args, points)
         origin = Points({"t": np.zeros(1)})
         as_made = self._record(rhs, rhs.base.args.values, origin).graph
-        variation = linearised(as_made, np.zeros(self._size), origin).variation
+        variation = linearised(as_made, uniform(np.zeros(self._size)), origin).variation
         self._J = np.nan_to_num(variation.coefficients[VALUE][..., 0], posinf=0, neginf=0)
 
     def parts(self, points: Points) -> Parts:

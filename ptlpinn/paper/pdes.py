@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..beyond.conditioning import check_size
 from ..beyond.linearise import Parts, split_by_degree
+from ..expressions.comparison import Place
 from ..expressions.expression import VALUE
 from ..expressions.graph import Rows
-from ..expressions.recording import Place, Recording
+from ..expressions.recording import Recording
 from ..expressions.sampling import sample_in_space
 from ..method.collocation import Collocation
 from ..method.equation import Constraint, Operator, Points
-from ..problems.base import Function, Signal
+from ..problems.base import Signal
 from ..problems.heat_and_wave import FisherKPP, Wave
 from ..problems.pde import PDE
 from .ends import boundary_constraints
-from .formulation import Formulation, UserStates, of_first_state
+from .formulation import Formulation, UserStates
 
 
 class HeatOrWaveFormulation(Formulation):
@@ -29,7 +31,7 @@ class HeatOrWaveFormulation(Formulation):
             self._D = Operator({"tt": one, "xx": -(problem.speed**2) * one})
         else:
             self._D = Operator({"t": one, "xx": -problem.diffusion * one})
-        self._N = of_first_state(problem.nonlinearity, 0, points)
+        self._N = self._of_first_state(problem.nonlinearity, 0, points)
 
     def parts(self, points: Points) -> Parts:
         F = {}
@@ -57,14 +59,17 @@ class PDEFormulation(Formulation):
         first = problem.take(0).initial
         x = np.unique(points.coordinates["x"])
         self._start = sample_in_space("initial", first, x, rows=None).mean(axis=1)
+        check_size(len(self._start), points)
         shape = np.shape(first(x[0])) if callable(first) else ()  # type: ignore[call-overload]
         super().__init__(problem, 1.0, UserStates(shape))
+        rhs = problem.rhs
+        args = problem.extra_values
 
-        def call(rhs: Function, place: Place, fields: np.ndarray) -> object:
+        def call(place: Place, fields: np.ndarray) -> object:
             u = fields if shape else fields[0]
-            return rhs(place["t"], place["x"], u, *problem.extra_values)
+            return rhs(place["t"], place["x"], u, *args)
 
-        self._slopes = Recording("rhs", problem.rhs, call, self._start, points.coordinates)
+        self.recording = self._slopes = Recording("rhs", call, self._start, points.coordinates)
 
     def parts(self, points: Points) -> Parts:
         slopes = self._slopes.graph_at(points.coordinates)

@@ -57,16 +57,23 @@ def pretrain_for(
     order = checks.integer("order", order, 0, MAX_ORDER)
     family = TrainingFamily(problems, span)
     settings = _checked_settings(network, family)
-    groups = family.groups(settings.points, settings.layer, settings.loss_weights)
+    groups, frequency, fastest_rate = family.groups(
+        settings.points, settings.layer, settings.loss_weights, scales_tau=True
+    )
     for group in groups:
-        check_size(group.linear, _trained_width(settings))
+        check_size(len(group.sizes), group.linear.interior.points, _trained_width(settings))
 
     domain = max((group.points for group in groups), key=_duration)
-    sizes = tuple(float(np.ptp(values)) for values in domain.coordinates.values())
+    sizes = tuple(float(np.ptp(values)) for values in domain.inputs().values())
     rng = np.random.default_rng(settings.seed)
     recorded = {name: getattr(settings, name) for name in (*NETWORK_SETTINGS, "points")}
     backbone = training.untrained(settings, sizes, rng)
-    backbone = dataclasses.replace(backbone, settings=recorded | {"order": order})
+    backbone = dataclasses.replace(
+        backbone,
+        settings=recorded | {"order": order},
+        frequency=frequency,
+        fastest_rate=fastest_rate,
+    )
     if not settings.steps:
         return backbone
 
@@ -120,7 +127,7 @@ def _trained_width(settings: Settings) -> int:
 
 
 def _duration(points: TrainingPoints) -> float:
-    return float(np.ptp(points.coordinates["t"]))
+    return float(np.ptp(points.inputs()["t"]))
 
 
 def _trained(
@@ -138,8 +145,7 @@ def _trained(
 
     @functools.cache
     def inputs(points: TrainingPoints) -> torch.Tensor:
-        coordinates = points.from_origin().values()
-        return torch.asarray(backbone.encode(*coordinates, derivatives=points.derivatives))
+        return torch.asarray(points.jet(backbone.encode))
 
     def step_loss(weights: list[torch.Tensor]) -> tuple[torch.Tensor, float]:
         group = groups[rng.choice(len(groups), p=counts / counts.sum())]
@@ -198,11 +204,11 @@ class _HierarchyLoss:
         for group in self._groups_for(self._widths[module]):
             points = group.points
             if points not in jets:
-                inputs = points.coordinates | {"t": points.from_origin()["t"]}  # x is as it is
+                inputs = points.coordinates | {"t": points.inputs()["t"]}  # x is as it is
                 jets[points] = modules.jet(module, *inputs.values(), derivatives=points.derivatives)
             total = total + log_residuals(group, jets[points], self._order, ridge)
         return total / len(self._family.problems)
 
     def _groups_for(self, width: int) -> list[Group]:
         count = points_needed(width, self._family.interval is not None)
-        return self._groups(count, layer=0, loss_weights=modules.LOSS_WEIGHTS)
+        return self._groups(count, 0, modules.LOSS_WEIGHTS, scales_tau=False).each

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 # What a pickle holds beside the series. Every release must be able to read these.
 PICKLED = ("t", "x", "y", "corrections", "frequency_corrections", "shift", "residual")
-PICKLED_PRIVATELY = ("_names", "_members")
+PICKLED_PRIVATELY = ("_names", "_members", "_network")
+MOST_ESTIMATED_UNASKED = 16  # members, whose errors `repr` and a pickle wait for
 
 
 class Output(NamedTuple):
@@ -34,6 +35,7 @@ class Output(NamedTuple):
     interval: Interval | None  # a PDE's whole domain in x
     order: int
     is_on_module: bool = False  # whether the backbone is a user's own torch.nn.Module
+    network: str = ""  # the name of one that was chosen for the user
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -53,6 +55,7 @@ class Result:
     # These defaults serve a result whose pickle did not hold them.
     _parts: Sequence[Part] = ()
     _is_on_module = False
+    _network = ""
 
     def __init__(self, problem: Problem, output: Output, parts: Sequence[Part]) -> None:
         self.t = output.t
@@ -61,6 +64,7 @@ class Result:
         self._members = problem.members if problem.batch else None
         self._interval = output.interval
         self._is_on_module = output.is_on_module
+        self._network = output.network
         self._output = output
         self._parts = parts
         self.y = self._read(output.points, output.shape, VALUE)
@@ -156,10 +160,20 @@ class Result:
         return self._number_of_each(lambda part: np.asarray(part.shift))
 
     @process.cached_property
+    def error(self) -> float | np.ndarray:
+        """An estimate of the largest error, relative to each state's peak.
+
+        It is infinite if no solution lies near this one, and NaN if a pickle did not hold it.
+        """
+        if not self._parts or self._parts[0].check is None:
+            return np.full(np.shape(self.residual), np.nan)[()]
+        return self._number_of_each(Part.error)
+
+    @process.cached_property
     def residual(self) -> float | np.ndarray:
         """That of the nonlinear equation and its conditions, relative to the size of their terms.
 
-        It is taken between the collocation points. It tracks the error, but does not bound it.
+        It is taken between the collocation points. It can be small where `error` is large.
         """
         return self._number_of_each(Part.residual)
 
@@ -175,13 +189,13 @@ class Result:
 
     def release_solver(self) -> None:
         """Stop sharing a solver's M⁻¹ and features, so that their memory can be freed."""
-        if self._is_on_module:  # whose copy may still share weights with one that is in training
-            _ = self.corrections, self.residual
         self._parts = [part._replace(series=part.series.portable()) for part in self._parts]
 
     def __getstate__(self) -> dict[str, object]:
         """Its numbers and its series, but no user's function or module, which may not pickle."""
         state = {name: getattr(self, name) for name in PICKLED + PICKLED_PRIVATELY}
+        if self._error_is_at_hand():
+            state["error"] = self.error
         if self._parts and not self._is_on_module:
             state["_interval"] = self._interval
             state["_parts"] = [
@@ -189,6 +203,16 @@ class Result:
             ]
         return state
 
+    def _error_is_at_hand(self) -> bool:
+        """Whether it is known, or quick to estimate."""
+        return "error" in vars(self) or (self._members or 1) <= MOST_ESTIMATED_UNASKED
+
     def __repr__(self) -> str:
-        residual = "residual" if self._members is None else "largest residual"
-        return f"Result(y of shape {self.y.shape}, {residual} {np.max(self.residual):.1e})"
+        if not self._error_is_at_hand():
+            quality = "error not yet estimated"
+        elif np.isnan(self.error).any():
+            quality = f"error unknown, residual {np.max(self.residual):.1e}"
+        else:
+            quality = f"{'largest error' if self._members else 'error'} {np.max(self.error):.1e}"
+        network = f", on {self._network}" if self._network else ""
+        return f"Result(y of shape {self.y.shape}, {quality}{network})"

@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..beyond.default import default_recipe
 from ..beyond.kept import KEPT_OPERATORS
-from ..beyond.recipes import recipe_for
+from ..beyond.recipes import PublishedRecipe, Recipe, recipe_for
 from ..network.backbone import Backbone
 from ..network.module import Network, as_backbone
 from ..problems.base import Problem, checked_problem
 from ..problems.pde import FieldProblem
 from .batches import BatchSolver, Shift
-from .driver import Driver, collocation_for
+from .checking import check_points
+from .diagnosis import DIVERGES, POOR, cause
+from .driver import Driver
 from .formulation import MAX_ORDER, MAX_PASSES, Options
 from .reading import check_backbone, interval_of, most_points
 from .result import Output, Result
@@ -33,7 +36,7 @@ def solve(
     t: ArrayLike,
     x: ArrayLike | None = None,
     *,
-    backbone: Network,
+    backbone: Network | None = None,
     order: int = 5,
     method: str = "auto",
     initial_conditions: str = "leading",
@@ -46,6 +49,7 @@ def solve(
 
     backbone: a shipped name such as "paper_undamped", a path, a Backbone of the paper's recipe or
         from `pretrain_for`, or a torch.nn.Module from rows of t or of (x, t) to rows of features.
+        Left out, it is one that suits any ODE or any PDE.
     order: the highest power of ε.
     method: "standard" or "lindstedt". "auto" takes Lindstedt–Poincaré for a LotkaVolterra, and for
         an Oscillator with no damping.
@@ -58,11 +62,18 @@ def solve(
     stop: whether the paper's stopping rule ends a Lindstedt–Poincaré series, before the first term
         of ω that grows.
 
-    The result's `residual` tells a poor answer from a good one. `Solver` keeps M⁻¹ between solves.
+    The result's `error` estimates the true error. If that is above 0.05, a ConvergenceWarning gives
+    the cause. `Solver` keeps M⁻¹ between solves, and leaves the estimate until it is asked for.
     """
     options = checked_options(order, method, initial_conditions, passes, stop)
-    setup = _set_up(problem, t, x, backbone, options, points, _checked_shift(shift))
-    result = setup.solve(problem)
+    checked_shift = _checked_shift(shift)
+    setup = _set_up(problem, t, x, backbone, options, points, checked_shift)
+    with np.errstate(all="ignore"):
+        result = setup.solve(problem)
+        errors = np.atleast_1d(result.error)
+        if errors.max() > POOR:
+            message = _why_poor(problem, errors, setup, options, checked_shift)
+            warnings.warn(message, checks.ConvergenceWarning, stacklevel=2)
     result.release_solver()
     return result
 
@@ -76,7 +87,7 @@ class Solver:
         t: ArrayLike,
         x: ArrayLike | None = None,
         *,
-        backbone: Network,
+        backbone: Network | None = None,
         order: int = 5,
         method: str = "auto",
         initial_conditions: str = "leading",
@@ -105,11 +116,20 @@ class Solver:
         )
 
     def solve(self, **fields: object) -> Result:
-        """Solve with these fields of the problem replaced. Arrays add a leading batch axis."""
+        """Solve with these fields of the problem replaced. Arrays add a leading batch axis.
+
+        A series that plainly diverges gets a warning. Only the result's `error` shows other faults.
+        """
         problem = self.problem.replaced(fields)
         if "length" in fields or "domain" in fields:
             return self._another(problem, self.t, self.x).solve()
-        return self._setup.solve(problem)
+        batch_solver = self._setup.batch_solver
+        with np.errstate(all="ignore"):
+            parts = batch_solver.solve(problem)
+            if batch_solver.diverges(parts):
+                whose = "in some members of this batch " if problem.batch else ""
+                warnings.warn(whose + DIVERGES, checks.ConvergenceWarning, stacklevel=2)
+            return Result(problem, self._setup.output, parts)
 
     def __reduce__(self) -> tuple[Callable[..., Solver], tuple[object, ...]]:
         return self._another, (self.problem, self.t, self.x)
@@ -122,7 +142,7 @@ class Solver:
 class _Setup(NamedTuple):
     """All that does not change from one problem to the next on the same domain."""
 
-    backbone: Backbone
+    backbone: Backbone | None  # as the user gave it
     batch_solver: BatchSolver
     output: Output
 
@@ -134,7 +154,7 @@ def _set_up(
     problem: Problem,
     t: ArrayLike,
     x: ArrayLike | None,
-    network: Network,
+    network: Network | None,
     options: Options,
     count: int | None,
     shift: Shift,
@@ -146,20 +166,51 @@ def _set_up(
     interval = interval_of(problem)
     places = None if interval is None else interval.checked(x)
     ends = None if interval is None else (interval.low, interval.high)
-    backbone = as_backbone(network, np.ptp(times), ends)
-    check_backbone(problem, backbone)
+    recipe: Recipe
+    if network is None:
+        backbone = None
+        recipe = default_recipe(is_pde=interval is not None)
+    else:
+        backbone = as_backbone(network, np.ptp(times), ends)
+        check_backbone(problem, backbone)
+        recipe = recipe_for(backbone)
     if count is not None:
         count = checks.integer("points", count, 2, most_points(interval))
-    elif backbone.recipe == "paper":
+    elif isinstance(recipe, PublishedRecipe):
         _warn_of_few_points(times, places)
 
-    recipe = recipe_for(backbone)
-    collocation = collocation_for(recipe, times, places, interval, count)
+    collocation = recipe.collocation(times, places, interval, count)
     kept = KEPT_FOR_AUTO if shift == "auto" else KEPT_OPERATORS
     driver: Driver = Driver(collocation, recipe.quickest_solver, recipe.reach, kept)
     points = driver.output_points(times, places)
-    output = Output(times, places, points, interval, options.order, backbone.recipe == "module")
-    return _Setup(backbone, BatchSolver(driver, options, shift), output)
+    is_on_module = recipe.backbone.recipe == "module"
+    output = Output(times, places, points, interval, options.order, is_on_module, recipe.name)
+    batch_solver = BatchSolver(driver, options, shift, check_points(collocation, times, places))
+    return _Setup(backbone, batch_solver, output)
+
+
+def _why_poor(
+    problem: Problem, errors: np.ndarray, setup: _Setup, options: Options, shift: Shift
+) -> str:
+    """The warning for an answer with these errors. In a batch, it explains the worst member."""
+    worst = int(errors.argmax())
+    member = problem.take(worst)
+    output = setup.output
+
+    def at_order(order: int) -> Result:
+        parts = setup.batch_solver.with_order(order).solve(member)
+        return Result(member, output._replace(order=order), parts)
+
+    def on_default_network() -> Result:
+        return _set_up(member, output.t, output.x, None, options, None, shift).solve(member)
+
+    other_network = None if setup.backbone is None else on_default_network
+    why = cause(errors[worst], options.order, at_order, other_network)
+    size = f"about {errors[worst]:.2g}" if np.isfinite(errors[worst]) else "too large to estimate"
+    if not problem.batch:
+        return f"the error is {size}: {why}"
+    poor = np.count_nonzero(errors > POOR)
+    return f"{poor} of {len(errors)} members are poor. The error of member {worst} is {size}: {why}"
 
 
 def checked_options(

@@ -9,6 +9,7 @@ from ptlpinn.beyond.recipes import Reach
 from ptlpinn.method.collocation import Collocation, LossWeights
 from ptlpinn.method.oscillation import interpolate
 from ptlpinn.paper.batches import BatchSolver
+from ptlpinn.paper.checking import check_points
 from ptlpinn.paper.driver import Driver
 from ptlpinn.paper.formulation import Options
 from ptlpinn.paper.reading import formulate
@@ -40,7 +41,8 @@ def series_by_rk45(
     """The series of an ODE with constant coefficients, with RK45 in place of the network."""
     driver = _driver(t[0], t[-1], len(t))
     options = checked_options(order, method, initial_conditions, passes, stop=False)
-    parts = BatchSolver(driver, options, shift).solve(problem)
+    checked_at = check_points(driver.collocation, t, None)
+    parts = BatchSolver(driver, options, shift, checked_at).solve(problem)
     return Result(problem, Output(t, None, driver.output_points(t, None), None, order), parts)
 
 

@@ -8,7 +8,7 @@ Methods 17 (2020).
 """
 
 from ..jit.kernels import compile_kernels
-from .solution import ConvergenceWarning, Solution
+from .solution import Solution
 from .solver import Solver, solve
 
-__all__ = ["ConvergenceWarning", "Solution", "Solver", "compile_kernels", "solve"]
+__all__ = ["Solution", "Solver", "compile_kernels", "solve"]

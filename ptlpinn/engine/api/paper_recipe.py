@@ -22,7 +22,7 @@ from ...method.collocation import grid as grid_of
 from ...method.equation import INTERIOR, Equation, Points
 from ...method.series import Solved
 from ...network.backbone import Backbone
-from ...paper.driver import Driver, SeriesSolver, collocation_for
+from ...paper.driver import Driver, SeriesSolver
 from ...paper.formulation import Formulation, UserStates
 from ...paper.formulation import Options as SeriesOptions
 from ...paper.reading import formulate, interval_of
@@ -103,7 +103,7 @@ class PaperRecipe:
 
     def _set_domain(self, problem: Problem) -> None:
         t, x = self._sign * self.grid.t, self.grid.x[0] if self.grid.x else None
-        collocation = collocation_for(self._recipe, t, x, interval_of(problem))
+        collocation = self._recipe.collocation(t, x, interval_of(problem), None)
         self._driver = Driver(collocation, self._recipe.one_shot, self._recipe.reach)
         self._output = self._driver.output_points(t, x)
 

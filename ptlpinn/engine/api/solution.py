@@ -27,10 +27,6 @@ REPEAT_SLACK = 1e-6  # beyond both errors, by which a repeated solve may differ 
 FAILED_SLACK = 1e-3  # stands for the error of a solve that failed, in that comparison
 
 
-class ConvergenceWarning(RuntimeWarning):
-    """A solve failed or diverged. The solution's `message` says why and what to change."""
-
-
 class Solved(NamedTuple):
     """An outcome, with what the user is told besides."""
 

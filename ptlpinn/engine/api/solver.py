@@ -31,7 +31,7 @@ from .batch import Batch
 from .members import groups
 from .messages import Remarks
 from .route import Context, Solve
-from .solution import ConvergenceWarning, Layout, Solution, Solved
+from .solution import Layout, Solution, Solved
 from .times import checked_times
 
 DENSE_OUTPUT_MEMBERS = 256  # a larger batch keeps only y, which bounds its memory
@@ -140,7 +140,7 @@ class Solver:
             solved = self._trace_and_solve(problem, problem.members <= DENSE_OUTPUT_MEMBERS)
         solution = Solution(problem, self._times, self.x, solved, self._trace_and_solve)
         if not solved.outcome.all_solved and solved.outcome.report["status"].any():
-            warnings.warn(solution.message, ConvergenceWarning, stacklevel=3)
+            warnings.warn(solution.message, checks.ConvergenceWarning, stacklevel=3)
         return solution
 
     def _trace_and_solve(self, problem: Problem, dense_output: bool = True) -> Solved:
@@ -209,7 +209,7 @@ class Solver:
         each = [_until_traces_hold(request, functools.partial(self._jacobian, m)) for m in members]
         if any(failed for _, failed in each):
             message = "The Jacobian did not converge to tol, and holds NaN; raise tol or shorten t."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+            warnings.warn(message, checks.ConvergenceWarning, stacklevel=2)
         if not problem.batch:
             return each[0][0]
         return {name: np.array([found[name] for found, _ in each]) for name in names}

@@ -1,0 +1,58 @@
+"""Why an answer is poor. A remedy is tried before it is offered."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+
+import numpy as np
+
+from ..checks import UnsupportedError
+from .formulation import MAX_ORDER
+from .result import Result
+
+POOR = 0.05  # an error above this gets a warning
+FURTHER_ORDERS = 4  # beyond twice the order, that are tried
+
+DIVERGES = (
+    "the series diverges, since the nonlinearity is too strong for this span. Shorten t, or use "
+    'ptlpinn.solve; shift="auto" may also help'
+)
+UNRESOLVED = "the network cannot resolve this solution"
+NO_STEADY_ORBIT = (
+    "Lindstedt–Poincaré cannot follow this solution. It needs an oscillation that keeps its "
+    "amplitude, that the network resolves, and enough `passes` for a forcing. Use ptlpinn.solve"
+)
+
+
+def cause(
+    error: float,
+    order: int,
+    at_order: Callable[[int], Result],
+    on_default_network: Callable[[], Result] | None,
+) -> str:
+    """The cause and the remedy for one problem, which the two functions solve again."""
+    higher = min(2 * order + FURTHER_ORDERS, MAX_ORDER)
+    poor = at_order(order)
+    longer = at_order(higher)
+    if longer.error <= POOR:
+        return f"the series ends too soon. With order={higher} the error is {longer.error:.0e}"
+    if not _are_alike(poor, longer, error):
+        return DIVERGES
+    if on_default_network is not None:
+        with contextlib.suppress(UnsupportedError):  # that network takes fewer states
+            smaller = on_default_network().error
+            if smaller <= POOR:
+                return f"{UNRESOLVED}. Without `backbone` and `points` the error is {smaller:.0e}"
+    if poor.frequency is not None:
+        return NO_STEADY_ORBIT
+    return f"{UNRESOLVED}, which is too fast or too sharp for the domain. Use ptlpinn.solve"
+
+
+@np.errstate(all="ignore")
+def _are_alike(result: Result, other: Result, error: float) -> bool:
+    """Whether the gap between two answers is too small to explain the error of the first."""
+    axes = -1 if result.x is None else (-2, -1)
+    gaps = abs(result.y - other.y).max(axis=axes)
+    peaks = abs(result.y).max(axis=axes)
+    return bool(np.all(gaps <= min(error, 1) / 3 * peaks))
