@@ -2,7 +2,10 @@
 
 | file | the idea |
 |---|---|
-| `residual.py` | by how much an answer misses its equation |
+| `error.py` | the true error of an answer, from Newton's method on other functions |
+| `panels.py`, `resampling.py` | those functions, and the equation at their points |
+| `residual.py`, `divergence.py` | cheaper signs: how far the equation is missed, and growing terms |
+| `units.py`, `stages.py` | an answer that does not depend on the units of t, x or any state |
 | `linearise.py` | D̂, N and F, for an equation that names none of them |
 | `shift.py` | a shifted operator, for a strong nonlinearity |
 | `orbit.py` | a shifted oscillation, expanded about the middle of its orbit |
@@ -10,6 +13,7 @@
 | `modes.py` | a narrow last layer, of a family's leading modes |
 | `conditioning.py` | the points, features and weights with which any network solves well |
 | `recipes.py` | which of those a backbone gets, and which it gets as published |
+| `default.py` | the networks for a problem whose user names none |
 | `kept.py`, `joined.py` | speed: features that are kept, and H M⁻¹ as one matrix |
 | `multiple_scales.py`, `slow_flow.py` | the paper's next step, which `ptlpinn.solve` runs |
 """

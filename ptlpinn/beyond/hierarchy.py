@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 TINY = 1e-30  # keeps the logarithm finite for a problem that is solved exactly
 NOTHING = 1e-200  # the size that is given to data which are zero
+OVERFLOWING = 1e150  # data whose squares would leave the range of a float
 
 
 class TrainingPoints:
@@ -145,8 +146,15 @@ class TrainingSolver:
         """Run a member's series, and return the linear problems that it took."""
         self._data = []
         self._heads = []
-        member.run_series(self, order)
-        return LinearProblems(np.array(self._data), np.array(self._heads))
+        with np.errstate(all="ignore"):
+            member.run_series(self, order)
+        data = np.array(self._data)
+        if not abs(data).max() < OVERFLOWING:
+            raise ValueError(
+                f"the series of a problem diverges: its terms overflow by order {order}. "
+                "Shorten span, or leave out the problems whose nonlinearity is strongest"
+            )
+        return LinearProblems(data, np.array(self._heads))
 
     def residuals(self, data: np.ndarray) -> np.ndarray:
         """What the heads leave of these weighted right-hand sides, with one in each row."""
@@ -169,6 +177,8 @@ def log_residuals(
     """
     import torch
 
+    if not jet.isfinite().all():  # which is the fault of the network, and not of any series
+        return jet.sum()
     solver = TrainingSolver(group, TabulatedBasis(group.points, jet.detach().numpy()), ridge)
     of_members = [solver.problems_of(member, order) for member in group.members]
     data = np.concatenate([problems.data for problems in of_members])

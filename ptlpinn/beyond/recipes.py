@@ -34,9 +34,7 @@ SHORTEST_AS_PUBLISHED = 0.2  # of the network's domain
 LONGEST_BY_CHOICE = 0.6  # of that domain, unless the operator oscillates too fast for that
 POINTS_A_UNIT = 25  # of the network's time
 RADIANS_A_UNIT = 15  # that the networks follow well
-OTHER_UNITS = (
-    2  # times the fastest rate that a network was trained on. A faster one has other units
-)
+OTHER_UNITS = 2  # times a network's fastest rate in training. A faster equation has other units
 ROUNDING = 1e-9  # by which a span may pass a network's domain
 
 

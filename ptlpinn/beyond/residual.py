@@ -62,9 +62,8 @@ def _of_interior(u: Jet, equation: Equation, sizes: np.ndarray) -> np.ndarray:
     # The terms include |u| over the span, so that a steady state has a size too.
     magnitudes = {name: abs(values) for name, values in u.items()}
     span = np.ptp(interior.points.coordinates["t"])
-    size = abs(interior.operator)(magnitudes) + magnitudes[VALUE] / span ** order_in_time(
-        interior.operator
-    )
+    over_span = magnitudes[VALUE] / span ** order_in_time(interior.operator)
+    size = abs(interior.operator)(magnitudes) + over_span
     for sign, rows in ((1, nonlinear_term(u, equation)), (-1, interior.values)):
         for row, values in rows.items():
             gap[..., row, :] += sign * values

@@ -5,16 +5,18 @@ It maps rows of t, or of (x, t), to rows of features. Its t is the time since th
 
 from __future__ import annotations
 
-import copy
+import contextlib
 import os
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from .. import process
 from .backbone import Backbone, jet_names
+from .copying import frozen_copy
 from .files import load_backbone
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ Ends = tuple[float, float] | None  # of a PDE's interval in x
 LOSS_WEIGHTS = (0.03, 1.0)
 PROBE_ROWS = 7  # on which a module is first tried
 ROW_AGREEMENT = 1e-3  # of a row among others with itself among fewer, which allows for float32
+UNCHANGED = 1e-6  # the share by which the same rows may differ between two calls
 SMOOTHNESS_POINTS = (257, 8193)  # on a line. The second count is for a module that varies fast
 SMOOTHNESS_SLACK = 0.02  # of the change along that line, that a derivative may fail to account for
 
@@ -54,6 +57,22 @@ def _inputs(module: torch.nn.Module, points: tuple[np.ndarray, ...]) -> torch.Te
     return torch.tensor(np.column_stack(points)).to(next(own, torch.float64))
 
 
+@contextlib.contextmanager
+def differentiable() -> Iterator[None]:
+    """Let PyTorch differentiate to any order, whatever modes the caller has set.
+
+    Compiled code has only one derivative, so it runs as it was written. That setting is the whole
+    process's, and so needs the lock.
+    """
+    import torch
+
+    with torch.inference_mode(False), torch.enable_grad(), contextlib.ExitStack() as uncompiled:
+        if "torch._dynamo" in sys.modules:  # or nothing is compiled, and importing it is slow
+            uncompiled.enter_context(process.lock)
+            uncompiled.enter_context(torch.compiler.set_stance("force_eager"))
+        yield
+
+
 def jet(module: torch.nn.Module, *points: np.ndarray, derivatives: int = 0) -> torch.Tensor:
     """The features and their derivatives, laid out as `Backbone.features` has them.
 
@@ -67,7 +86,7 @@ def jet(module: torch.nn.Module, *points: np.ndarray, derivatives: int = 0) -> t
             return torch.zeros_like(by)
         return torch.autograd.grad(of.sum(), by, create_graph=True, materialize_grads=True)[0]
 
-    with torch.inference_mode(False), torch.enable_grad():
+    with differentiable():
         inputs = _inputs(module, points).requires_grad_(derivatives > 0)
         H = module(inputs.clone())
         rows = [H]
@@ -82,19 +101,26 @@ def jet(module: torch.nn.Module, *points: np.ndarray, derivatives: int = 0) -> t
         return torch.stack(rows).to("cpu", torch.float64)
 
 
+def _limits(span: float, ends: Ends) -> dict[str, tuple[float, float]]:
+    return {"x": ends, "t": (0.0, span)} if ends else {"t": (0.0, span)}
+
+
+def _probe(limits: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, ...]:
+    return tuple(np.linspace(low, high, PROBE_ROWS) for low, high in limits.values())
+
+
 def checked_width(module: torch.nn.Module, span: float, ends: Ends) -> int:
     """How many features it has, if it is a smooth function of one point on this domain."""
     import torch
 
-    limits = {"x": ends, "t": (0.0, span)} if ends else {"t": (0.0, span)}
-    probe = tuple(np.linspace(low, high, PROBE_ROWS) for low, high in limits.values())
-    inputs = _inputs(module, probe)
+    limits = _limits(span, ends)
+    inputs = _inputs(module, _probe(limits))
     wanted = (
         f"backbone must map rows of {'(x, t)' if ends else 't'}, of shape (points, {len(limits)}), "
         f"to rows of real features, of shape (points, width); on shape {tuple(inputs.shape)} it"
     )
     try:
-        with torch.no_grad():
+        with differentiable():
             H = module(inputs.clone())
             fewer = module(inputs[1:3].clone())
     except (RuntimeError, TypeError, ValueError, IndexError) as error:
@@ -148,13 +174,20 @@ class _Frozen(Backbone):
 
     module: torch.nn.Module = None
     low: float = 0.0  # the left end in x, from which a backbone's x is counted
-    count: int = 0
+    probe: tuple[np.ndarray, ...] = ()  # a few points
+    at_probe: np.ndarray = field(kw_only=True)  # and their features when the copy was made
 
     @property
     def width(self) -> int:
-        return self.count
+        return self.at_probe.shape[-1]
 
     def features(self, *points: np.ndarray, derivatives: int = 0) -> np.ndarray:
+        change = jet(self.module, *self.probe).detach().numpy() - self.at_probe
+        if abs(change).max() > UNCHANGED * abs(self.at_probe).max():
+            raise ValueError(
+                "backbone has changed since it was given, through something that is no part of it, "
+                "such as a global variable. Make that an attribute of the module"
+            )
         *x, t = points
         places = [each + self.low for each in x]
         return jet(self.module, *places, t, derivatives=derivatives).detach().numpy()
@@ -169,12 +202,13 @@ def as_backbone(given: Network, span: float, ends: Ends) -> Backbone:
         return given
     if not is_module(given):
         return load_backbone(given)
-    module = _copy(given).double()  # since heads are large, and multiply any rounding
+    module = frozen_copy(given, doubled=True)  # since heads are large, and multiply any rounding
     try:
-        width = checked_width(module, span, ends)
-    except ValueError:  # it may hold single-precision numbers that .double() does not reach
-        module = _copy(given)
-        width = checked_width(module, span, ends)
+        checked_width(module, span, ends)
+    except ValueError:  # it may hold single-precision numbers that are out of reach
+        module = frozen_copy(given, doubled=False)
+        checked_width(module, span, ends)
+    probe = _probe(_limits(span, ends))
     axes = 2 if ends else 1
     low = ends[0] if ends else 0.0
     return _Frozen(
@@ -186,14 +220,6 @@ def as_backbone(given: Network, span: float, ends: Ends) -> Backbone:
         settings={"loss_weights": LOSS_WEIGHTS},
         module=module,
         low=low,
-        count=width,
+        probe=probe,
+        at_probe=jet(module, *probe).detach().numpy(),
     )
-
-
-def _copy(module: torch.nn.Module) -> torch.nn.Module:
-    """A copy for evaluation alone. What the module has kept from its last call is detached."""
-    import torch
-
-    kept = (value for part in module.modules() for value in vars(part).values())
-    detached = {id(value): value.detach().clone() for value in kept if torch.is_tensor(value)}
-    return copy.deepcopy(module, detached).cpu().eval().requires_grad_(False)

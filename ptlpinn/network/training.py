@@ -31,13 +31,14 @@ def pretrain(*, progress: bool = True, **settings: object) -> Backbone:
     `steps=0` gives the untrained network.
     """
     checked = Settings.parse(settings)
-    checks.optional("torch", "train")
+    torch = checks.optional("torch", "train")
     rng = np.random.default_rng(checked.seed)
     backbone = untrained(checked, checked.domain, rng)
-    with one_thread():
+    with torch.inference_mode(False), torch.enable_grad():
         if checked.recipe == "tuned":
             backbone = descend(backbone, _projected_loss(backbone, checked, rng), checked, progress)
-            readout = rank_features(backbone, checked)
+            with one_thread():
+                readout = rank_features(backbone, checked)
         else:  # only the paper's recipe trains its heads
             step_loss, heads = _table_loss(backbone, checked, rng)
             backbone = descend(backbone, step_loss, checked, progress, [heads])
@@ -62,25 +63,29 @@ def descend(
     history = np.zeros(settings.steps)
     bar = tqdm(range(settings.steps), "pretraining", disable=not progress)
     for step in bar:
-        optimiser.zero_grad()
-        loss, history[step] = step_loss(weights)
-        if not np.isfinite(history[step]):
-            raise ValueError(f"the loss is not finite at step {step}; lower learning_rate")
-        bar.set_postfix_str(f"loss {history[step]:.1e}", refresh=False)
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_([*weights, *heads], MAX_GRADIENT)
-        optimiser.step()
+        with one_thread():
+            optimiser.zero_grad()
+            loss, history[step] = step_loss(weights)
+            if not np.isfinite(history[step]):
+                raise ValueError(f"the loss is not finite at step {step}; lower learning_rate")
+            loss.backward()
+            torch.nn.utils.clip_grad_norm_([*weights, *heads], MAX_GRADIENT)
+            optimiser.step()
         schedule.step()
+        bar.set_postfix_str(f"loss {history[step]:.1e}", refresh=False)
     trained = tuple(w.detach().numpy() for w in weights)
     return dataclasses.replace(backbone, weights=trained, history=history)
 
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """Hold BLAS and PyTorch to one thread. Under MKL_NUM_THREADS, PyTorch needs telling itself."""
+    """Hold BLAS and PyTorch to one thread. Under MKL_NUM_THREADS, PyTorch needs telling itself.
+
+    This holds the lock, so that no other thread can lift the limit. So it is for one step at a time.
+    """
     import torch
 
-    with process.one_blas_thread():
+    with process.lock, process.one_blas_thread():
         before = torch.get_num_threads()
         torch.set_num_threads(1)
         try:

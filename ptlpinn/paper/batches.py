@@ -128,9 +128,8 @@ def _groups(problem: Problem) -> list[np.ndarray]:
     """The sets of members that differ only in `SHARING_FIELDS`."""
     count = problem.members
     columns = [np.zeros(count)]
-    if (
-        isinstance(problem, ODESystem) and problem.from_scipy
-    ):  # which is read in its own way at ε = 1
+    if isinstance(problem, ODESystem) and problem.from_scipy:
+        # Such a system is read in its own way at ε = 1.
         columns.append(np.broadcast_to(problem.epsilon, count) == 1)
     for name in problem.batch.keys() - SHARING_FIELDS:
         values = getattr(problem, name)

@@ -77,15 +77,16 @@ def pretrain_for(
     if not settings.steps:
         return backbone
 
-    checks.optional("torch", "train")
-    with training.one_thread():
+    torch = checks.optional("torch", "train")
+    with torch.inference_mode(False), torch.enable_grad():
         if not _keeps_modes(settings):
             return _trained(backbone, groups, order, settings, rng, progress)
         wide = dataclasses.replace(
             backbone, activations=backbone.activations[:-1], weights=backbone.weights[:-2]
         )
         wide = _trained(wide, groups, order, settings, rng, progress)
-        order_of_modes = min(ORDERS_OF_MODES * order, MAX_ORDER)
+    order_of_modes = min(ORDERS_OF_MODES * order, MAX_ORDER)
+    with training.one_thread():
         modes = leading_modes(wide, groups, domain, order_of_modes, backbone.width)
     weights = (*wide.weights, modes[:-1], modes[-1])
     return dataclasses.replace(backbone, weights=weights, history=wide.history)
