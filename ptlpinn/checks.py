@@ -21,11 +21,13 @@ class UnsupportedError(ValueError):
     """A problem that is beyond the paper's method."""
 
 
-def cannot_take(cause: str) -> UnsupportedError:
-    """The refusal of such a problem, with its cause."""
-    return UnsupportedError(
-        f"the paper's method cannot take {cause}. Use ptlpinn.solve, with its default backbone"
-    )
+GENERAL_SOLVER = "Use ptlpinn.solve, with its default backbone"
+IN_REAL_NUMBERS = "Write the real and the imaginary parts as separate states"
+
+
+def cannot_take(cause: str, remedy: str = GENERAL_SOLVER) -> UnsupportedError:
+    """The refusal of such a problem. Give another remedy if the general solver would refuse too."""
+    return UnsupportedError(f"the paper's method cannot take {cause}. {remedy}")
 
 
 def reals(name: str, value: object, or_complex: bool = False) -> np.ndarray:

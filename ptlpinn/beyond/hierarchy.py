@@ -99,6 +99,10 @@ class LinearProblems(NamedTuple):
     data: np.ndarray  # each weighted right-hand side
     heads: np.ndarray  # (problems, states, features)
 
+    def are_in_range(self) -> np.ndarray:
+        """Whether each one is safe from overflow."""
+        return abs(self.data).max(axis=1) < OVERFLOWING
+
 
 class TrainingSolver:
     """A linear solver that notes each problem that it solves.
@@ -148,13 +152,7 @@ class TrainingSolver:
         self._heads = []
         with np.errstate(all="ignore"):
             member.run_series(self, order)
-        data = np.array(self._data)
-        if not abs(data).max() < OVERFLOWING:
-            raise ValueError(
-                f"the series of a problem diverges: its terms overflow by order {order}. "
-                "Shorten span, or leave out the problems whose nonlinearity is strongest"
-            )
-        return LinearProblems(data, np.array(self._heads))
+        return LinearProblems(np.array(self._data), np.array(self._heads))
 
     def residuals(self, data: np.ndarray) -> np.ndarray:
         """What the heads leave of these weighted right-hand sides, with one in each row."""
@@ -181,6 +179,11 @@ def log_residuals(
         return jet.sum()
     solver = TrainingSolver(group, TabulatedBasis(group.points, jet.detach().numpy()), ridge)
     of_members = [solver.problems_of(member, order) for member in group.members]
+    if not all(problems.are_in_range().all() for problems in of_members):
+        raise ValueError(
+            f"the series of a problem diverges: its terms overflow by order {order}. "
+            "Shorten span, or leave out the problems whose nonlinearity is strongest"
+        )
     data = np.concatenate([problems.data for problems in of_members])
     heads = np.concatenate([problems.heads for problems in of_members])
     owners = np.repeat(np.arange(len(of_members)), [len(each.data) for each in of_members])

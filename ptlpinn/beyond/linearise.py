@@ -65,6 +65,8 @@ def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
         if all(np.isfinite(array).all() for array in (values, *J.values())):
             break
     else:
+        if not np.isfinite(values).all():
+            raise ValueError("the right-hand side must be finite at the initial state")
         raise cannot_take("a right-hand side that is singular both at zero and at the start")
 
     F = nonzero_rows(values - np.tensordot(J[VALUE], centre, (1, 0)))

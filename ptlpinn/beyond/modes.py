@@ -34,7 +34,8 @@ def leading_modes(
     for group in groups:
         solver = TrainingSolver(group, basis_at(group.points))
         for member in group.members:
-            heads = solver.problems_of(member, order).heads / group.sizes[:, None]
+            problems = solver.problems_of(member, order)
+            heads = problems.heads[problems.are_in_range()] / group.sizes[:, None]
             sums = heads.cumsum(axis=0) @ from_heads
             norms = np.linalg.norm(sums, axis=(1, 2), keepdims=True)
             samples += list(sums / (norms + NOTHING))

@@ -186,8 +186,6 @@ class State(Expression):
         self.derivative = derivative
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
-        if len(self.derivative) == HIGHEST_DERIVATIVE:
-            raise cannot_take("a derivative beyond the second")
         return State(self.number, self.derivative + axis)
 
     def operation(self) -> Hashable:
@@ -221,7 +219,11 @@ class Coefficient(Expression):
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         if axis in self.axes:
-            raise cannot_take(f"the derivative in {axis} of a coefficient that it can only sample")
+            raise cannot_take(
+                f"the derivative in {axis} of a coefficient that it can only sample",
+                "Apply the product rule by hand. If the coefficient needs only elementary "
+                "functions and `if`, ptlpinn.solve can differentiate it",
+            )
         return Coefficient(0.0)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 
-from ..checks import UnsupportedError, cannot_take
+from ..checks import GENERAL_SOLVER, IN_REAL_NUMBERS, UnsupportedError, cannot_take
 from ..problems.base import Function
 from ..problems.pde import not_pointwise
 from .comparison import Call, Comparison, Place, on_numbers, probes
@@ -30,6 +30,7 @@ WAYS = (None, OUTPUTS, FILLED_ARRAYS, ALL_ARRAYS)
 COMPARED_FOR_AN_ODE = 200
 COMPARED_FOR_A_PDE = 64
 COMPARED_ALONG_AN_ANSWER = 1000
+IN_ELEMENTARY_FUNCTIONS = "Write it with arithmetic and NumPy's elementary functions"
 
 
 class Recording:
@@ -92,11 +93,20 @@ class Recording:
         for failure in failures:
             if isinstance(failure, UnsupportedError):
                 raise failure
-        # A fault that the function has on numbers too is raised as it is.
-        first_place = {axis: values[0] for axis, values in coordinates.items()}
-        on_numbers(self._call, first_place, self._start, as_fields="x" in coordinates)
         failure = failures[WAYS.index(OUTPUTS)]
-        raise cannot_take(f"{self._name}, which fails on symbols: {failure}") from failure
+        raise self._unreadable(failure, coordinates) from failure
+
+    def _unreadable(self, failure: Exception, coordinates: Coordinates) -> UnsupportedError:
+        """The refusal. A fault that the function has on numbers too is raised as it is."""
+        is_pde = "x" in coordinates
+        first_place = {axis: values[0] for axis, values in coordinates.items()}
+        values = flattened(on_numbers(self._call, first_place, self._start, as_fields=is_pde))
+        if any(isinstance(value, complex) for value in values):
+            remedy = GENERAL_SOLVER if self._name == "rhs" else IN_REAL_NUMBERS
+            return cannot_take(f"complex numbers, which {self._name} returns", remedy)
+        # The general solver runs an ODE's function in Python, but needs symbols for a PDE too.
+        remedy = IN_ELEMENTARY_FUNCTIONS if is_pde else GENERAL_SOLVER
+        return cannot_take(f"{self._name}, which fails on symbols: {failure}", remedy)
 
     def _results(
         self, way: Collection[Function] | None, places: Sequence[Place]

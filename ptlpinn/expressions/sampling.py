@@ -12,7 +12,7 @@ from ..problems.pde import contradicts, not_pointwise, on_arrays
 
 
 def sample(name: str, given: Signal, *points: np.ndarray, rows: int | None = 1) -> np.ndarray:
-    """A number or a function at some points, as (rows, points). None allows any count of rows."""
+    """A number or a function at some points, as (rows, points). None is for the fields of a PDE."""
     count = len(points[0])
     if given is None:
         given = 0.0
@@ -24,7 +24,8 @@ def sample(name: str, given: Signal, *points: np.ndarray, rows: int | None = 1) 
         results = [flattened(result) for result in map(given, *points)]
     values = checks.reals(name, results, or_complex=True).reshape(count, -1)
     if values.dtype == complex:
-        raise checks.cannot_take(f"complex numbers, which {name} returns")
+        remedy = checks.GENERAL_SOLVER if rows is None else checks.IN_REAL_NUMBERS
+        raise checks.cannot_take(f"complex numbers, which {name} returns", remedy)
     if rows is not None and values.shape[1] != rows:
         raise wrong_count(name, rows, results[0])
     return values.T

@@ -101,7 +101,7 @@ def _unfilled(function: FunctionType) -> FunctionType:
 
 
 def _fill(function: FunctionType, copies: dict[int, Any]) -> None:
-    """Give the copy of a function its variables, with a copy of any that holds part of a network."""
+    """Give the copy of a function its variables, with a copy of any that holds a network."""
     import torch
 
     def own(value: Any) -> Any:

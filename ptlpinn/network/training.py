@@ -81,7 +81,7 @@ def descend(
 def one_thread() -> Iterator[None]:
     """Hold BLAS and PyTorch to one thread. Under MKL_NUM_THREADS, PyTorch needs telling itself.
 
-    This holds the lock, so that no other thread can lift the limit. So it is for one step at a time.
+    It holds the lock, so that no other thread can lift the limit. So use it for one step at a time.
     """
     import torch
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
-from ..expressions.expression import VALUE
-from ..expressions.sampling import sample
+from ..expressions.expression import HIGHEST_DERIVATIVE, VALUE
+from ..expressions.sampling import flattened, sample
 from ..method.collocation import Collocation
 from ..method.equation import Constraint, Operator, Points
 from ..problems.ends import Neumann, Robin, takes_position
@@ -25,11 +25,19 @@ class Condition(NamedTuple):
 
 
 def boundary_constraints(
-    given: Sequence[object] | None, fields: Sequence[int], count: int, collocation: Collocation
+    given: Sequence[object] | None,
+    derivatives: Collection[tuple[int, str]],
+    count: int,
+    collocation: Collocation,
 ) -> list[Constraint]:
-    """The constraints on these fields, of `count` in all. `given` is None if periodic."""
+    """The constraints on `count` fields, for an equation that holds each (field, derivative).
+
+    `given` is None if periodic. A field that is never differentiated takes no conditions.
+    """
+    fields = sorted({field for field, name in derivatives if name != VALUE})
     if not fields:
         return []
+    _check_order(given, max(len(name) for _, name in derivatives))
     left, right = collocation.ends
     weight = collocation.weights.end
     if given is None:
@@ -48,6 +56,17 @@ def boundary_constraints(
         operator = _end_operator(tuple(terms), count)
         constraints.append(Constraint(name, points, operator, values, weight))
     return constraints
+
+
+def _check_order(given: Sequence[object] | None, order: int) -> None:
+    """Refuse what two conditions, one at each end, cannot determine."""
+    if order > HIGHEST_DERIVATIVE:
+        remedy = checks.GENERAL_SOLVER if given is None else "Two ends give too few conditions"
+        raise checks.cannot_take("a derivative beyond the second", remedy)
+    for end in given or ():
+        if any(entry is None for entry in flattened(end)):
+            remedy = checks.GENERAL_SOLVER if order == 1 else "Give one at each end"
+            raise checks.cannot_take("an end with no condition", remedy)
 
 
 def _periodic_operator(fields: Sequence[int], count: int) -> Operator:
@@ -70,8 +89,6 @@ def _end_operator(terms: tuple[tuple[int, float, float], ...], count: int) -> Op
 
 def _condition(end: object, field: int, count: int, points: Points) -> Condition:
     """What an end, as a user gave it, asks of one field."""
-    if end is None:
-        raise checks.cannot_take("an end with no condition")
     if isinstance(end, Neumann | Robin):
         return _with_slope(end, field, count, points)
     if isinstance(end, list | tuple) or (isinstance(end, np.ndarray) and end.ndim):
@@ -79,7 +96,7 @@ def _condition(end: object, field: int, count: int, points: Points) -> Condition
             raise ValueError(f"an end must hold one value, or one for each of {count} fields")
         return _condition(end[field], 0, 1, points)
     if isinstance(end, complex):
-        raise checks.cannot_take("complex numbers, which boundary holds")
+        raise checks.cannot_take("complex numbers, which boundary holds", checks.IN_REAL_NUMBERS)
     if not callable(end):
         return Condition(1, 0, checks.scalar("boundary", end))
 

@@ -7,7 +7,6 @@ import numpy as np
 from ..beyond.conditioning import check_size
 from ..beyond.linearise import Parts, split_by_degree
 from ..expressions.comparison import Place
-from ..expressions.expression import VALUE
 from ..expressions.graph import Rows
 from ..expressions.recording import Recording
 from ..expressions.sampling import sample_in_space
@@ -48,7 +47,8 @@ class HeatOrWaveFormulation(Formulation):
         return rows
 
     def ends(self, collocation: Collocation) -> list[Constraint]:
-        return boundary_constraints(self._problem.boundary, [0], 1, collocation)
+        derivatives = [(0, "xx"), *self._N.states]
+        return boundary_constraints(self._problem.boundary, derivatives, 1, collocation)
 
 
 class PDEFormulation(Formulation):
@@ -79,10 +79,8 @@ class PDEFormulation(Formulation):
         return dict(enumerate(_profile("initial", self._problem.initial, points, fields=None)))
 
     def ends(self, collocation: Collocation) -> list[Constraint]:
-        """A field that is never differentiated takes no conditions."""
-        fields = {field for field, name in self._slopes.graph.states if name != VALUE}
         (given,) = self._problem.ends()
-        return boundary_constraints(given, sorted(fields), len(self._start), collocation)
+        return boundary_constraints(given, self._slopes.graph.states, len(self._start), collocation)
 
 
 def _profile(name: str, given: Signal, points: Points, fields: int | None) -> np.ndarray:

@@ -48,8 +48,10 @@ _ON_WINDOWS = {
     "shorten t",
     o.UNCONVERGED: "The two finest runs differ by more than tol. The equation amplifies errors, or "
     "the field has finer detail than they resolve: raise tol or shorten t",
-    o.TOO_FINE: "The field needs a resolution in space past the limit, by t = {:.6g}: raise tol, "
-    "smooth the data or add diffusion",
+    o.TOO_FINE: "The field needs a resolution in space past the limit, by t = {:.6g}. It has a "
+    "jump, a kink or very fine detail. A wave keeps its kinks, and gets one from a start whose "
+    "curvature does not suit a fixed end, as with x(1 - x). Smooth the data, or add diffusion. "
+    "The error at a kink falls so slowly that only a very loose tol can be met",
     o.ILL_POSED: "The problem is ill-posed at t = {:.6g}: ever finer modes grow ever faster, as in "
     "the backward heat equation. Check the sign of the highest derivative, and the direction of t",
     o.DEGENERATE: "The diffusion vanishes in part of the domain, which leaves a front too sharp to "
