@@ -4,7 +4,7 @@
 |---|---|
 | `error.py` | the true error of an answer, from Newton's method on other functions |
 | `panels.py`, `resampling.py` | those functions, and the equation at their points |
-| `residual.py`, `divergence.py` | cheaper signs: how far the equation is missed, and growing terms |
+| `residual.py`, `divergence.py` | cheaper signs: the equation's residual, and growing terms |
 | `units.py`, `stages.py` | an answer that does not depend on the units of t, x or any state |
 | `linearise.py` | D̂, N and F, for an equation that names none of them |
 | `shift.py` | a shifted operator, for a strong nonlinearity |

@@ -68,10 +68,9 @@ class ErrorEstimate:
     ) -> None:
         self._series = series
         self._states = known.interior.operator.states
-        self._couplings = units.couplings(known)
         self._equation_on = functools.cache(equation_on)
-        self._answer_on = functools.cache(self._answer)
-        self._panels = functools.cache(self._refined_panels)
+        self._answer_on = functools.cache(functools.partial(_answer, series))
+        self._panels: dict[float, Panels] = {}
         self._resolution = FOR_AN_ODE if compared.x is None else FOR_A_PDE
 
         # If there are too many periods to follow, only the first share of the span is checked.
@@ -106,15 +105,18 @@ class ErrorEstimate:
             equation = _of_member(self._equation_on(panels.collocation), member)
             if coarser is None:
                 v = self._answer_on(panels.collocation)[member]
+                at_start = _linearised_at_start(equation, panels)
+                couplings = units.couplings(at_start)
+                sizes = units.state_sizes(at_start)
             else:
                 v = coarser.interpolated(v, panels.collocation)
 
             changes = []
             for _ in range(MOST_STEPS):
-                v = panels.solve(linearised_about(equation, v, panels))
+                v = panels.solve(linearised_about(equation, v, panels), sizes)
                 better = panels.interpolated(v, self._compared)
                 better[..., 0] = [start[state] for state in range(self._states)]
-                peaks = _peaks(better - origin[..., None], self._couplings)
+                peaks = _peaks(better - origin[..., None], couplings)
                 error = _distance(answer, better, peaks)
                 changes.append(_distance(last, better, peaks))
                 last = better
@@ -132,7 +134,9 @@ class ErrorEstimate:
     def _ever_finer(self) -> Iterator[Panels]:
         resolution = self._resolution
         for k, refinement in enumerate(REFINEMENTS):
-            panels = self._panels(refinement)
+            if refinement not in self._panels:
+                self._panels[refinement] = self._refined_panels(refinement)
+            panels = self._panels[refinement]
             if k > 1 and resolution.degree * self._states * panels.shape[0] > MOST_UNKNOWNS:
                 return
             yield panels
@@ -145,10 +149,11 @@ class ErrorEstimate:
         count = math.ceil(refinement * self._count)
         return Panels(t[0], t[-1] - t[0], count, self._resolution.degree, x)
 
-    def _answer(self, collocation: Collocation) -> np.ndarray:
-        """ū as (..., states, x, t)."""
-        u = self._series.at(collocation.interior, [VALUE])[VALUE]
-        return u.reshape(*u.shape[:-1], -1, len(collocation.t))
+
+def _answer(series: Solved, collocation: Collocation) -> np.ndarray:
+    """ū as (..., states, x, t)."""
+    u = series.at(collocation.interior, [VALUE])[VALUE]
+    return u.reshape(*u.shape[:-1], -1, len(collocation.t))
 
 
 def linearised_about(equation: Equation, u: np.ndarray, panels: Panels) -> Equation:
@@ -171,6 +176,16 @@ def linearised_about(equation: Equation, u: np.ndarray, panels: Panels) -> Equat
         D[name] = D.get(name, 0) + equation.epsilon * coefficient
     linear = interior._replace(operator=Operator(D), values=dict(enumerate(F)))
     return equation.with_constraint(linear)
+
+
+def _linearised_at_start(equation: Equation, panels: Panels) -> Equation:
+    """The equation whose operator shows how the states drive each other. It owes nothing to ū."""
+    u = np.zeros((equation.interior.operator.states, *panels.shape))
+    for state in range(len(u)):
+        u[state] = equation.start.values[state][:, None]
+    linear = linearised_about(equation, u, panels)
+    coefficients = linear.interior.operator.coefficients.values()
+    return linear if all(np.isfinite(each).all() for each in coefficients) else equation
 
 
 def _of_member(equation: Equation, member: Member) -> Equation:

@@ -69,12 +69,18 @@ class Panels:
         """The matrix of a derivative in x."""
         return np.linalg.matrix_power(self._in_x.derivative, len(derivative))
 
-    def solve(self, equation: Equation) -> np.ndarray:
-        """The solution of D̂u = F and its conditions, which are given at `collocation`."""
+    def solve(self, equation: Equation, sizes: np.ndarray) -> np.ndarray:
+        """The solution of D̂u = F and its conditions, which are given at `collocation`.
+
+        Each state is found in units of its size, or the rounding of one could swamp another.
+        """
         K, F, evolves = self._by_lines(equation)
+        unit = sizes.repeat(self.shape[0])
+        K *= unit / unit[:, None]
+        F /= unit
         size = len(evolves)
         order = order_in_time(equation.interior.operator)
-        starts = _values(equation.start).reshape(order, size)  # u, and any u_t
+        starts = _values(equation.start).reshape(order, size) / unit  # u, and any u_t
 
         slopes = self._in_t.derivative[1:]  # at the Radau points, from the start and from those
         in_time = np.kron(np.linalg.matrix_power(slopes[:, 1:], order), np.diag(evolves))
@@ -94,7 +100,7 @@ class Panels:
             if order == 2:
                 starts[1] = from_nodes[-1] @ u[-1] + from_start[-1] * starts[0]
             starts[0] = u[-1][-1]
-        return np.concatenate(u).T.reshape(-1, *self.shape)
+        return (unit * np.concatenate(u)).T.reshape(-1, *self.shape)
 
     def _by_lines(self, equation: Equation) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The ODE evolves · u_t + K u = F, for every state at every x. K and F have t first.

@@ -72,7 +72,7 @@ def _is_users_function(value: object) -> bool:
 
 def _globals_of(function: FunctionType) -> dict[str, object]:
     """Those that its code names, or the code nested in that."""
-    names = set()
+    names: set[str] = set()
     waiting = [function.__code__]
     while waiting:
         code = waiting.pop()

@@ -74,9 +74,8 @@ class BatchSolver:
         """Whether the series of any member plainly does."""
         return any(diverges(part.series, self._driver.collocation.interior) for part in parts)
 
-    def with_order(self, order: int) -> BatchSolver:
-        """The same for another order, which shares each M⁻¹."""
-        options = self._options._replace(order=order)
+    def with_options(self, options: Options) -> BatchSolver:
+        """The same for another series, which shares each M⁻¹."""
         return BatchSolver(self._driver, options, self._shift, self._check_points)
 
     def _parts(self, problem: Problem, group: np.ndarray) -> Iterator[Part]:

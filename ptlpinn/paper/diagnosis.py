@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import UnsupportedError
-from .formulation import MAX_ORDER
+from .formulation import MAX_ORDER, Options
 from .result import Result
 
 POOR = 0.05  # an error above this gets a warning
@@ -27,23 +27,24 @@ NO_STEADY_ORBIT = (
 
 def cause(
     error: float,
-    order: int,
-    at_order: Callable[[int], Result],
+    options: Options,
+    solved_with: Callable[[Options], Result],
     on_default_network: Callable[[], Result] | None,
 ) -> str:
     """The cause and the remedy for one problem, which the two functions solve again."""
-    higher = min(2 * order + FURTHER_ORDERS, MAX_ORDER)
-    poor = at_order(order)
-    longer = at_order(higher)
+    higher = min(2 * options.order + FURTHER_ORDERS, MAX_ORDER)
+    poor = solved_with(options)
+    longer = solved_with(options._replace(order=higher, stop=False))
     if longer.error <= POOR:
-        return f"the series ends too soon. With order={higher} the error is {longer.error:.0e}"
-    if not _are_alike(poor, longer, error):
-        return DIVERGES
+        remedy = f"order={higher} and stop=False" if options.stop else f"order={higher}"
+        return f"the series ends too soon. With {remedy} the error is {longer.error:.0e}"
     if on_default_network is not None:
         with contextlib.suppress(UnsupportedError):  # that network takes fewer states
             smaller = on_default_network().error
             if smaller <= POOR:
                 return f"{UNRESOLVED}. Without `backbone` and `points` the error is {smaller:.0e}"
+    if not _are_alike(poor, longer, error):
+        return DIVERGES
     if poor.frequency is not None:
         return NO_STEADY_ORBIT
     return f"{UNRESOLVED}, which is too fast or too sharp for the domain. Use ptlpinn.solve"

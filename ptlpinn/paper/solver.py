@@ -197,15 +197,15 @@ def _why_poor(
     member = problem.take(worst)
     output = setup.output
 
-    def at_order(order: int) -> Result:
-        parts = setup.batch_solver.with_order(order).solve(member)
-        return Result(member, output._replace(order=order), parts)
+    def solved_with(other: Options) -> Result:
+        parts = setup.batch_solver.with_options(other).solve(member)
+        return Result(member, output._replace(order=other.order), parts)
 
     def on_default_network() -> Result:
         return _set_up(member, output.t, output.x, None, options, None, shift).solve(member)
 
     other_network = None if setup.backbone is None else on_default_network
-    why = cause(errors[worst], options.order, at_order, other_network)
+    why = cause(errors[worst], options, solved_with, other_network)
     size = f"about {errors[worst]:.2g}" if np.isfinite(errors[worst]) else "too large to estimate"
     if not problem.batch:
         return f"the error is {size}: {why}"

@@ -57,8 +57,8 @@ def errors(row: str, order: int) -> pd.DataFrame:
         problem = case.problem.replaced(fields)
         with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
             pade = ptl.solve(problem, t, x, method="pade", backbone=case.backbone, order=order)
-        with_shift = shifted.solve(**fields)
-        found = {"plain": plain.solve(**fields).y, "Padé": pade.y, "shifted": with_shift.y}
+            with_shift = shifted.solve(**fields)
+            found = {"plain": plain.solve(**fields).y, "Padé": pade.y, "shifted": with_shift.y}
         truth = reference(problem, t, x)
         maes = {name: mae(y, truth, case.is_pde) for name, y in found.items()}
         chosen = dict(shift=with_shift.shift, residual=with_shift.residual)

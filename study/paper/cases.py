@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ptlpinn import FisherKPP, LotkaVolterra, Oscillator, Wave, paper
+from ptlpinn import ConvergenceWarning, FisherKPP, LotkaVolterra, Oscillator, Wave, paper
+from ptlpinn.paper.result import Result
+from ptlpinn.problems.base import Problem
 from study.aliases import OutputGrid, PaperProblem, Quantity
 
 T_ODE = np.linspace(0, 10, 150)
@@ -121,14 +124,22 @@ BY_ORDER = {
 }
 
 
+def quiet_solve(
+    problem: Problem, t: np.ndarray, x: np.ndarray | None = None, **options: Any
+) -> Result:
+    """`paper.solve` without its estimate or its warning, for where the truth is at hand."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return paper.Solver(problem, t, x, **options).solve()
+
+
 def are_the_timed(problems: dict[str, tuple[PaperProblem, str]], cases: dict[str, Case]) -> bool:
     """Whether a notebook's own (problem, backbone) pairs are those whose times it shows."""
 
     def agrees(row: str) -> bool:
         problem, backbone = problems[row]
         case = cases[row]
-        own = paper.solve(problem, *case.grid, backbone=backbone)
-        timed = paper.solve(case.problem, *case.grid, backbone=backbone)
+        own = quiet_solve(problem, *case.grid, backbone=backbone)
+        timed = quiet_solve(case.problem, *case.grid, backbone=backbone)
         return backbone == case.backbone and np.allclose(own.y, timed.y, atol=1e-5)
 
     return problems.keys() == cases.keys() and all(map(agrees, cases))

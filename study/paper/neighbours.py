@@ -14,6 +14,7 @@ import numpy as np
 import ptlpinn as ptl
 from ptlpinn.paper.pretraining import TRAINING_ORDER
 from study.aliases import OutputGrid, PaperProblem, Quantity
+from study.paper.cases import quiet_solve
 from study.paper.families import Cosine
 from study.references.classical import reference
 
@@ -97,9 +98,7 @@ class Work(NamedTuple):
 
         def gap(problem: PaperProblem, truth: np.ndarray) -> np.ndarray:
             t, x = self.grid
-            y = ptl.paper.solve(
-                problem, t, x, backbone=backbone, order=self.order, shift=self.shift
-            ).y
+            y = quiet_solve(problem, t, x, backbone=backbone, order=self.order, shift=self.shift).y
             return y[0] - truth if x is None else y - truth
 
         return {

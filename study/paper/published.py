@@ -16,6 +16,7 @@ from ptlpinn.paper.reading import formulate
 from ptlpinn.paper.result import Output, Result
 from ptlpinn.paper.solver import checked_options
 from ptlpinn.problems.base import Problem
+from study.paper.cases import quiet_solve
 from study.references.runge_kutta import RungeKuttaSolver
 
 SPAN_MARGIN = 1.1  # of a solve that is read at a slightly different frequency
@@ -72,7 +73,7 @@ def stopped(
     rule of the paper's text, which is `stop=True`, ends both sums.
     """
     longer = np.linspace(0, SPAN_MARGIN * t[-1], len(t))
-    sol = ptl.paper.solve(problem, longer, backbone=backbone, order=order, passes=passes)
+    sol = quiet_solve(problem, longer, backbone=backbone, order=order, passes=passes)
     terms = np.asarray(sol.frequency_corrections)
     omega = terms[: first_to_grow(terms)].sum()
     return np.interp(omega * t, terms.sum() * longer, sol.y[0], right=np.nan)

@@ -1,4 +1,4 @@
-"""Seeded random problems for the paper's method, from easy to hopeless, to test its residual."""
+"""Seeded random problems for the paper's method, from easy to hopeless, to test its `error`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 import ptlpinn as ptl
 from study.aliases import Record, ReferenceProblem, Rng
-from study.paper.cases import T_ODE, Sine
+from study.paper.cases import T_ODE, Sine, quiet_solve
 from study.references.classical import reference
 from study.references.errors import peak_error
 
@@ -68,6 +68,54 @@ def wave(rng: Rng) -> tuple[ReferenceProblem, str]:
     return ptl.Wave(_between(rng, 0.3, 1.5), _between(rng, 0.03, 3), profile), "paper_wave"
 
 
+def growing(rng: Rng) -> tuple[ReferenceProblem, str]:
+    """A population that grows up to e²⁵-fold, and may reach its limit."""
+    rate = _between(rng, 0.1, 2.5)
+    crowding = _between(rng, 1e-12, 0.1)
+    problem = ptl.ODESystem.from_rhs(lambda t, y: rate * y * (1 - crowding * y), [1])
+    return problem, str(rng.choice(ODE_BACKBONES))
+
+
+def two_wells(rng: Rng) -> tuple[ReferenceProblem, str]:
+    """A forced particle that starts near the top between two wells, where D̂ has a growing mode."""
+    steepness = _between(rng, 0.01, 2)
+    force = _between(rng, 1e-4, 0.5)
+    x0 = -_between(rng, 1e-4, 0.5)
+
+    def slopes(t: float, y: np.ndarray) -> list[float]:
+        return [y[1], steepness * (y[0] - y[0] ** 3) + force * np.cos(t)]
+
+    return ptl.ODESystem.from_rhs(slopes, [x0, 0]), str(rng.choice(ODE_BACKBONES))
+
+
+def exchange(rng: Rng) -> tuple[ReferenceProblem, str]:
+    """Two species that trade places fast, and of which one slowly reacts. It may be stiff."""
+    rate = _between(rng, 1, 1000)
+    reaction = _between(rng, 0.005, 0.5)
+
+    def slopes(t: float, y: np.ndarray) -> list[float]:
+        flow = rate * (y[0] - y[1])
+        return [-flow - reaction * y[0] ** 2, flow]
+
+    return ptl.ODESystem.from_rhs(slopes, [1, rng.choice([0, 1])]), str(rng.choice(ODE_BACKBONES))
+
+
+def badly_scaled(rng: Rng) -> tuple[ReferenceProblem, str]:
+    """Two coupled Duffing oscillators, whose four states have units up to 10¹² apart."""
+    units = 10 ** rng.uniform(-6, 6, 4)
+    stiffness = _between(rng, 0.3, 200)
+    coupling = _between(rng, 1e-4, 1)
+    epsilon = _between(rng, 0.003, 0.5)
+
+    def slopes(t: float, y: np.ndarray) -> np.ndarray:
+        a, b, u, v = y / units
+        on_a = -a - 0.2 * u - epsilon * a**3 + coupling * b
+        on_b = -stiffness * b - 0.1 * v + coupling * a
+        return units * np.array([u, v, on_a, on_b])
+
+    return ptl.ODESystem.from_rhs(slopes, units * [1, 0, 0, 0]), "paper_underdamped"
+
+
 FAMILIES = {
     "damped": damped,
     "undamped": undamped,
@@ -75,16 +123,20 @@ FAMILIES = {
     "van der Pol": van_der_pol,
     "Fisher–KPP": fisher,
     "wave": wave,
+    "growing": growing,
+    "two wells": two_wells,
+    "exchange": exchange,
+    "badly scaled": badly_scaled,
 }
 
 
 def trial(seed: int, index: int) -> Record:
-    """The residual of one solve at a random order, and its largest error relative to the peak."""
+    """One solve at a random order: its true error relative to the peak, and what it reports."""
     rng = np.random.default_rng([seed, index])
     family = list(FAMILIES)[index % len(FAMILIES)]
     problem, backbone = FAMILIES[family](rng)
     is_pde = isinstance(problem, ptl.FisherKPP | ptl.Wave)
     grid = (T_PDE, X_PDE) if is_pde else (T_ODE, None)
-    found = ptl.paper.solve(problem, *grid, backbone=backbone, order=int(rng.integers(1, 9)))
+    found = quiet_solve(problem, *grid, backbone=backbone, order=int(rng.integers(1, 9)))
     error = peak_error(found.y, reference(problem, *grid), is_pde)
-    return dict(family=family, residual=found.residual, error=error)
+    return dict(family=family, estimate=found.error, residual=found.residual, error=error)

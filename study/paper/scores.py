@@ -16,7 +16,17 @@ from scipy.special import ellipk
 
 import ptlpinn as ptl
 from study.paper import fits
-from study.paper.cases import BY_ORDER, ROWS, T_ODE, Case, duffing, kpp, predators, wave
+from study.paper.cases import (
+    BY_ORDER,
+    ROWS,
+    T_ODE,
+    Case,
+    duffing,
+    kpp,
+    predators,
+    quiet_solve,
+    wave,
+)
 from study.paper.published import first_to_grow, lindstedt_by_rk45, series_by_rk45, stopped
 from study.references.classical import reference
 from study.references.errors import iae, mae
@@ -43,7 +53,7 @@ def _error(
 ) -> float:
     """The MAE of one solve, on the grid of the tables or else at the times t."""
     grid = case.grid if t is None else (t, None)
-    y = ptl.paper.solve(
+    y = quiet_solve(
         case.problem,
         *grid,
         backbone=backbone,
@@ -96,7 +106,7 @@ def figure_4(models: Models) -> Scores:
     problem = duffing(epsilon=epsilon).problem
     omega = np.pi * np.sqrt(1 + epsilon) / (2 * ellipk(epsilon / (2 + 2 * epsilon)))
     for name in ("undamped_set_a", "one_head", "underdamped_set_c", "undamped", "underdamped"):
-        sol = ptl.paper.solve(problem, T_CORRECTIONS, backbone=models[name], order=12)
+        sol = quiet_solve(problem, T_CORRECTIONS, backbone=models[name], order=12)
         terms = np.asarray(sol.frequency_corrections)
         errors = abs(terms.cumsum() - omega)
         order = first_to_grow(terms)
@@ -108,7 +118,7 @@ def figure_4(models: Models) -> Scores:
 
 def corrections(backbone: ptl.Backbone) -> Scores:
     """The largest error of Duffing's corrections 1, 5 and 8, relative to the peak of each."""
-    sol = ptl.paper.solve(DUFFING, T_CORRECTIONS, backbone=backbone, order=8)
+    sol = quiet_solve(DUFFING, T_CORRECTIONS, backbone=backbone, order=8)
     assert isinstance(sol.frequency, float)
     exact = lindstedt_by_rk45(DUFFING, 8, abs(sol.frequency) * T_CORRECTIONS)[1]
     errors = abs(sol.corrections[:, 0] - exact).max(axis=1) / abs(exact).max(axis=1)
@@ -191,7 +201,7 @@ def figure_12(models: Models) -> Scores:
         model = models[_model(case)]
         truth = reference(case.problem, t)
         for n in (0, 1, 6):
-            y = ptl.paper.solve(case.problem, t, backbone=model, method="standard", order=n).y
+            y = quiet_solve(case.problem, t, backbone=model, method="standard", order=n).y
             found[f"{name} {n}"] = iae(y, truth, t)[-1]
     return found
 
@@ -202,7 +212,7 @@ def figure_13(models: Models) -> Scores:
     problem = duffing(epsilon=0.6).problem
     found: Scores = {}
     for method in ("standard", "lindstedt"):
-        y = ptl.paper.solve(problem, t, backbone=models["undamped"], method=method, order=8).y
+        y = quiet_solve(problem, t, backbone=models["undamped"], method=method, order=8).y
         found |= {f"{method} peak": abs(y[0]).max(), f"{method} mae": mae(y, reference(problem, t))}
     return found
 
@@ -242,8 +252,8 @@ def against_series(backbone: ptl.Backbone | None = None) -> pd.DataFrame:
     refusals = []
     for case in ROWS.values():
         try:
-            sol = ptl.paper.solve(case.problem, *case.grid, backbone=backbone or case.backbone)
-        except ValueError as refusal:  # it is for the other kind of problem, or a smaller domain
+            sol = quiet_solve(case.problem, *case.grid, backbone=backbone or case.backbone)
+        except ValueError as refusal:  # it is for the other kind of problem
             refusals.append(refusal)
             continue
         if sol.frequency is None:
@@ -288,6 +298,6 @@ def undamped_errors(backbone: ptl.Backbone) -> Scores:
     All are distances from the same series solved by RK45, so they hold only the network's error.
     """
     forced = duffing(forcing=lambda t: np.cos(6 * t)).problem
-    own = ptl.paper.solve(forced, T_ODE, backbone=backbone, method="standard").y
+    own = quiet_solve(forced, T_ODE, backbone=backbone, method="standard").y
     exact = series_by_rk45(forced, T_ODE, 5, method="standard").y
     return corrections(backbone) | {"forced": mae(own, exact)}

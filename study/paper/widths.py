@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import time
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -75,7 +76,8 @@ def error(family: Family, exact: np.ndarray, backbone: Network, points: int | No
     members = family.unseen()
     solver = ptl.paper.Solver(members[0], *family.grid, backbone=backbone, points=points)
     names = [field.name for field in dataclasses.fields(members[0]) if field.name != "length"]
-    found = [solver.solve(**{name: getattr(p, name) for name in names}).y for p in members]
+    with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
+        found = [solver.solve(**{name: getattr(p, name) for name in names}).y for p in members]
     first_states = np.reshape(found, (len(members), -1))[:, : exact.shape[1]]
     return float(np.nan_to_num(np.abs(first_states - exact).mean(), nan=np.inf))
 
