@@ -87,6 +87,17 @@ stages:
       - data/records/timing.json: *kept
       - data/results/timing: *kept
 
+  judge_estimates:
+    cmd: python -m study.pipeline.stage estimates
+    deps: [notebooks/source/estimates.ipynb,
+           data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
+           data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
+           data/backbones/paper_wave.npz]
+    outs:
+      - notebooks/runs/estimates.ipynb: *kept
+      - data/records/estimates.json: *kept
+      - data/results/estimates.csv: *kept
+
   tour_method:
     cmd: python -m study.pipeline.stage 01_tour
     params: [tour]
@@ -216,11 +227,11 @@ stages:
            data/records/transfer.json, data/results/pretrain/paper_undamped.json,
            data/results/pretrain/paper_underdamped.json,
            data/results/pretrain/paper_overdamped.json, data/results/pretrain/paper_kpp.json,
-           data/results/pretrain/paper_wave.json]
+           data/results/pretrain/paper_wave.json,
+           data/results/estimates.csv, data/records/estimates.json]
     outs:
       - notebooks/07_tables.ipynb: *kept
       - data/results/tables: *kept
-      - data/results/residual.csv: *kept
       - figures/tables: *kept
       - data/results/plots/figure_10.csv: *kept
       - data/results/plots/figure_10_time.csv: *kept

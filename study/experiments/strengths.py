@@ -40,7 +40,7 @@ def _fields(case: Case, epsilon: float) -> dict[str, float]:
 
 @np.errstate(all="ignore")
 def errors(row: str, order: int) -> pd.DataFrame:
-    """Each series' MAE on the row's shipped network, with the shift of "auto" and its residual."""
+    """Each series' MAE on the row's shipped network, with the shift of "auto" and its estimate."""
     case = CASES[row]
     t, x = case.grid
     plain = ptl.paper.Solver(case.problem, t, x, backbone=case.backbone, order=order)
@@ -61,7 +61,7 @@ def errors(row: str, order: int) -> pd.DataFrame:
             found = {"plain": plain.solve(**fields).y, "Padé": pade.y, "shifted": with_shift.y}
         truth = reference(problem, t, x)
         maes = {name: mae(y, truth, case.is_pde) for name, y in found.items()}
-        chosen = dict(shift=with_shift.shift, residual=with_shift.residual)
+        chosen = dict(shift=with_shift.shift, estimate=with_shift.error)
         rows.append(dict(row=row, epsilon=epsilon, **maes, **chosen))
     return pd.DataFrame(rows)
 

@@ -37,6 +37,7 @@ SMALL = {
     "stress": dict(problems=10, pdes=2, sweeps=2, oscillations=4, exact=3),
     "race_spans": dict(resolution=2, rounds=2),
     "widths": dict(names=["stiff", "kpp"], widths=[4], seeds=[0], operators=2, steps=5, rounds=2),
+    "estimates": dict(problems=10),
     "neighbours": dict(names=["Seiler"], steps=5),
 }
 PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts")

@@ -39,7 +39,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     names = {}
     exec("\n".join(examples(page, "python")), names)
     if page.name == "README.md":
-        assert names["swing"].residual < 0.01 and names["series"].residual < 0.05
+        assert names["swing"].error < 0.01 and names["series"].error < 0.05
     else:
         assert names["sol"].success
     plt.close("all")

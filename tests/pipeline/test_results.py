@@ -62,7 +62,7 @@ def test_the_shift_does_what_its_notebook_says():
     assert (outputs.load("asymmetric").shifted[:4] < 1e-3).all()
     errors = outputs.load("strengths")
     assert (errors.shifted < 3 * errors.plain).all()
-    assert (errors.residual[errors.shifted > 0.01] > 3e-3).all()
+    assert (errors.estimate[errors.shifted > 0.01] > 0.01).all()
     ours = outputs.load("neighbours").set_index("case")
     assert (ours.trained < outputs.published("neighbours").error / 10).all()
 
