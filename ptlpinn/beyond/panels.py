@@ -96,7 +96,9 @@ class Panels:
             matrix = in_time / width**order
             matrix.reshape(self._degree, size, self._degree, size)[each, :, each] += K[nodes]
             right = F[nodes] - evolves * known
-            u.append(np.linalg.solve(matrix, right.ravel()).reshape(-1, size))
+            of_rows = abs(matrix).max(axis=1)  # since a condition and the equation differ in units
+            found = np.linalg.solve(matrix / of_rows[:, None], right.ravel() / of_rows)
+            u.append(found.reshape(-1, size))
             if order == 2:
                 starts[1] = from_nodes[-1] @ u[-1] + from_start[-1] * starts[0]
             starts[0] = u[-1][-1]

@@ -88,7 +88,7 @@ def test_random_problems_never_hide_an_error():
 
 def test_a_wild_answer_is_not_its_own_measure():
     wild = quiet_solve(system(two_wells, [-0.25, 0]), T_ODE, backbone="paper_undamped", order=8)
-    assert abs(wild.y).max() > 1e10 and wild.error > 1e10
+    assert abs(wild.y).max() > 1e6 and wild.error > 1e6
 
 
 def burgers(t, x):

@@ -93,9 +93,11 @@ def test_a_function_that_catches_an_error():
     source = interp1d([0, 2], [1, 1])
 
     def fun(t, y):
-        with contextlib.suppress(ValueError):
-            return -y + source(t)
-        return -y
+        try:
+            g = source(t)
+        except ValueError:
+            g = 0
+        return -y + g
 
     t = np.linspace(0, 5, 200)
     found = ptl.paper.solve(system(fun, [0.5]), t, backbone="paper_underdamped")

@@ -37,7 +37,7 @@ def oscillator(zeta, strength, w=1.0, size=1.0):
     return ptl.Oscillator(zeta, strength * w**2 / size**2, w, x0=size)
 
 
-@pytest.mark.parametrize("backbone", [None, "paper_underdamped"])
+@pytest.mark.parametrize("backbone", [None, "paper_undamped"])
 @pytest.mark.parametrize("zeta, strength, shift", [(0.05, 0.1, 0), (0, 0.3, 0), (0, 5, "auto")])
 @pytest.mark.parametrize("w, size", [(100, 1), (6.3e4, 1e-9), (1e-7, 1e11)])
 def test_an_oscillator_in_any_units(w, size, zeta, strength, shift, backbone):
