@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from scipy.special import ive
 
 import ptlpinn as ptl
+from study.paper.cases import quiet_solve
 from study.references.errors import peak_error
 
 T = np.linspace(0, 10, 150)
@@ -242,7 +243,7 @@ def test_the_error_of_an_ode_falls_as_the_next_power(order):
 
     epsilons = 0.1, 0.2
     options = dict(order=order, backbone="paper_undamped")  # whose own error is far below these
-    found = [solve(system(fun, [1, 0], (e,)), **options).y for e in epsilons]
+    found = [quiet_solve(system(fun, [1, 0], (e,)), T, **options).y for e in epsilons]
     errors = [
         peak_error(y, scipy(fun, [1, 0], T, (e,))) for y, e in zip(found, epsilons, strict=True)
     ]
@@ -291,11 +292,11 @@ BEYOND = [
     ("complex", heat(initial=lambda x: 1j * x)),
     ("complex", heat(lambda t, x, u: 1j * u.xx)),
     ("200 states.*limit", lambda: solve(ptl.ODESystem(np.eye(200), None, np.ones(200)))),
+    ("1,000 states.*limit", of(lambda t, y: pytest.fail("it was read"), np.ones(1000))),
     ("two dimensions", heat(domain=[(0, 1), (0, 1)], ends="periodic")),
     ("beyond the second", heat(lambda t, x, u: -u.xxx, ends="periodic")),
-    ("no condition", heat(ends=(None, 0))),
+    ("no condition", heat(lambda t, x, u: -u.x, ends=(0, None))),
     ("derivative in x of a coefficient", heat(lambda t, x, u: ((1 if x < 1 else 2) * u.x).x)),
-    ("interval in x of length 2, and this solve needs 3; rescale x", heat(domain=(0, 3))),
 ]
 
 

@@ -117,10 +117,18 @@ def test_one_solve_builds_its_equation_once_and_runs_its_series_once(monkeypatch
 
     count(Formulation, "equation")
     count(series, "standard")
-    count(oneshot, "closed_form")
-    result = ptl.paper.solve(ptl.Oscillator(0.4, 0.5), T, backbone="paper_underdamped")
+    count(oneshot.OneShot, "__init__")
+    solver = ptl.paper.Solver(ptl.Oscillator(0.4, 0.5), T, backbone="paper_underdamped")
+    assert calls.pop("__init__") == 1
+    calls.clear()
+    result = solver.solve()
     np.testing.assert_allclose(result.corrections.sum(axis=0), result(T), atol=1e-8)
-    assert calls == {"equation": 1, "standard": 1, "closed_form": 1}
+    assert calls == {"equation": 1, "standard": 1}
+
+    # `paper.solve` also puts the equation on the points of its error estimate.
+    calls.clear()
+    ptl.paper.solve(ptl.Oscillator(0.4, 0.5), T, backbone="paper_underdamped")
+    assert calls["standard"] == calls["__init__"] == 1
 
 
 def test_a_function_of_the_state_is_recorded_once_even_for_passes_and_the_residual():
@@ -132,7 +140,7 @@ def test_a_function_of_the_state_is_recorded_once_even_for_passes_and_the_residu
 
     forced = ptl.Oscillator(0, 0.05, nonlinearity=cube, forcing=lambda t: np.cos(6 * t))
     assert ptl.paper.solve(forced, T, backbone="paper_undamped", passes=3).residual < 1e-2
-    assert kinds == [State, np.float64]  # the second call checks the recording
+    assert kinds[0] is State and State not in kinds[1:]  # the other calls check the recording
 
 
 def duffing_frequency(epsilon):
@@ -143,12 +151,14 @@ def test_the_stopping_rule_ends_a_series_before_its_first_term_that_grows():
     """At ε = 1.7 the exact terms of ω are 1, 0.6375, -0.2371, 0.1943, and then -0.2087."""
     options = dict(backbone="paper_undamped", order=12)
     problem = ptl.Oscillator(0, 1.7)
-    stopped = ptl.paper.solve(problem, T, stop=True, **options)
+    with pytest.warns(ptl.ConvergenceWarning):
+        stopped = ptl.paper.solve(problem, T, stop=True, **options)
     wanted = np.array([1, 3 / 8, -21 / 256, 81 / 2048]) * 1.7 ** np.arange(4)
     np.testing.assert_allclose(stopped.frequency_corrections, [*wanted, *[0] * 9], atol=1e-3)
     assert stopped.corrections[3].any() and not stopped.corrections[4:].any()
     np.testing.assert_allclose(stopped.corrections.sum(axis=0), stopped.y, atol=1e-9)
-    unstopped = ptl.paper.solve(problem, T, **options)
+    with pytest.warns(ptl.ConvergenceWarning, match="diverges"):
+        unstopped = ptl.paper.solve(problem, T, **options)
     errors = [abs(result.frequency - duffing_frequency(1.7)) for result in (stopped, unstopped)]
     assert errors[0] < 0.15 and errors[1] > 1
 

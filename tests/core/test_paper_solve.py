@@ -53,11 +53,12 @@ def test_the_first_correction_of_duffing():
 
 def test_the_terms_of_duffing():
     problem = ptl.Oscillator(epsilon=0.5)
-    found = ptl.paper.solve(problem, T, backbone="paper_undamped", order=1, method="standard")
+    with pytest.warns(ptl.ConvergenceWarning):  # since the secular term has grown
+        found = ptl.paper.solve(problem, T, backbone="paper_undamped", order=1, method="standard")
     first = (np.cos(3 * T) - np.cos(T)) / 32 - 3 / 8 * T * np.sin(T)
     np.testing.assert_allclose(found.corrections[:, 0], [np.cos(T), 0.5 * first], atol=1e-4)
     assert found.frequency is found.frequency_corrections is found.x is None
-    assert not hasattr(found, "success") and not hasattr(found, "error")
+    assert not hasattr(found, "success")
     found = ptl.paper.solve(problem, T, backbone="paper_undamped", order=2)
     np.testing.assert_allclose(found.frequency_corrections, [1, 3 / 16, -21 / 1024], atol=1e-4)
     assert found.frequency == pytest.approx(found.frequency_corrections.sum())
@@ -85,7 +86,6 @@ REFUSED = [
     ("x must lie", solving(KPP, T_PDE, 2 * X_PDE)),
     ("paper-recipe one for ODEs", solving(backbone="smooth")),
     ("paper-recipe one for PDEs", solving(KPP, T_PDE, X_PDE)),
-    ("trained on a domain", solving(t=10 * T_ODE)),
     ("order must be", solving(order=None)),
     ("method must be one of", solving(method="pade")),
     ("zeta=0", solving(method="lindstedt")),
@@ -93,7 +93,6 @@ REFUSED = [
     ("which is 0", solving(ptl.Oscillator(1, -1), order=1, initial_conditions="uniform")),
     ("passes must be", solving(passes=0)),
     ("points must be", solving(points=1)),
-    ("span in t of length 20, and this solve needs 100; shorten t", solving(t=10 * T_ODE)),
 ]
 
 
@@ -104,5 +103,5 @@ def test_refused(message, call):
 
 
 def test_too_few_points_to_fit_at_get_a_warning():
-    with pytest.warns(UserWarning, match="at least 50"):
+    with pytest.warns(UserWarning, match="at least 50"), pytest.warns(ptl.ConvergenceWarning):
         solving(t=[0, 10])()

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,9 +10,9 @@ import pytest
 from scipy.stats import spearmanr
 
 import ptlpinn as ptl
-from ptlpinn.method import oneshot
+from ptlpinn.method.oneshot import OneShot
 from study.paper import random_problems
-from study.paper.cases import ROWS, T_ODE, Sine
+from study.paper.cases import ROWS, T_ODE, Sine, quiet_solve
 from study.references.classical import reference
 from study.references.errors import mae, peak_error
 
@@ -76,8 +77,8 @@ def test_a_batch_of_several_blocks():
 
 
 def test_m_is_inverted_once_for_each_operator(monkeypatch):
-    calls, closed_form = [], oneshot.closed_form
-    monkeypatch.setattr(oneshot, "closed_form", lambda *a: calls.append(1) or closed_form(*a))
+    calls, invert = [], OneShot.__init__
+    monkeypatch.setattr(OneShot, "__init__", lambda *a: calls.append(1) or invert(*a))
     solver = solver_of(DUFFING)
     for fields in (dict(x0=0.5), dict(epsilon=0.1, forcing=np.cos), dict(v0=THREE)):
         solver.solve(**fields)
@@ -145,18 +146,19 @@ POOR = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:(overflow|invalid value) encountered")
 @pytest.mark.parametrize("name", POOR)
-def test_a_poor_answer_shows_in_the_residual_and_the_repr(name):
-    found = solver_of(POOR[name][0], **POOR[name][1]).solve()
-    assert found.residual > 0.1 and f"residual {found.residual:.1e}" in repr(found)
+def test_a_poor_answer_shows_in_the_residual_the_error_and_the_repr(name):
+    with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
+        found = solver_of(POOR[name][0], **POOR[name][1]).solve()
+    assert found.residual > 0.1 and found.error > 0.1
+    assert f"error {found.error:.1e}" in repr(found)
 
 
 def test_a_period_that_is_repeated_must_close():
     damped = ptl.ODESystem([[0, -1], [1, 0]], lambda y: [0, y[1]], [1, 0], 0.05)
     options = dict(method="lindstedt", backbone="paper_undamped")
     assert ptl.paper.solve(damped, T_ODE, **options).residual < 1e-3
-    assert ptl.paper.solve(damped, 10 * T_ODE, **options).residual > 0.1
+    assert quiet_solve(damped, 10 * T_ODE, **options).residual > 0.1
 
 
 @pytest.mark.parametrize(

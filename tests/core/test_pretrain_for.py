@@ -12,7 +12,7 @@ from torch import nn
 import ptlpinn as ptl
 from ptlpinn.network.training import one_thread
 from study.paper import scores
-from study.paper.cases import Sine
+from study.paper.cases import Sine, quiet_solve
 from study.paper.families import advection
 from study.references.classical import reference
 from study.references.hierarchy import exact_series
@@ -29,7 +29,7 @@ def trained(problems, span=5, **settings):
 
 
 def series_error(problem, backbone, x=None):
-    y = ptl.paper.solve(problem, T, x, backbone=backbone).y
+    y = quiet_solve(problem, T, x, backbone=backbone).y
     return abs((y[0] if x is None else y) - exact_series(problem, T, x)).mean()
 
 
@@ -93,13 +93,23 @@ def test_it_saves_and_loads(damped, tmp_path):
     assert np.array_equal(first, second)
 
 
-def test_it_is_scored_on_the_rows_of_table_2_that_it_can_take(damped):
+def test_it_is_scored_on_the_rows_of_table_2_that_it_can_take():
     table = scores.against_series(trained(DAMPED, 10, layers=[24, 64]))
     row = table.loc["Underdamped, ζ = 0.4"]
     assert len(table) == 6 and row["against the series"] < 1e-6
     assert np.allclose(row[["floor", "against the truth"]], 2.45e-4, rtol=0.01)
     with pytest.raises(ExceptionGroup, match="no row"):
-        scores.against_series(damped)  # whose span is too short
+        scores.against_series(ptl.load_backbone("smooth"))  # which is the general solver's
+
+
+def test_a_family_whose_series_overflows_is_told_so():
+    with pytest.raises(ValueError, match="series of a problem diverges"):
+        trained([ptl.Oscillator(0.1, 1e60)], steps=2)
+
+
+def test_the_features_of_a_field_need_x():
+    with pytest.raises(TypeError, match=r"call features\(x, t\)"):
+        ptl.load_backbone("paper_kpp").features(T)
 
 
 def test_a_seed_gives_the_same_network_and_progress_is_shown(capsys):

@@ -52,8 +52,7 @@ def test_a_solve_uses_it_on_the_span_of_its_log(tmp_path):
     problem, t = ptl.Oscillator(), np.linspace(0, 3, 100)
     sol = ptl.paper.solve(problem, t, method="standard", order=0, backbone=tmp_path / "model.pth")
     assert np.abs(sol.y[0] - np.cos(t)).max() < 1e-3
-    with pytest.raises(ValueError, match="4"):
-        ptl.paper.solve(problem, 2 * t, method="standard", order=0, backbone=tmp_path / "model.pth")
+    assert ptl.load_backbone(tmp_path / "model.pth").domain == (4,)
 
 
 class Marker:

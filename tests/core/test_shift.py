@@ -9,7 +9,7 @@ from scipy.special import ellipj, ellipk
 
 import ptlpinn as ptl
 from study.paper import random_problems
-from study.paper.cases import ROWS, T_ODE, T_PDE, X_PDE, Sine
+from study.paper.cases import ROWS, T_ODE, T_PDE, X_PDE, Sine, quiet_solve
 from study.paper.published import series_by_rk45
 from study.references.classical import reference
 from study.references.errors import mae
@@ -26,6 +26,11 @@ def duffing(epsilon, omega0=1, x0=1, v0=0):
 
 def solve(problem, t=T_ODE, backbone="paper_undamped", shift="auto", **options):
     return ptl.paper.solve(problem, t, backbone=backbone, shift=shift, **options)
+
+
+def plain_series(problem, t=T_ODE):
+    with pytest.warns(ptl.ConvergenceWarning):
+        return solve(problem, t, shift=0)
 
 
 def test_the_exact_frequencies():
@@ -84,7 +89,8 @@ def test_one_well_of_two(x0, v0):
 
 def test_a_start_that_escapes_is_not_taken_for_an_orbit():
     escaping = ptl.Oscillator(zeta=0, epsilon=-1, x0=0, v0=1)
-    assert solve(escaping, T_ODE / 3, shift=-0.5).residual > 0.01
+    with pytest.warns(ptl.ConvergenceWarning):
+        assert solve(escaping, T_ODE / 3, shift=-0.5).residual > 0.01
 
 
 def test_the_error_falls_with_the_order_where_the_plain_series_diverges():
@@ -99,9 +105,8 @@ def test_the_standard_series_at_epsilon_two(row):
     case = ROWS[row]
     problem = dataclasses.replace(case.problem, epsilon=2)
     truth = reference(problem, *case.grid)
-    plain, found = (
-        ptl.paper.solve(problem, *case.grid, backbone=case.backbone, shift=s) for s in (0, "auto")
-    )
+    plain = quiet_solve(problem, *case.grid, backbone=case.backbone)
+    found = ptl.paper.solve(problem, *case.grid, backbone=case.backbone, shift="auto")
     assert mae(found.y, truth, case.is_pde) < 1e-3 < mae(plain.y, truth, case.is_pde) / 10
     assert np.allclose(found.corrections.sum(axis=0), found.y, atol=1e-6)
 
@@ -115,8 +120,8 @@ def test_a_shift_that_cancels_a_linear_n_is_exact_at_order_zero():
 
 def test_a_large_orbit_of_lotka_volterra():
     problem = ptl.LotkaVolterra(alpha=0.2, x0=2.18, y0=0.9)
-    plain, found = (mae(solve(problem, shift=s).y, reference(problem, T_ODE)) for s in (0, "auto"))
-    assert found < 3e-3 and plain > 0.05
+    truth = reference(problem, T_ODE)
+    assert mae(solve(problem).y, truth) < 3e-3 and mae(plain_series(problem).y, truth) > 0.05
 
 
 def test_a_system_written_for_scipy():
@@ -125,8 +130,8 @@ def test_a_system_written_for_scipy():
         return [y[1], -spring - 0.5 * y[1], y[3], spring - 0.5 * y[3]]
 
     problem, t = ptl.ODESystem.from_rhs(coupled, [0.5, 0, -0.5, 0]), T_ODE / 3
-    plain, found = (mae(solve(problem, t, shift=s).y, reference(problem, t)) for s in (0, "auto"))
-    assert found < 5e-3 and plain > 1
+    truth = reference(problem, t)
+    assert mae(solve(problem, t).y, truth) < 5e-3 and mae(plain_series(problem, t).y, truth) > 1
 
 
 def test_forced_and_asked_for_lindstedt():
@@ -173,7 +178,8 @@ def test_auto_is_never_much_worse_than_none(family):
     rng = np.random.default_rng(29)
     for order in (0, 1, 2, 3, 5, 8):
         problem, backbone = random_problems.FAMILIES[family](rng)
-        plain, found = (solve(problem, T_ODE, backbone, s, order=order) for s in (0, "auto"))
+        options = dict(backbone=backbone, order=order)
+        plain, found = (quiet_solve(problem, T_ODE, shift=s, **options) for s in (0, "auto"))
         truth = reference(problem, T_ODE)
         assert mae(found.y, truth) < 3 * mae(plain.y, truth) and found.residual <= plain.residual
 
