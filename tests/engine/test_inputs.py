@@ -55,7 +55,6 @@ REFUSED = [
     ("backbone is for PDEs", solving(backbone="paper_kpp")),
     ("backbone is for ODEs", solving(KPP, x=X, backbone="paper_undamped")),
     ("initial layer", solving(KPP, x=X, backbone="stiff")),
-    ("trained on a domain", solving(t=10 * T, order=2, backbone="paper_underdamped")),
     ("shipped name", solving(backbone="smoth")),
     ("did you mean 'epsilon'", lambda: ptl.Solver(DUFFING, T).solve(epsilom=1)),
 ]
@@ -65,6 +64,11 @@ REFUSED = [
 def test_refused(message, call):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_span_that_a_paper_backbone_cannot_resolve_fails():
+    with pytest.warns(ptl.ConvergenceWarning, match="cannot resolve"):
+        assert not solving(t=10 * T, order=2, backbone="paper_underdamped")().success
 
 
 def test_lists_integers_and_float32():

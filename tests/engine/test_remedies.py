@@ -5,6 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
+from scipy.special import j0
 
 import ptlpinn as ptl
 
@@ -27,7 +28,7 @@ REFUSED = {
     "too few conditions": pde(lambda t, x, u: -1e-3 * u.xxxx),
     "an outflow": pde(lambda t, x, u: u.x / 10, (None, 0)),
     "a loose end": pde(lambda t, x, u: u.xx, (None, 0)),
-    "no symbols in a PDE": pde(lambda t, x, u: u.xx - math.erf(u)),
+    "no symbols in a PDE": pde(lambda t, x, u: u.xx - j0(u)),
 }
 
 
