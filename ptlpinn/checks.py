@@ -30,12 +30,22 @@ def cannot_take(cause: str, remedy: str = GENERAL_SOLVER) -> UnsupportedError:
     return UnsupportedError(f"the paper's method cannot take {cause}. {remedy}")
 
 
+def takes_no_gradient(name: str) -> TypeError:
+    """The error for a tensor whose gradient would be lost."""
+    return TypeError(
+        f"{name} holds a tensor that needs a gradient, which cannot be followed here. Only the "
+        "standard series of ptlpinn.paper takes one, for a number of the problem; otherwise detach it"
+    )
+
+
 def reals(name: str, value: object, or_complex: bool = False) -> np.ndarray:
     """A private float64 copy of finite, real numbers."""
     try:
         array = np.array(value, order="C")
     except ValueError:
         raise ValueError(f"{name} must be a regular array; got {reprlib.repr(value)}") from None
+    except RuntimeError:
+        raise takes_no_gradient(name) from None
     if array.dtype != float:
         if array.dtype.kind == "O" and all(isinstance(v, numbers.Real) for v in array.flat):
             array = array.astype(float)

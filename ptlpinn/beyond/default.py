@@ -45,9 +45,16 @@ def default_recipe(is_pde: bool) -> DefaultRecipe:
     """That for an ODE, or for a PDE."""
     if is_pde:
         return DefaultRecipe(_for_pdes(), 1, "an untrained network")
-    backbone = shipped(FOR_ODES)
-    settings = {**backbone.settings, "points": POINTS_FOR_ODES}
-    return DefaultRecipe(dataclasses.replace(backbone, settings=settings), SHARE_FOR_ODES, FOR_ODES)
+    return for_any_problem(shipped(FOR_ODES), FOR_ODES)
+
+
+def for_any_problem(backbone: Backbone, name: str = "") -> DefaultRecipe:
+    """A paper-recipe network, used in our way and not as published."""
+    is_pde = len(backbone.domain) > 1
+    points = FOR_PDES.points if is_pde else POINTS_FOR_ODES
+    settings = {**backbone.settings, "points": points}
+    share = 1 if is_pde else SHARE_FOR_ODES
+    return DefaultRecipe(dataclasses.replace(backbone, settings=settings), share, name)
 
 
 @functools.cache

@@ -22,7 +22,7 @@ class JoinedOneShot:
     """A `OneShot` whose terms are data, and not heads."""
 
     def __init__(self, one_shot: OneShot) -> None:
-        self._one_shot = one_shot
+        self.one_shot = one_shot
         # For each state and derivative, the counterpart of `OneShot.to_head`.
         self._to_values: dict[tuple[int, str], dict[tuple[str, int], np.ndarray]] = {}
 
@@ -37,17 +37,17 @@ class JoinedOneShot:
         for name, rows in data.items():
             for row, values in rows.items():
                 if (name, row) not in to_values:
-                    to_head = self._one_shot.to_head[name][row]
-                    to_values[name, row] = self._one_shot.values(to_head, state, derivative)
+                    to_head = self.one_shot.to_head[name][row]
+                    to_values[name, row] = self.one_shot.values(to_head, state, derivative)
                 share = values.dot(to_values[name, row])
                 u = share if u is None else u + share
         if u is None:  # the data are all zero
-            return self._one_shot.values(self._one_shot.solve(data), state, derivative)
+            return self.one_shot.values(self.one_shot.solve(data), state, derivative)
         return u
 
     def series(self, terms: Sequence[Data]) -> JoinedSeries:
         """The solved series whose terms have these data."""
-        return JoinedSeries(self._one_shot, terms)
+        return JoinedSeries(self.one_shot, terms)
 
 
 class JoinedSeries:

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from .. import arrays
 from ..method.basis import POINTS_AT_ONCE, Basis, all_states
 from ..method.equation import Jet, Points
 
@@ -28,7 +29,7 @@ class KeptBasis(Basis):
     def at(self, points: Points, derivatives: Collection[str]) -> Jet:
         H = self._kept.get(points, {})
         if not H.keys() >= set(derivatives):
-            H = self._evaluated(points, derivatives)
+            H = {**H, **self._evaluated(points, derivatives)}
             self._kept[points] = H
         return H
 
@@ -36,7 +37,8 @@ class KeptBasis(Basis):
         pieces = [self._basis.at(piece, derivatives) for piece in points.pieces(POINTS_AT_ONCE)]
         if len(pieces) == 1:
             return pieces[0]
-        return {name: np.concatenate([H[name] for H in pieces], axis=1) for name in pieces[0]}
+        xp = arrays.namespace(next(iter(pieces[0].values())))
+        return {name: xp.concat([H[name] for H in pieces], axis=1) for name in pieces[0]}
 
     def values(self, W: np.ndarray, points: Points, derivatives: Collection[str]) -> Jet:
         is_large_output = points.size > MOST_KEPT_POINTS and len(derivatives) == 1
@@ -46,7 +48,11 @@ class KeptBasis(Basis):
         return {name: all_states(W, H[name]) for name in derivatives}
 
     def portable(self) -> Basis:
-        return self._basis
+        return self._basis.portable()
+
+    def in_numpy(self) -> Basis:
+        inner = self._basis.in_numpy()
+        return self if inner is self._basis else inner
 
 
 class Recent(Generic[Costly]):
@@ -56,10 +62,15 @@ class Recent(Generic[Costly]):
         self._count = count
         self._things: dict[Hashable, Costly] = {}
 
-    def get(self, key: Hashable, make: Callable[[], Costly]) -> Costly:
-        """The thing with this key, which is made now unless it was kept."""
+    def get(
+        self,
+        key: Hashable,
+        make: Callable[[], Costly],
+        is_current: Callable[[Costly], bool] | None = None,
+    ) -> Costly:
+        """The thing with this key, which is made now unless it was kept and is still good."""
         thing = self._things.get(key)
-        if thing is None:
+        if thing is None or (is_current is not None and not is_current(thing)):
             thing = make()
             entries = [*self._things.items(), (key, thing)]
             self._things = dict(entries[-self._count :])

@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import cannot_take
-from ..expressions.expression import VALUE, Coefficient, State, plus, times
+from ..expressions.expression import (
+    VALUE,
+    Coefficient,
+    Expression,
+    State,
+    as_expression,
+    plus,
+    times,
+)
 from ..expressions.graph import Expansion, Graph, Rows, StateValues
 from ..method.equation import Operator, Points
 
@@ -57,8 +65,10 @@ def linearised(graph: Graph, centre: StateValues, points: Points) -> Linearised:
     return Linearised(values, Operator(coefficients))
 
 
-def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
+def split_by_degree(slopes: Graph, start: np.ndarray, points: Points, in_time: str = "t") -> Parts:
     """The degree is counted about u = 0, or about the start if the slopes are singular at zero."""
+    if start.dtype == object or any(row.holds_parameter for row in slopes.rows):
+        return _split_with_parameters(slopes, start, points)
     for centre in (np.zeros_like(start), start):
         values, variation = linearised(slopes, uniform(centre), points)
         J = variation.coefficients
@@ -71,7 +81,7 @@ def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
 
     F = nonzero_rows(values - np.tensordot(J[VALUE], centre, (1, 0)))
     D = {name: -coefficient for name, coefficient in J.items()}
-    D["t"] = np.eye(len(start))
+    D[in_time] = np.eye(len(start))
 
     # N = F + J u - slopes, so that the terms of degree 0 and 1 cancel.
     N = [times(-1.0, slope) for slope in slopes.rows]
@@ -84,9 +94,40 @@ def split_by_degree(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
     return Parts(Operator(D), Graph(N), F, is_about_start=centre is start)
 
 
+def _split_with_parameters(slopes: Graph, start: np.ndarray, points: Points) -> Parts:
+    """The same, with an expression for each coefficient of D̂ and for each row of F."""
+    in_numbers = split_by_degree(slopes.with_numbers({}), own_values(start), points)
+    centre = start if in_numbers.is_about_start else np.zeros(len(start))
+
+    def at_centre(graph: Graph) -> list[Expression]:
+        return graph.substituted(
+            lambda state: as_expression(0.0 if state.derivative else centre[state.number])
+        ).rows
+
+    count = len(start)
+    F = at_centre(slopes)
+    N = [plus(value, times(-1.0, slope)) for value, slope in zip(F, slopes.rows, strict=True)]
+    D = {"t": np.eye(count)}
+    for state, name in slopes.states:
+        offset = times(-1.0, 0.0 if name else centre[state])
+        for row, factor in enumerate(at_centre(slopes.by_state(state, name))):
+            D.setdefault(name, np.zeros((count, count), object))[row, state] = times(-1.0, factor)
+            F[row] = plus(F[row], times(factor, offset))
+            N[row] = plus(N[row], times(factor, plus(State(state, name), offset)))
+    rows = dict(enumerate(np.array(F)[:, None]))
+    return Parts(Operator(D), Graph(N), rows, in_numbers.is_about_start)
+
+
+def own_values(numbers: np.ndarray) -> np.ndarray:
+    """An array of numbers or of parameters, with the latter's own values."""
+    if numbers.dtype != object:
+        return numbers
+    return np.reshape([parameter.value for parameter in numbers.flat], numbers.shape)
+
+
 def nonzero_rows(values: np.ndarray) -> Rows:
     """The rows of an array that are not all zero."""
-    return {k: row for k, row in enumerate(values) if row.any()}
+    return {k: row for k, row in enumerate(values) if row.dtype == object or row.any()}
 
 
 def _coefficient(samples: np.ndarray, points: Points) -> Coefficient:

@@ -83,16 +83,22 @@ class Recipe(ABC):
     ) -> Equation:
         """The equation with the weights of its loss, for states of these sizes."""
 
-    def one_shot(self, equation: Equation, role: Role) -> OneShot:
-        """M⁻¹ for an equation."""
+    def basis(self, equation: Equation, role: Role) -> Basis:
+        """The features for an equation, with its domain laid onto the network's."""
         points = equation.interior.points
         axes = self._axes(equation, role)
-        basis = self._bases.get(
+        return self._bases.get(
             (points, axes["t"], role.may_split),
             lambda: KeptBasis(self._new_basis(axes, points, role.may_split)),
         )
+
+    def one_shot(self, equation: Equation, role: Role, like: Equation | None = None) -> OneShot:
+        """M⁻¹ for an equation, on its own basis or on that of an equation `like` it."""
+        points = equation.interior.points
+        axes = self._axes(like or equation, role)
+        basis = self.basis(like or equation, role)
         states = equation.interior.operator.states
-        conditioning.check_size(states, points, _width(basis, points))
+        conditioning.check_size(states, points, width_of(basis, points))
         if basis.is_split or states == 1:
             sizes = axes["t"].scale ** np.arange(states)  # of x, and of any x'
             return OneShot(basis, self._weighted(equation, sizes, axes))
@@ -104,7 +110,7 @@ class Recipe(ABC):
         """The same, in whichever form solves a series sooner."""
         one_shot = self.one_shot(equation, role)
         points = equation.interior.points
-        if points.size <= FEW_POINTS * _width(one_shot.basis, points):
+        if points.size <= FEW_POINTS * width_of(one_shot.basis, points):
             return JoinedOneShot(one_shot)
         return one_shot
 
@@ -132,7 +138,8 @@ def _all_derivatives(points: Points) -> list[str]:
     return jet_names(axes, len(axes))
 
 
-def _width(basis: Basis, points: Points) -> int:
+def width_of(basis: Basis, points: Points) -> int:
+    """How many features each state has."""
     return basis.at(points, _all_derivatives(points))[VALUE].shape[-1]
 
 

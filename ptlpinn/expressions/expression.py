@@ -12,7 +12,7 @@ from typing import NoReturn, TypeAlias
 
 import numpy as np
 
-from .. import process
+from .. import arrays, process
 from ..checks import cannot_take
 from .power_series import function_term, product_term, square_term
 
@@ -48,9 +48,15 @@ class MixingError(Exception):
 class Expression:
     """An operation on some operands, which are expressions too."""
 
+    holds_state = False
+    holds_parameter = False
+    earlier: Expression | None = None  # one more that term n needs, but only as far as term n - 1
+
     def __init__(self, *operands: Expression) -> None:
         self.operands = operands
-        self.holds_state: bool = any(operand.holds_state for operand in operands)
+        for operand in operands:
+            self.holds_state |= operand.holds_state
+            self.holds_parameter |= operand.holds_parameter
         self._functions: dict[tuple[str, float | None], Elementary] = {}
 
     def term(self, n: int, known: KnownTerms) -> np.ndarray:
@@ -179,9 +185,10 @@ for _name in DERIVATIVES:
 class State(Expression):
     """One state or field, or a derivative of it."""
 
+    holds_state = True
+
     def __init__(self, number: int, derivative: str = VALUE) -> None:
         super().__init__()
-        self.holds_state = True
         self.number = number
         self.derivative = derivative
 
@@ -206,6 +213,23 @@ class Coordinate(Expression):
         return "coordinate", self.axis
 
 
+class Parameter(Expression):
+    """A number that a sweep may change. It has its own `value` wherever it is given no other."""
+
+    holds_parameter = True
+
+    def __init__(self, name: str, value: float) -> None:
+        super().__init__()
+        self.name = name
+        self.value = value
+
+    def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
+        return Coefficient(float(axis == self.name))
+
+    def operation(self) -> Hashable:
+        return "parameter", self.name
+
+
 class Coefficient(Expression):
     """A number, or an array of samples that may vary along some axes."""
 
@@ -213,9 +237,6 @@ class Coefficient(Expression):
         super().__init__()
         self.value = value
         self.axes = axes
-
-    def term(self, n: int, known: KnownTerms) -> np.ndarray:
-        return np.asarray(self.value, float)
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         if axis in self.axes:
@@ -288,13 +309,18 @@ class Elementary(Expression):
             return self.exponent * self / u
         return DERIVATIVES[self.function](u, self)
 
+    @property
+    def earlier(self) -> Expression:  # type: ignore[override]
+        """Term n of f(u) needs f'(u) only as far as term n - 1."""
+        return self.slope
+
     def term(self, n: int, known: KnownTerms) -> np.ndarray:
         u = known[self.operands[0]]
         if n > 0:
             return function_term(u, known[self.slope], n)
         if self.exponent is not None:
-            return np.power(u[0], self.exponent)
-        return getattr(np, self.function)(u[0])
+            return u[0] ** self.exponent
+        return getattr(arrays.namespace(u[0]), self.function)(u[0])
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         return times(self.slope, slopes[0])

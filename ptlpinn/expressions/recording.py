@@ -16,6 +16,7 @@ from .expression import (
     Derivative,
     Expression,
     MixingError,
+    Parameter,
     State,
     in_order,
     rewritten,
@@ -23,6 +24,8 @@ from .expression import (
 from .graph import Coordinates, Graph
 from .sampling import flattened, wrong_count
 from .stand_ins import ALL_ARRAYS, FILLED_ARRAYS, OUTPUTS, StandIns
+
+Way = Collection[Function] | None
 
 # A function is tried as it is, and then with stand-ins under which these arrays hold expressions.
 WAYS = (None, OUTPUTS, FILLED_ARRAYS, ALL_ARRAYS)
@@ -36,15 +39,24 @@ IN_ELEMENTARY_FUNCTIONS = "Write it with arithmetic and NumPy's elementary funct
 class Recording:
     """A function that returns one value for each state, as a graph.
 
-    `start` is a state near which the graph is compared with the function itself.
+    `start` is a state near which the graph is compared with the function itself. Any `parameters`
+    that it reads are varied too, and `call` finds the numbers for those in its place.
     """
 
-    def __init__(self, name: str, call: Call, start: np.ndarray, coordinates: Coordinates) -> None:
+    def __init__(
+        self,
+        name: str,
+        call: Call,
+        start: np.ndarray,
+        coordinates: Coordinates,
+        parameters: Sequence[Parameter] = (),
+    ) -> None:
         self._name = name
+        self._own_values = {each.name: each.value for each in parameters}
         self._call = call
         self._start = start
         self._coordinates = coordinates
-        self._rows, self._is_sampled = self._read(coordinates)
+        self._rows, self._is_sampled, self._way = self._read(coordinates)
         self.graph = self._worked_out(self._rows)
 
     def graph_at(self, coordinates: Coordinates) -> Graph:
@@ -53,12 +65,25 @@ class Recording:
             return self._worked_out(self._rows_at(coordinates))
         return self.graph
 
-    def check_along(self, u: np.ndarray, coordinates: Coordinates) -> None:
+    def reading(self) -> Hashable:
+        """A value that stays equal for as long as the function computes what it did."""
+        if self._is_sampled:
+            places = _each_place(self._coordinates)
+        else:
+            places = [_symbols(self._coordinates)]
+        try:
+            return tuple(map(outline_with_numbers, self._results(self._way, places)))
+        except Exception as error:  # which reading it afresh will explain
+            return error
+
+    def check_along(self, u: np.ndarray, coordinates: Coordinates, parameters: Coordinates) -> None:
         """Refuse a function that differs from its graph on a solution u at these points.
 
         Nothing can be said of a function that has changed since it was recorded.
         """
-        comparison = Comparison(self._call, self._rows_at(coordinates), coordinates)
+        everywhere = {name: np.full(u.shape[1], value) for name, value in parameters.items()}
+        rows = self._rows_at(coordinates)
+        comparison = Comparison(self._call, rows, {**coordinates, **everywhere})
         typical = probes(self._start, u.shape[1])
         if comparison.agrees(u[: len(self._start)], COMPARED_ALONG_AN_ANSWER, typical):
             return
@@ -68,14 +93,13 @@ class Recording:
     def _rows_at(self, coordinates: Coordinates) -> list[Expression]:
         return self._read(coordinates)[0] if self._is_sampled else self._rows
 
-    def _read(self, coordinates: Coordinates) -> tuple[list[Expression], bool]:
-        """The rows by the first way that agrees with numbers, and whether they hold samples.
+    def _read(self, coordinates: Coordinates) -> tuple[list[Expression], bool, Way]:
+        """The rows by the first way that agrees with numbers, whether they hold samples, and that way.
 
         A function that needs t and x as numbers is called at each point, which takes far longer.
         """
         for is_pointwise in (False, True):
-            symbols: Place = {axis: Coordinate(axis) for axis in coordinates}
-            places = _each_place(coordinates) if is_pointwise else [symbols]
+            places = _each_place(coordinates) if is_pointwise else [_symbols(coordinates)]
             failures: list[Exception] = []
             for way in WAYS:
                 try:
@@ -87,7 +111,7 @@ class Recording:
                     continue
                 rows = _joined([self._as_rows(result) for result in results], coordinates)
                 if self._agrees_near_start(rows, coordinates):
-                    return rows, is_pointwise
+                    return rows, is_pointwise, way
                 failures.append(self._disagreement())
 
         for failure in failures:
@@ -99,7 +123,7 @@ class Recording:
     def _unreadable(self, failure: Exception, coordinates: Coordinates) -> UnsupportedError:
         """The refusal. A fault that the function has on numbers too is raised as it is."""
         is_pde = "x" in coordinates
-        first_place = {axis: values[0] for axis, values in coordinates.items()}
+        first_place = {axis: values[0] for axis, values in coordinates.items()} | self._own_values
         values = flattened(on_numbers(self._call, first_place, self._start, as_fields=is_pde))
         if any(isinstance(value, complex) for value in values):
             remedy = GENERAL_SOLVER if self._name == "rhs" else IN_REAL_NUMBERS
@@ -108,9 +132,7 @@ class Recording:
         remedy = IN_ELEMENTARY_FUNCTIONS if is_pde else GENERAL_SOLVER
         return cannot_take(f"{self._name}, which fails on symbols: {failure}", remedy)
 
-    def _results(
-        self, way: Collection[Function] | None, places: Sequence[Place]
-    ) -> list[list[object]]:
+    def _results(self, way: Way, places: Sequence[Place]) -> list[list[object]]:
         call = self._call if way is None else StandIns(way)(self._call)
         states = np.array([State(number) for number in range(len(self._start))])
         return [flattened(call(place, states.copy())) for place in places]
@@ -128,9 +150,11 @@ class Recording:
         return rows
 
     def _agrees_near_start(self, rows: list[Expression], coordinates: Coordinates) -> bool:
-        u = probes(self._start, len(coordinates["t"]))
+        centre = np.append(self._start, list(self._own_values.values()))
+        u, numbers = np.split(probes(centre, len(coordinates["t"])), [len(self._start)])
+        varied = {**coordinates, **dict(zip(self._own_values, numbers, strict=True))}
         most = COMPARED_FOR_A_PDE if "x" in coordinates else COMPARED_FOR_AN_ODE
-        return Comparison(self._call, rows, coordinates).agrees(u, most)
+        return Comparison(self._call, rows, varied).agrees(u, most)
 
     def _disagreement(self) -> UnsupportedError:
         return cannot_take(f"{self._name}, which gives other values on symbols than on numbers")
@@ -141,6 +165,26 @@ class Recording:
         if any(derivative for _, derivative in graph.states) and "x" not in self._coordinates:
             raise ValueError(f"{self._name} takes a derivative in x, which only a PDE has")
         return graph
+
+
+def outline_with_numbers(result: Sequence[object]) -> Hashable:
+    """A value that is equal only for results that were computed in the same way."""
+    nodes = [value for value in result if isinstance(value, Expression)]
+    position = {id(node): k for k, node in enumerate(nodes)}
+    steps = []
+    for node in nodes:  # which grows as operands are met
+        for operand in node.operands:
+            if id(operand) not in position:
+                position[id(operand)] = len(nodes)
+                nodes.append(operand)
+            steps.append(position[id(operand)])
+        steps.append(node.value if type(node) is Coefficient else node.operation())
+    rows = [position[id(value)] if isinstance(value, Expression) else (value,) for value in result]
+    return tuple(rows), tuple(steps)
+
+
+def _symbols(coordinates: Coordinates) -> Place:
+    return {axis: Coordinate(axis) for axis in coordinates}
 
 
 def _each_place(coordinates: Coordinates) -> list[Place]:

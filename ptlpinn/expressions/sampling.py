@@ -16,7 +16,7 @@ def sample(name: str, given: Signal, *points: np.ndarray, rows: int | None = 1) 
     count = len(points[0])
     if given is None:
         given = 0.0
-    if not callable(given):
+    if not callable(given):  # a number, or a parameter
         return np.full((rows or 1, count), given)
     if isinstance(given, np.ufunc):
         results = given(*points)

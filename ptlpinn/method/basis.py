@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import arrays
 from ..network.backbone import Backbone, jet_names
 from .equation import Constraint, Jet, Points
 
@@ -43,9 +44,9 @@ class Basis(ABC):
     def state(self, W: np.ndarray, H: np.ndarray, number: int) -> np.ndarray:
         """One state of H W, as (..., points)."""
         if self.is_split:
-            return W.dot(H[number].T)
+            return W @ H[number].T
         width = H.shape[-1]
-        return W[..., number * width : (number + 1) * width].dot(H[0].T)
+        return W[..., number * width : (number + 1) * width] @ H[0].T
 
     def values(self, W: np.ndarray, points: Points, derivatives: Collection[str]) -> Jet:
         """These derivatives of u = H W at any points, each as (..., states, points)."""
@@ -54,10 +55,15 @@ class Basis(ABC):
             H = self.at(piece, derivatives)
             for name in derivatives:
                 pieces[name].append(all_states(W, H[name]))
-        return {name: np.concatenate(found, axis=-1) for name, found in pieces.items()}
+        xp = arrays.namespace(W)
+        return {name: xp.concat(found, axis=-1) for name, found in pieces.items()}
 
     def portable(self) -> Basis:
         """The same functions, without anything that was kept for the sake of speed."""
+        return self
+
+    def in_numpy(self) -> Basis:
+        """The same functions, for heads that are no tensors."""
         return self
 
 
@@ -65,7 +71,7 @@ def all_states(W: np.ndarray, H: np.ndarray) -> np.ndarray:
     """H W as (..., states, points). The states come from the parts of H, or from the heads in W."""
     parts, count, width = H.shape
     states = parts * W.shape[-1] // width
-    u = W.reshape(-1, width).dot(H.reshape(-1, width).T)
+    u = W.reshape(-1, width) @ H.reshape(-1, width).T
     return u.reshape(*W.shape[:-1], states, count)
 
 

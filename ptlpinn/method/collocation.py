@@ -40,12 +40,14 @@ class Collocation:
         self.ends = [] if x is None else [grid(t, x[:1]), grid(t, x[-1:])]
 
     def constraints(self, D: Operator, F: Rows, initial: Rows) -> list[Constraint]:
-        """D̂u = F, and the initial condition. That has a row for each state, and then for u_t."""
-        at_start = _start_operator(D.states, "tt" in D.coefficients)
-        return [
-            Constraint(INTERIOR, self.interior, D, F, self.weights.interior),
-            Constraint(START, self.start, at_start, initial, self.weights.start),
-        ]
+        """D̂u = F, and the initial condition."""
+        interior = Constraint(INTERIOR, self.interior, D, F, self.weights.interior)
+        return [interior, self.at_start(D.states, "tt" in D.coefficients, initial)]
+
+    def at_start(self, states: int, is_second_order: bool, initial: Rows) -> Constraint:
+        """The initial condition, which has a row for each state, and then any for u_t."""
+        operator = _start_operator(states, is_second_order)
+        return Constraint(START, self.start, operator, initial, self.weights.start)
 
     def linear_ode(self, B: np.ndarray) -> Equation:
         """u' + B u = 0 from rest, which is all that M⁻¹ needs to know of any such equation."""

@@ -119,6 +119,6 @@ class Equation(NamedTuple):
         constraints = [new if old.name == new.name else old for old in self.constraints]
         return self._replace(constraints=constraints)
 
-    def operator_key(self) -> Hashable:
+    def operator_key(self) -> tuple[Hashable, ...]:
         """A value that is equal for equations that, on the same points, have the same M."""
         return tuple((each.name, each.operator.key()) for each in self.constraints)

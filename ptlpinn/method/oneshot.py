@@ -47,13 +47,13 @@ class OneShot:
 
     def __init__(self, basis: Basis, equation: Equation, invert: ClosedForm = closed_form) -> None:
         self.basis = basis
-        self._points = equation.interior.points
-        self._H = dict(basis.at(self._points, equation.interior.operator.derivatives))
+        self.points = equation.interior.points
+        self.features = dict(basis.at(self.points, equation.interior.operator.derivatives))
 
         blocks = [basis.block(constraint) for constraint in equation.constraints]
         weights = [constraint.row_weights()[:, None] for constraint in equation.constraints]
         matrices = invert(blocks, weights)
-        self._size = len(matrices[0])
+        self.zero = np.zeros(len(matrices[0]))
         # For each row of each constraint, the matrix that takes its values to its share of W.
         self.to_head: dict[str, list[np.ndarray]] = {}
         for constraint, matrix in zip(equation.constraints, matrices, strict=True):
@@ -62,17 +62,18 @@ class OneShot:
 
     def solve(self, data: Data) -> np.ndarray:
         """The head W of the linear problem with these values."""
-        W = np.zeros(self._size)
+        W = self.zero
         for name, rows in data.items():
             for row, values in rows.items():
-                W = W + values.dot(self.to_head[name][row])
+                share = values @ self.to_head[name][row]
+                W = share if W is self.zero else W + share
         return W
 
     def values(self, W: np.ndarray, state: int, derivative: str) -> np.ndarray:
         """One state of u = H W at the interior points, or a derivative of that state."""
-        if derivative not in self._H:
-            self._H |= self.basis.at(self._points, [derivative])
-        return self.basis.state(W, self._H[derivative], state)
+        if derivative not in self.features:
+            self.features |= self.basis.at(self.points, [derivative])
+        return self.basis.state(W, self.features[derivative], state)
 
     def series(self, heads: Sequence[np.ndarray]) -> Series:
         """The solved series whose terms have these heads."""

@@ -12,6 +12,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from .. import arrays
 from ..expressions.expression import VALUE
 from ..expressions.graph import Expansion, Rows
 from .basis import Basis
@@ -60,10 +61,10 @@ def scaled(rows: Rows, factor: float | np.ndarray) -> Rows:
     return {row: factor * values for row, values in rows.items()}
 
 
-def uniform_divisor(epsilon: float | np.ndarray, order: int) -> np.ndarray:
+def uniform_divisor(epsilon: float | np.ndarray, order: int) -> float | np.ndarray:
     """1 + ε + … + ε^order, by which uniform initial conditions share out the initial state."""
-    divisor = np.power.outer(epsilon, np.arange(order + 1)).sum(axis=-1)
-    if not np.all(divisor):
+    divisor = sum(epsilon**n for n in range(order + 1))
+    if not np.all(arrays.detached(divisor)):
         raise ValueError("uniform initial conditions divide by 1 + ε + ... + ε^order, which is 0")
     return divisor
 
@@ -101,8 +102,15 @@ class Series:
 
     def terms_at(self, points: Points) -> np.ndarray:
         """The terms εⁿuₙ, as (orders, ..., states, points)."""
-        heads = np.array(np.broadcast_arrays(*self.heads))
+        xp = arrays.namespace(self.total)
+        heads = xp.stack(xp.broadcast_arrays(*self.heads))
         return self.basis.values(heads, points, [VALUE])[VALUE]
+
+    def for_members(self, count: int) -> Series:
+        """The same with an axis for so many members, even if they are all alike."""
+        first = self.heads[0]
+        shared = arrays.namespace(first).broadcast_to(first, (count, first.shape[-1]))
+        return Series(self.basis, [shared, *self.heads[1:]])
 
     def portable(self) -> Series:
         """The same series, without anything that was kept for the sake of speed."""

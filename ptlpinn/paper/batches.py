@@ -8,14 +8,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..beyond.divergence import diverges
+from ..beyond.joined import JoinedOneShot
 from ..beyond.shift import ShiftSearch
-from ..method.equation import Equation
+from ..method.equation import Equation, Points
+from ..method.oneshot import OneShot
 from ..method.series import Solved
 from ..problems.base import Problem, equal_rows
 from ..problems.system import ODESystem
-from .checking import Check, CheckPoints
+from .autograd import TensorCheck, series_of_tensors
+from .checking import Check, CheckPoints, Judge
 from .driver import Driver
 from .formulation import Formulation, Options, UserStates
+from .parameters import Numbers, tensors_of_members
 from .reading import formulate
 
 # The members of a batch that differ only in these fields share D̂ and N, and are solved together.
@@ -26,6 +30,17 @@ FEWEST_AT_ONCE = 64  # members, so that each pass over a PDE's large matrices se
 Shift = float | Literal["auto"]
 
 
+DIVERGES = (
+    "the series diverges, since the nonlinearity is too strong for this span. Shorten t, or use "
+    'ptlpinn.solve; about="auto" may also help'
+)
+
+
+def members_at_once(points: Points) -> int:
+    """How many are solved together on these points."""
+    return max(VALUES_AT_ONCE // points.size, FEWEST_AT_ONCE)
+
+
 class Part(NamedTuple):
     """Members of a batch that were solved together, or the one problem."""
 
@@ -33,7 +48,7 @@ class Part(NamedTuple):
     series: Solved
     user_states: UserStates
     shift: float
-    check: Check | None  # a result that was pickled has its residual and its error, and no check
+    check: Judge | None  # a result that was pickled has its residual and its error, and no check
 
     def residual(self) -> np.ndarray:
         """That of each member."""
@@ -64,15 +79,48 @@ class BatchSolver:
         if self._shift != "auto":
             self._driver.solve(formulation, equation, self._options._replace(order=0), self._shift)
 
-    def solve(self, problem: Problem) -> list[Part]:
+    def solve(self, problem: Problem, tensors: Numbers) -> list[Part]:
         """The parts that make up a problem's solution."""
         if not problem.batch:
-            return [self._part(problem, 0)]
-        return [part for group in _groups(problem) for part in self._parts(problem, group)]
+            parts = [self._part(problem, 0)]
+        elif tensors and problem.has_batch_of_functions():
+            parts = [self._part(problem.take(k), k) for k in range(problem.members)]
+        else:
+            parts = [part for group in _groups(problem) for part in self._parts(problem, group)]
+        if not tensors:
+            return parts
+        if not any(part.series.omega is not None or part.shift for part in parts):
+            return [self._with_tensors(part, problem, tensors) for part in parts]
+        for path, tensor in tensors.items():
+            if tensor.requires_grad:  # type: ignore[attr-defined]
+                raise TypeError(
+                    f"{path[0]} needs a gradient, which neither Lindstedt–Poincaré nor a shift "
+                    'can give. Use about="auto", or method="standard" with no shift'
+                )
+        return parts
 
-    def diverges(self, parts: list[Part]) -> bool:
-        """Whether the series of any member plainly does."""
-        return any(diverges(part.series, self._driver.collocation.interior) for part in parts)
+    def fault(self, parts: list[Part]) -> str | None:
+        """What is plainly wrong with these parts, if anything is."""
+        for part in parts:
+            series = part.check.in_numpy if isinstance(part.check, TensorCheck) else part.series
+            if diverges(series, self._driver.collocation.interior):
+                return DIVERGES
+        return None
+
+    def _with_tensors(self, part: Part, problem: Problem, tensors: Numbers) -> Part:
+        """The same part, with its series summed again in PyTorch."""
+        assert part.check is not None
+        collocation = self._driver.collocation
+        members = problem.take(part.members)
+        formulation = formulate(members.take(0), collocation.interior)
+        solver = self._driver.solver_in_time(formulation, formulation.equation(collocation))
+        one_shot = solver.one_shot if isinstance(solver, JoinedOneShot) else solver
+        assert isinstance(one_shot, OneShot)
+        own = tensors_of_members(problem, tensors, part.members)
+        series, states = series_of_tensors(members, own, one_shot, collocation, self._options)
+        if members.batch:
+            series = series.for_members(members.members)
+        return Part(part.members, series, states, 0.0, TensorCheck(part.check, part.series))
 
     def with_options(self, options: Options) -> BatchSolver:
         """The same for another series, which shares each M⁻¹."""
@@ -91,7 +139,7 @@ class BatchSolver:
             for member in group[1:]:
                 yield self._part(problem.take(member), member)
             return
-        size = max(VALUES_AT_ONCE // self._driver.collocation.interior.size, FEWEST_AT_ONCE)
+        size = members_at_once(self._driver.collocation.interior)
         for begin in range(1, len(group), size):
             members = group[begin : begin + size]
             yield self._part(problem.take(members).take(0, others), members)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .. import process
 from ..beyond.error import ErrorEstimate
+from ..beyond.parametric import Values
 from ..beyond.resampling import have_same_samples, resampled
 from ..beyond.residual import between, residual
 from ..beyond.units import state_sizes
@@ -16,8 +17,9 @@ from ..expressions.expression import VALUE
 from ..method.collocation import Collocation
 from ..method.equation import Equation
 from ..method.series import Solved
-from .formulation import Formulation
+from .formulation import UserStates
 
+POOR = 0.05  # an error above this gets a warning
 # Of a larger output, only about so many points along each axis are added to those compared.
 MOST_FOR_AN_ODE = 1000
 MOST_FOR_A_PDE = 50
@@ -43,10 +45,28 @@ def _joined(axis: np.ndarray, output: np.ndarray, most: int) -> np.ndarray:
     return np.union1d(axis, np.clip(thinned, axis[0], axis[-1]))
 
 
+class Posed(Protocol):
+    """What a `Check` needs of a `Formulation`, whose methods these are."""
+
+    user_states: UserStates
+
+    def equation(self, collocation: Collocation) -> Equation: ...
+
+    def check_along(self, u: np.ndarray, collocation: Collocation, parameters: Values) -> None: ...
+
+
+class Judge(Protocol):
+    """Finds the residual and the error of each member of a series."""
+
+    def residual(self, series: Solved) -> np.ndarray: ...
+
+    def error(self, series: Solved) -> np.ndarray: ...
+
+
 class Check:
     """A problem, kept so that its series can be judged."""
 
-    def __init__(self, formulation: Formulation, points: CheckPoints) -> None:
+    def __init__(self, formulation: Posed, points: CheckPoints) -> None:
         self._formulation = formulation
         self._points = points
 
@@ -74,7 +94,7 @@ class Check:
         origins = np.broadcast_to(formulation.user_states.zero(), (*u.shape[:-1], 1))
         errors = np.zeros(u.shape[:-2])
         for member in np.ndindex(errors.shape):
-            if is_unchanged and formulation.recording is not None:
-                formulation.recording.check_along(u[member], sampled.interior.coordinates)
+            if is_unchanged:
+                formulation.check_along(u[member], sampled, {})
             errors[member] = estimate.of(member, origins[member])
         return errors

@@ -8,16 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import UnsupportedError
+from .checking import POOR
 from .formulation import MAX_ORDER, Options
 from .result import Result
 
-POOR = 0.05  # an error above this gets a warning
 FURTHER_ORDERS = 4  # beyond twice the order, that are tried
 
-DIVERGES = (
-    "the series diverges, since the nonlinearity is too strong for this span. Shorten t, or use "
-    'ptlpinn.solve; shift="auto" may also help'
-)
 UNRESOLVED = "the network cannot resolve this solution"
 NO_STEADY_ORBIT = (
     "Lindstedt–Poincaré cannot follow this solution. It needs an oscillation that keeps its "
@@ -30,6 +26,7 @@ def cause(
     options: Options,
     solved_with: Callable[[Options], Result],
     on_default_network: Callable[[], Result] | None,
+    if_diverging: str,
 ) -> str:
     """The cause and the remedy for one problem, which the two functions solve again."""
     higher = min(2 * options.order + FURTHER_ORDERS, MAX_ORDER)
@@ -44,7 +41,7 @@ def cause(
             if smaller <= POOR:
                 return f"{UNRESOLVED}. Without `backbone` and `points` the error is {smaller:.0e}"
     if not _are_alike(poor, longer, error):
-        return DIVERGES
+        return if_diverging
     if poor.frequency is not None:
         return NO_STEADY_ORBIT
     return f"{UNRESOLVED}, which is too fast or too sharp for the domain. Use ptlpinn.solve"

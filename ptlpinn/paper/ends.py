@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import checks
-from ..expressions.expression import HIGHEST_DERIVATIVE, VALUE
+from ..expressions.expression import HIGHEST_DERIVATIVE, VALUE, Parameter
 from ..expressions.sampling import flattened, sample
 from ..method.collocation import Collocation
 from ..method.equation import Constraint, Operator, Points
-from ..problems.ends import Neumann, Robin, takes_position
+from ..problems.ends import Neumann, Robin, needs_more_than_one
 
 
 class Condition(NamedTuple):
@@ -97,11 +97,13 @@ def _condition(end: object, field: int, count: int, points: Points) -> Condition
         return _condition(end[field], 0, 1, points)
     if isinstance(end, complex):
         raise checks.cannot_take("complex numbers, which boundary holds", checks.IN_REAL_NUMBERS)
+    if isinstance(end, Parameter):
+        return Condition(1, 0, np.array([end]))
     if not callable(end):
         return Condition(1, 0, checks.scalar("boundary", end))
 
     arguments = [points.coordinates["t"]]
-    if takes_position(end):
+    if needs_more_than_one(end):
         arguments.append(points.coordinates["x"])
     values = sample("boundary", end, *arguments, rows=None)
     if len(values) not in (1, count):

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import functools
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..beyond.linearise import Parts
+from ..beyond.parametric import Condition, Parametric, Values, applied, rows_as_expressions
 from ..beyond.shift import pattern_of_signs
+from ..beyond.units import order_in_time
 from ..expressions.comparison import Place
-from ..expressions.expression import Expression, State, combination
+from ..expressions.expression import Expression, State, as_expression, combination, plus, times
 from ..expressions.graph import Graph, Rows
 from ..expressions.recording import Recording
 from ..method import lindstedt
@@ -72,10 +76,12 @@ class Formulation(ABC):
     is_papers_ode = False
     # One pass of Lindstedt–Poincaré, in the form that suits this kind of problem.
     one_pass = staticmethod(lindstedt.system)
-    recording: Recording | None = None  # of the user's function of the state, if there is one
+    is_second_order = False  # in time
+    recordings: Sequence[Recording] = ()  # that of any function of the state is first
 
     def __init__(self, problem: Problem, epsilon: float | np.ndarray, states: UserStates) -> None:
         self.user_states = states
+        self.states = math.prod(states.shape)
         self.epsilon = np.reshape(epsilon, (-1, 1)) if problem.batch else epsilon
         self._members = problem.members if problem.batch else None
 
@@ -100,6 +106,52 @@ class Formulation(ABC):
             initial = {row: np.broadcast_to(values, shape) for row, values in initial.items()}
         constraints = collocation.constraints(D, F, initial) + self.ends(collocation)
         return Equation(constraints, N, self.epsilon)
+
+    def parametric(self, collocation: Collocation) -> Parametric:
+        """The problem on these points, in the form that can be expanded about any solution."""
+        in_time, slopes = self.slopes(collocation.interior)
+        conditions = self.conditions(collocation)
+        weight = collocation.weights.interior
+        return Parametric(collocation.interior, weight, in_time, slopes, conditions)
+
+    def slopes(self, points: Points) -> tuple[str, Graph]:
+        """The name of the derivative in time, and what that derivative equals."""
+        D, N, F, _ = self.parts(points)
+        epsilon = as_expression(self.epsilon)  # type: ignore[arg-type]
+        forcings = rows_as_expressions(F, D.rows, points)
+        rows = []
+        for forcing, linear, nonlinear in zip(forcings, applied(D, points), N.rows, strict=True):
+            rows.append(plus(forcing, times(-1.0, plus(linear, times(epsilon, nonlinear)))))
+        return "t" * order_in_time(D), Graph(rows)
+
+    def conditions(self, collocation: Collocation) -> list[Condition]:
+        """The start and then the ends, with expressions for their values."""
+        start = collocation.at_start(
+            self.states, self.is_second_order, self.initial(collocation.start)
+        )
+        conditions = []
+        for each in [start, *self.ends(collocation)]:
+            rows = rows_as_expressions(each.values, each.operator.rows, each.points)
+            conditions.append(Condition(each, Graph(rows)))
+        return conditions
+
+    def readings(self, collocation: Collocation) -> Hashable:
+        """A value that stays equal for as long as the user's functions give what they did."""
+        found = [recording.reading() for recording in self.recordings]
+        for sampled in self.sampled_rows(collocation):
+            found += [
+                (row, values.tobytes()) for row, values in sampled.items() if values.dtype != object
+            ]
+        return tuple(found)
+
+    def sampled_rows(self, collocation: Collocation) -> list[Rows]:
+        """All that is sampled from the user's functions of t and x."""
+        return []
+
+    def check_along(self, u: np.ndarray, collocation: Collocation, parameters: Values) -> None:
+        """Refuse a function of the state that differs from its recording on a solution u."""
+        if self.recordings:
+            self.recordings[0].check_along(u, collocation.interior.coordinates, parameters)
 
     def shift_pattern(self, equation: Equation) -> np.ndarray:
         """The matrix P of a shifted operator."""
@@ -158,8 +210,9 @@ class Formulation(ABC):
         def call(place: Place, states: np.ndarray) -> object:
             return nonlinearity(states[0])
 
-        self.recording = Recording("nonlinearity", call, np.ones(1), points.coordinates)
-        return _in_last_row(self.recording.graph.rows[0], row)
+        recording = Recording("nonlinearity", call, np.ones(1), points.coordinates)
+        self.recordings = [recording]
+        return _in_last_row(recording.graph.rows[0], row)
 
 
 @functools.lru_cache(32)

@@ -8,19 +8,22 @@ import numpy as np
 
 from ..beyond import orbit
 from ..beyond.conditioning import check_size
-from ..beyond.linearise import Parts, linearised, nonzero_rows, split_by_degree, uniform
+from ..beyond.linearise import Parts, linearised, nonzero_rows, own_values, split_by_degree, uniform
+from ..beyond.parametric import from_samples
 from ..checks import cannot_take
 from ..expressions.comparison import Place
-from ..expressions.expression import VALUE, State, combination, plus, times
+from ..expressions.expression import VALUE, Parameter, State, combination, plus, times
 from ..expressions.graph import Graph, Rows
 from ..expressions.recording import Recording
 from ..expressions.sampling import sample
 from ..method import lindstedt
+from ..method.collocation import Collocation
 from ..method.equation import Equation, Operator, Points
 from ..method.oscillation import Oscillation
 from ..method.series import LinearSolver, Term
 from ..problems.oscillators import LotkaVolterra, Oscillator
 from ..problems.system import ODESystem, RightHandSide
+from .arguments import Arguments
 from .formulation import Formulation, Options, UserStates
 
 
@@ -38,7 +41,7 @@ class OscillatorFormulation(Formulation):
     def __init__(self, problem: Oscillator, points: Points) -> None:
         super().__init__(problem, problem.epsilon, UserStates((2,)))
         self._problem = problem
-        self._D = _oscillator_operator(float(problem.zeta), float(problem.omega0))
+        self._D = _oscillator_operator(problem.zeta, problem.omega0)
         self._N = self._of_first_state(problem.nonlinearity, 1, points)
 
     def parts(self, points: Points) -> Parts:
@@ -49,6 +52,9 @@ class OscillatorFormulation(Formulation):
 
     def initial(self, points: Points) -> Rows:
         return _at_one_point(self._problem.x0, self._problem.v0)
+
+    def sampled_rows(self, collocation: Collocation) -> list[Rows]:
+        return [self.parts(collocation.interior).F]
 
     def shift_pattern(self, equation: Equation) -> np.ndarray:
         """So that ω0² becomes ω0² + λ."""
@@ -76,7 +82,7 @@ class LotkaVolterraFormulation(Formulation):
     is_papers_ode = True
 
     def __init__(self, problem: LotkaVolterra, points: Points) -> None:
-        alpha = float(problem.alpha)
+        alpha = problem.alpha
         factors = np.array([1, -(alpha**0.5)])
         scale = np.multiply.outer(problem.epsilon, factors)
         super().__init__(problem, problem.epsilon, UserStates((2,), 1.0, scale[..., None]))
@@ -105,6 +111,23 @@ def _predation(alpha: float) -> Parts:
     return Parts(D, Graph([-omega0 * product, -alpha * product]), {})
 
 
+class PopulationsFormulation(Formulation):
+    """Lotka–Volterra in its own populations, which a series about any solution can use."""
+
+    def __init__(self, problem: LotkaVolterra, points: Points) -> None:
+        super().__init__(problem, 1.0, UserStates((2,)))
+        self._problem = problem
+
+    def parts(self, points: Points) -> Parts:
+        alpha = self._problem.alpha
+        meetings = State(0) * State(1)
+        D = Operator.first_order(np.array([[-1, 0], [0, alpha]]))
+        return Parts(D, Graph([meetings, -alpha * meetings]), {})  # type: ignore[operator]
+
+    def initial(self, points: Points) -> Rows:
+        return _at_one_point(self._problem.x0, self._problem.y0)
+
+
 class _AnySystem(Formulation):
     """What the formulations of an `ODESystem` share."""
 
@@ -112,7 +135,7 @@ class _AnySystem(Formulation):
         if problem.y0.dtype == complex:
             raise cannot_take("complex states")
         self._problem = problem
-        self._first_start = np.atleast_2d(problem.y0)[0]
+        self._first_start = own_values(np.atleast_2d(problem.y0)[0])
         self._size = len(self._first_start)
         check_size(self._size, points)
         super().__init__(problem, problem.epsilon, UserStates((self._size,)))
@@ -123,12 +146,14 @@ class _AnySystem(Formulation):
     def _record(self, rhs: RightHandSide, args: tuple[object, ...], points: Points) -> Recording:
         fun = rhs.fun
         takes_columns = rhs.base.vectorized
+        arguments = Arguments(args)
 
         def call(place: Place, states: np.ndarray) -> object:
             y = states[:, None] if takes_columns else states
-            return fun(place["t"], y, *args)
+            return fun(place["t"], y, *arguments.at(place))
 
-        return Recording("fun(t, y, *args)", call, self._first_start, points.coordinates)
+        name = "fun(t, y, *args)"
+        return Recording(name, call, self._first_start, points.coordinates, arguments.parameters)
 
 
 class SciPyFormulation(_AnySystem):
@@ -136,29 +161,53 @@ class SciPyFormulation(_AnySystem):
 
     def __init__(self, problem: ODESystem, rhs: RightHandSide, points: Points) -> None:
         super().__init__(problem, points)
-        self.recording = self._slopes = self._record(rhs, rhs.args, points)
+        self.recordings = [self._record(rhs, rhs.args, points)]
+
+    def slopes(self, points: Points) -> tuple[str, Graph]:
+        return "t", self.recordings[0].graph_at(points.coordinates)
 
     def parts(self, points: Points) -> Parts:
-        slopes = self._slopes.graph_at(points.coordinates)
-        return split_by_degree(slopes, self._first_start, points)
+        _, slopes = self.slopes(points)
+        return split_by_degree(slopes, np.atleast_2d(self._problem.y0)[0], points)
 
 
 class _WithMatrices(_AnySystem):
     """A y' + B y + εN(y) = F, multiplied by A⁻¹."""
 
-    def _parts_with(self, B: np.ndarray, N: Graph, points: Points) -> Parts:
+    def sampled_rows(self, collocation: Collocation) -> list[Rows]:
+        return [nonzero_rows(self._forcing(collocation.interior))]
+
+    def _forcing(self, points: Points) -> np.ndarray:
         forcing = self._problem.forcing
-        F = np.zeros((self._size, points.size))
         if callable(forcing):
-            F += sample("forcing", forcing, points.coordinates["t"], rows=self._size)
-        elif forcing is not None:
-            F += np.reshape(forcing, (-1, 1))
-        if self._problem.mass is not None:
-            inverse = np.linalg.inv(self._problem.mass)
+            return sample("forcing", forcing, points.coordinates["t"], rows=self._size)
+        column = np.reshape(0.0 if forcing is None else forcing, (-1, 1))
+        return np.broadcast_to(column, (self._size, points.size))
+
+    def _parts_with(self, B: np.ndarray, N: Graph, points: Points) -> Parts:
+        F = self._forcing(points)
+        mass = self._problem.mass
+        if mass is not None:
+            if mass.dtype == object:
+                F = np.array([[from_samples(row, points)] for row in F])
+            inverse = _inverse(mass)
             B = inverse @ B
             N = Graph([combination(factors, N.rows) for factors in inverse.tolist()])
             F = inverse @ F
         return Parts(Operator.first_order(B), N, nonzero_rows(F))
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    """That of numbers, or by Gauss–Jordan elimination that of parameters."""
+    inverse = np.linalg.inv(own_values(matrix))
+    if matrix.dtype != object:
+        return inverse
+    rows = np.hstack([inverse @ matrix, inverse])  # whose pivots are all near 1
+    for k in range(len(rows)):
+        pivot_row = rows[k] / rows[k, k]
+        rows = rows - np.outer(rows[:, k], pivot_row)
+        rows[k] = pivot_row
+    return rows[:, len(rows) :]
 
 
 class SystemFormulation(_WithMatrices):
@@ -169,10 +218,11 @@ class SystemFormulation(_WithMatrices):
         self._N = Graph([0.0] * self._size)
         nonlinear = problem.nonlinear
         if callable(nonlinear):
-            self.recording = Recording(
+            recording = Recording(
                 "nonlinear", lambda _, y: nonlinear(y), self._first_start, points.coordinates
             )
-            self._N = self.recording.graph
+            self.recordings = [recording]
+            self._N = recording.graph
 
     def parts(self, points: Points) -> Parts:
         return self._parts_with(self._problem.linear, self._N, points)
@@ -187,14 +237,14 @@ class ChangedSciPyFormulation(_WithMatrices):
 
     def __init__(self, problem: ODESystem, rhs: RightHandSide, points: Points) -> None:
         super().__init__(problem, points)
-        self.recording = self._slopes = self._record(rhs, rhs.args, points)
+        self.recordings = [self._record(rhs, rhs.args, points)]
         origin = Points({"t": np.zeros(1)})
         as_made = self._record(rhs, rhs.base.args.values, origin).graph
         variation = linearised(as_made, uniform(np.zeros(self._size)), origin).variation
         self._J = np.nan_to_num(variation.coefficients[VALUE][..., 0], posinf=0, neginf=0)
 
     def parts(self, points: Points) -> Parts:
-        slopes = self._slopes.graph_at(points.coordinates)
+        slopes = self.recordings[0].graph_at(points.coordinates)
         states = [State(number) for number in range(self._size)]
         N = []
         for factors, slope in zip(self._J.tolist(), slopes.rows, strict=True):
@@ -211,6 +261,7 @@ def formulate_system(problem: ODESystem, points: Points) -> Formulation:
     if rhs is None:
         return SystemFormulation(problem, points)
     fields = (problem.given_linear, problem.forcing, problem.mass)
-    if all(field is None for field in fields) and np.all(problem.epsilon == 1):
+    is_as_written = not isinstance(problem.epsilon, Parameter) and np.all(problem.epsilon == 1)
+    if is_as_written and all(field is None for field in fields):
         return SciPyFormulation(problem, rhs, points)
     return ChangedSciPyFormulation(problem, rhs, points)

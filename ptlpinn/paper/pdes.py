@@ -5,16 +5,17 @@ from __future__ import annotations
 import numpy as np
 
 from ..beyond.conditioning import check_size
-from ..beyond.linearise import Parts, split_by_degree
+from ..beyond.linearise import Parts, own_values, split_by_degree
 from ..expressions.comparison import Place
-from ..expressions.graph import Rows
+from ..expressions.graph import Graph, Rows
 from ..expressions.recording import Recording
 from ..expressions.sampling import sample_in_space
-from ..method.collocation import Collocation
+from ..method.collocation import Collocation, grid
 from ..method.equation import Constraint, Operator, Points
 from ..problems.base import Signal
 from ..problems.heat_and_wave import FisherKPP, Wave
-from ..problems.pde import PDE
+from ..problems.pde import PDE, takes_args, with_args
+from .arguments import Arguments
 from .ends import boundary_constraints
 from .formulation import Formulation, UserStates
 
@@ -26,6 +27,7 @@ class HeatOrWaveFormulation(Formulation):
         super().__init__(problem, problem.epsilon, UserStates(()))
         self._problem = problem
         one = np.ones((1, 1))
+        self.is_second_order = isinstance(problem, Wave)
         if isinstance(problem, Wave):
             self._D = Operator({"tt": one, "xx": -(problem.speed**2) * one})
         else:
@@ -50,37 +52,69 @@ class HeatOrWaveFormulation(Formulation):
         derivatives = [(0, "xx"), *self._N.states]
         return boundary_constraints(self._problem.boundary, derivatives, 1, collocation)
 
+    def sampled_rows(self, collocation: Collocation) -> list[Rows]:
+        in_domain = [self.parts(collocation.interior).F, self.initial(collocation.start)]
+        return in_domain + [end.values for end in self.ends(collocation)]
+
 
 class PDEFormulation(Formulation):
     """u_t = rhs(t, x, u, *args), for one field or several."""
 
     def __init__(self, problem: PDE, points: Points) -> None:
         self._problem = problem
+        arguments = Arguments(problem.extra_values)
         first = problem.take(0).initial
+        self._is_initial_recorded = bool(arguments.parameters) and takes_args(first)
+        if self._is_initial_recorded:
+            first = with_args(first, arguments.own_values())  # type: ignore[arg-type]
+        else:
+            self._profiles = problem.profiles()
+            first = self._profiles[0] if isinstance(self._profiles, np.ndarray) else self._profiles
         x = np.unique(points.coordinates["x"])
-        self._start = sample_in_space("initial", first, x, rows=None).mean(axis=1)
+        self._start = own_values(sample_in_space("initial", first, x, rows=None)).mean(axis=1)
         check_size(len(self._start), points)
         shape = np.shape(first(x[0])) if callable(first) else ()  # type: ignore[call-overload]
         super().__init__(problem, 1.0, UserStates(shape))
         rhs = problem.rhs
-        args = problem.extra_values
+        initial = problem.initial
 
-        def call(place: Place, fields: np.ndarray) -> object:
+        def call_rhs(place: Place, fields: np.ndarray) -> object:
             u = fields if shape else fields[0]
-            return rhs(place["t"], place["x"], u, *args)
+            return rhs(place["t"], place["x"], u, *arguments.at(place))
 
-        self.recording = self._slopes = Recording("rhs", call, self._start, points.coordinates)
+        def call_initial(place: Place, fields: np.ndarray) -> object:
+            return initial(place["x"], *arguments.at(place))  # type: ignore[misc, operator]
+
+        parameters = arguments.parameters
+        self.recordings = [Recording("rhs", call_rhs, self._start, points.coordinates, parameters)]
+        if self._is_initial_recorded:
+            at_start = grid(points.coordinates["t"][:1], x).coordinates
+            recording = Recording("initial", call_initial, self._start, at_start, parameters)
+            self.recordings = [*self.recordings, recording]
+        (self._ends,) = problem.ends()
+
+    def slopes(self, points: Points) -> tuple[str, Graph]:
+        return "t", self.recordings[0].graph_at(points.coordinates)
 
     def parts(self, points: Points) -> Parts:
-        slopes = self._slopes.graph_at(points.coordinates)
+        _, slopes = self.slopes(points)
         return split_by_degree(slopes, self._start, points)
 
     def initial(self, points: Points) -> Rows:
-        return dict(enumerate(_profile("initial", self._problem.initial, points, fields=None)))
+        if self._is_initial_recorded:
+            rows = self.recordings[1].graph_at(points.coordinates).rows
+            return dict(enumerate(np.array(rows)[:, None]))
+        return dict(enumerate(_profile("initial", self._profiles, points, fields=None)))
 
     def ends(self, collocation: Collocation) -> list[Constraint]:
-        (given,) = self._problem.ends()
-        return boundary_constraints(given, self._slopes.graph.states, len(self._start), collocation)
+        derivatives = self.recordings[0].graph.states
+        return boundary_constraints(self._ends, derivatives, self.states, collocation)
+
+    def sampled_rows(self, collocation: Collocation) -> list[Rows]:
+        found = [] if self._is_initial_recorded else [self.initial(collocation.start)]
+        if not all(isinstance(end, float | int) for end in self._ends or ()):
+            found += [end.values for end in self.ends(collocation)]
+        return found
 
 
 def _profile(name: str, given: Signal, points: Points, fields: int | None) -> np.ndarray:

@@ -11,7 +11,12 @@ from ..problems.oscillators import LotkaVolterra, Oscillator
 from ..problems.pde import PDE, FieldProblem, Interval
 from ..problems.system import ODESystem
 from .formulation import Formulation
-from .odes import LotkaVolterraFormulation, OscillatorFormulation, formulate_system
+from .odes import (
+    LotkaVolterraFormulation,
+    OscillatorFormulation,
+    PopulationsFormulation,
+    formulate_system,
+)
 from .pdes import HeatOrWaveFormulation, PDEFormulation
 
 # The most collocation points that may be asked for. The features then take about 150 MB.
@@ -31,6 +36,13 @@ def formulate(problem: Problem, points: Points) -> Formulation:
         return HeatOrWaveFormulation(problem, points)
     assert isinstance(problem, PDE)
     return PDEFormulation(problem, points)
+
+
+def formulate_plainly(problem: Problem, points: Points) -> Formulation:
+    """The same in the user's own states, as a series about a solution needs."""
+    if isinstance(problem, LotkaVolterra):
+        return PopulationsFormulation(problem, points)
+    return formulate(problem, points)
 
 
 def interval_of(problem: Problem) -> Interval | None:

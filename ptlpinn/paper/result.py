@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, plotting, process
+from .. import arrays, checks, plotting, process
 from ..expressions.expression import HIGHEST_DERIVATIVE, VALUE
 from ..method.collocation import grid
 from ..method.equation import Points
@@ -56,8 +56,16 @@ class Result:
     _parts: Sequence[Part] = ()
     _is_on_module = False
     _network = ""
+    _model = None
 
-    def __init__(self, problem: Problem, output: Output, parts: Sequence[Part]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        output: Output,
+        parts: Sequence[Part],
+        model: np.ndarray | None = None,
+    ) -> None:
+        self._model = model  # a tensor that the user gave
         self.t = output.t
         self.x = output.x
         self._names = problem.STATES
@@ -103,14 +111,21 @@ class Result:
             y = states.of_value(u) if derivative == VALUE else states.of_change(u)
             return y.reshape(y.shape[:-2] + states.shape + shape)
 
-        return self._gather(of_part)
+        return self._as_given(self._gather(of_part))
+
+    def _as_given(self, values: np.ndarray) -> np.ndarray:
+        """Tensors go back to the precision of the user's own."""
+        if self._model is None or isinstance(values, np.ndarray):
+            return values
+        return arrays.like(self._model, values)
 
     def _gather(self, of_part: Callable[[Part], np.ndarray]) -> np.ndarray:
         """Something of each member, with an axis for the members if there is a batch."""
         if self._members is None:
             return of_part(self._parts[0])
-        first = of_part(self._parts[0])  # which is of one member alone
-        whole = np.empty((self._members, *first.shape))
+        first = of_part(self._parts[0])
+        shape = (self._members, *first.shape[np.ndim(self._parts[0].members) :])
+        whole = arrays.empty_like(first, shape)
         whole[self._parts[0].members] = first
         for part in self._parts[1:]:
             whole[part.members] = of_part(part)
@@ -124,10 +139,10 @@ class Result:
         def of_part(part: Part) -> np.ndarray:
             states = part.user_states
             terms = states.of_terms(part.series.terms_at(self._output.points))
-            by_member = np.moveaxis(self._to_full_order(terms), 0, -3)
+            by_member = arrays.namespace(terms).moveaxis(self._to_full_order(terms), 0, -3)
             return by_member.reshape(by_member.shape[:-2] + states.shape + self._output.shape)
 
-        return self._gather(of_part)
+        return self._as_given(self._gather(of_part))
 
     @process.cached_property
     def frequency_corrections(self) -> np.ndarray | None:
@@ -144,6 +159,8 @@ class Result:
 
     def _to_full_order(self, terms: np.ndarray) -> np.ndarray:
         """The terms that the stopping rule left out are zero."""
+        if len(terms) > self._output.order:
+            return terms
         missing = np.zeros((self._output.order + 1 - len(terms), *terms.shape[1:]))
         return np.concatenate([terms, missing])
 
@@ -183,7 +200,7 @@ class Result:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states against t, or a PDE's first field, and return the Matplotlib axes."""
-        y = self.y[None] if self._members is None else self.y
+        y = arrays.detached(self.y[None] if self._members is None else self.y)
         places = () if self.x is None else (self.x,)
         return plotting.draw(y, self.t, places, self._names, ax)
 
@@ -196,7 +213,7 @@ class Result:
         state = {name: getattr(self, name) for name in PICKLED + PICKLED_PRIVATELY}
         if self._error_is_at_hand():
             state["error"] = self.error
-        if self._parts and not self._is_on_module:
+        if self._parts and not self._is_on_module and isinstance(self.y, np.ndarray):
             state["_interval"] = self._interval
             state["_parts"] = [
                 part._replace(series=part.series.portable(), check=None) for part in self._parts
@@ -215,4 +232,4 @@ class Result:
         else:
             quality = f"{'largest error' if self._members else 'error'} {np.max(self.error):.1e}"
         network = f", on {self._network}" if self._network else ""
-        return f"Result(y of shape {self.y.shape}, {quality}{network})"
+        return f"Result(y of shape {tuple(self.y.shape)}, {quality}{network})"

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
-from .. import checks
+from .. import arrays, checks
 
 
 class Function(Protocol):
@@ -51,17 +51,25 @@ class Problem:
     STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
 
     batch: dict[str, int]  # the length of each field that has a batch axis
+    tensors: Mapping[str, object] = {}  # the fields that it was made with tensors for, as given
 
     def __post_init__(self) -> None:
         given = {name: getattr(self, name) for name in self.CHECKS}
         self.__dict__["batch"] = {}
-        self.assign(given)
+        self.assign(self.without_tensors(given))
         if "forcing" in self.batch and self.__dict__["forcing"].dtype != object:
             raise ValueError(
                 "forcing must be a constant or a function; got an array. For measured samples pass "
                 "an interpolant, such as scipy.interpolate.CubicSpline(times, samples). "
                 "For a sweep over constants, pass the array to Solver.solve"
             )
+
+    def without_tensors(self, fields: Mapping[str, object]) -> Mapping[str, object]:
+        """The fields of a new problem in plain numbers. Any tensors among them are noted."""
+        tensors = {name: given for name, given in fields.items() if arrays.tensors_in(given)}
+        if tensors:
+            self.__dict__["tensors"] = tensors
+        return arrays.detached(fields)
 
     def assign(self, fields: Mapping[str, object]) -> None:
         """Check and set fields, on a problem that nobody has seen yet."""
@@ -109,6 +117,12 @@ class Problem:
     def holds_functions(self) -> bool:
         """Whether any field is a function in Python, which may give other values later on."""
         return any(map(_is_python, self.__dict__.values()))
+
+    def has_batch_of_functions(self) -> bool:
+        """Whether its members differ in more than their numbers."""
+        return any(
+            getattr(self.__dict__[name], "dtype", None) == np.dtype(object) for name in self.batch
+        )
 
     @property
     def members(self) -> int:

@@ -59,8 +59,8 @@ def _takes(function: Function, count: int) -> list[str] | None:
         return None
 
 
-def takes_position(function: Function) -> bool:
-    """Whether an end's function is one of (t, x), and not of t alone."""
+def needs_more_than_one(function: Function) -> bool:
+    """Whether a function needs a second argument, as an end's does if it is one of (t, x)."""
     return _takes(function, 1) is None
 
 

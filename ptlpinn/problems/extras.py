@@ -14,10 +14,11 @@ from .base import Swept
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, float | numbers.Real) and not isinstance(value, bool)
 
 
-def _is_numeric(value: object) -> bool:
+def is_numeric(value: object) -> bool:
+    """Whether it is a number or an array of them."""
     return is_number(value) or (type(value) is np.ndarray and value.dtype.kind in "fiu")
 
 
@@ -29,7 +30,7 @@ def _differing_numbers(members: list[tuple[object, ...]]) -> dict[int, np.ndarra
     for k, column in enumerate(zip(*members, strict=True)):
         if all(value is column[0] for value in column):
             continue
-        if not all(map(_is_numeric, column)) or len(set(map(np.shape, column))) > 1:  # type: ignore[arg-type]
+        if not all(map(is_numeric, column)) or len(set(map(np.shape, column))) > 1:  # type: ignore[arg-type]
             return {}
         swept[k] = np.array(column)
     return swept

@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from . import base
 from .base import Function, Problem, Signal
-from .ends import check_end
+from .ends import check_end, needs_more_than_one
 from .extras import Extras
 
 PERIODIC = "periodic"
@@ -98,6 +98,16 @@ def not_pointwise(name: str) -> ValueError:
     )
 
 
+def takes_args(initial: object) -> bool:
+    """Whether a PDE's `initial` is a function that needs more than x."""
+    return callable(initial) and needs_more_than_one(initial)
+
+
+def with_args(initial: Function, args: Sequence[object]) -> Function:
+    """That function, of x alone."""
+    return lambda x: initial(x, *args)
+
+
 def _function(name: str, value: object) -> Function:
     if not callable(value):
         raise TypeError(f"{name} must be a function rhs(t, x, u, *args); got {reprlib.repr(value)}")
@@ -137,7 +147,7 @@ def _boundary(name: str, value: object) -> object:
 class PDE(FieldProblem):
     """u_t = rhs(t, x, u, *args), on an interval or a rectangle.
 
-    A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
+    `initial` is a function of x, or of (x, *args). A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
     expression of fields. If `initial` returns a list, `u` is a sequence of fields and `rhs` returns
     a list. `boundary` is "periodic" or a pair of ends. An end is a value, a function of t, a
     `Neumann`, a `Robin`, None for no condition, or a list with one of those for each field.
@@ -159,7 +169,6 @@ class PDE(FieldProblem):
         boundary=_boundary,
         extras=lambda name, value: value,  # `args`, or a batch of them
     )
-    ARGUMENTS = dict(initial=("x",))
 
     def __post_init__(self) -> None:
         self.__dict__.update(extras=Extras.of(self.args), args=tuple(self.args))
@@ -179,8 +188,22 @@ class PDE(FieldProblem):
         return self.__dict__["extras"].values
 
     def check_together(self, changed: Mapping[str, object]) -> None:
-        """The boundary must suit the domain."""
-        self.intervals()
+        """The boundary must suit the domain, and `initial` the args."""
+        if "boundary" in changed or "domain" in changed:
+            self.intervals()
+        if "initial" in changed:
+            names = [f"args[{k}]" for k in range(len(self.args)) if takes_args(self.initial)]
+            base.check_call("initial", self.initial, "x", *names)
+
+    def profiles(self) -> Signal:
+        """`initial` as a function of x alone, or as one for each member of a batch."""
+        is_listed = isinstance(self.initial, np.ndarray)
+        if not any(map(takes_args, self.initial if is_listed else [self.initial])):  # type: ignore[arg-type]
+            return self.initial
+        if is_listed or "extras" in self.batch:
+            members = map(self.take, range(self.members))
+            return np.fromiter((member.profiles() for member in members), object)
+        return with_args(self.initial, self.extra_values)  # type: ignore[arg-type]
 
     def ends(self) -> list[tuple[object, object] | None]:
         """The two ends of each axis, or None where it is periodic."""

@@ -145,11 +145,11 @@ class ODESystem(Problem):
         if not callable(fun):
             raise TypeError(f"fun must be a function fun(t, y, *args); got {reprlib.repr(fun)}")
         extras = Extras.of(args)
-        start = _state("y0", y0)
+        problem = object.__new__(cls)  # so that `linear` stays unset until it is asked for
+        start = _state("y0", problem.without_tensors({"y0": y0})["y0"])
         is_complex = start.dtype == complex
         function = SciPyFunction(fun, extras, start.shape[-1], is_complex, bool(vectorized))
         batch = {"y0": len(start)} if start.ndim == 2 else {}
-        problem = object.__new__(cls)  # so that `linear` stays unset until it is asked for
         problem.__dict__.update(
             nonlinear=RightHandSide(function, extras),
             y0=start,

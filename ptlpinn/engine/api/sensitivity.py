@@ -131,7 +131,8 @@ def _by_tangents(context: Context, equation: AnyEquation, wanted: Directions) ->
             return _with_tangent_fields(model, columns)
         return _with_tangent(model, columns)
 
-    if (both := model.cached("tangent", build)) is None:
+    start_moves = isinstance(equation, FieldEquation) and equation.start.of_args is not None
+    if start_moves or (both := model.cached("tangent", build)) is None:
         return None
     parameters = np.hstack([equation.parameters.repeat(count, axis=0), wanted.parameters])
     if isinstance(equation, FieldEquation):
@@ -159,7 +160,7 @@ def _by_differences(
                 moved: AnyEquation = dataclasses.replace(
                     equation,
                     parameters=parameters,
-                    start=equation.start.take(np.zeros(len(OFFSETS), int)),
+                    start=equation.start.with_args(parameters),
                     operator=equation.model.operator(parameters),
                 )
             else:

@@ -14,9 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import checks, process
+from ... import arrays, checks, process
 from ...network.module import Network, as_backbone
 from ...problems.base import Problem, checked_problem
+from ...problems.numbers import differentiable
 from ...problems.pde import FieldProblem
 from ..bases.features import Features
 from ..grid import Grid
@@ -24,7 +25,7 @@ from ..outcome import Outcome
 from ..sweeps.cache import FamilyCache, can_learn
 from ..tracing.equation import Equation, Request
 from ..tracing.field_equation import AnyEquation
-from ..tracing.problems import differentiable, equation_of
+from ..tracing.problems import equation_of
 from . import dispatch, on_one_window, sensitivity, verification
 from .arguments import DEFAULT_TOL, checked_events, checked_options, checked_places, context_for
 from .batch import Batch
@@ -74,6 +75,9 @@ class Solver:
         extra: dict[str, object],
     ) -> None:
         problem = checked_problem(problem)
+        for name, given in problem.tensors.items():
+            if any(tensor.requires_grad for tensor in arrays.tensors_in(given)):  # type: ignore[attr-defined]
+                raise checks.takes_no_gradient(name)
         times, places = checked_times(t), checked_places(problem, x)
         self.problem, self.t = problem, times.given
         self.x = places[0] if len(places) == 1 else places or None

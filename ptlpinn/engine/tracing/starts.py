@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...problems.base import Signal
-from ...problems.pde import Interval
+from ...problems.pde import Interval, with_args
 from .sampling import Sampler, sample_each
 
 
@@ -34,6 +34,7 @@ class Starts:
     domain: tuple[Interval, ...]
     size: int = 1  # how many fields each function gives
     is_complex: bool = False
+    of_args: Signal = None  # the `initial` of a PDE, if it takes the args
     _made: dict[tuple[str, int], Sampler] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -57,6 +58,13 @@ class Starts:
         given = {k: v[index] if isinstance(v, np.ndarray) else v for k, v in self.given.items()}
         members = len(range(self.members)[index] if isinstance(index, slice) else index)
         return replace(self, given=given, members=members)
+
+    def with_args(self, parameters: np.ndarray) -> Self:
+        """The first member's, for each row of new args."""
+        if not callable(self.of_args):
+            return self.take(np.zeros(len(parameters), int))
+        profiles = np.fromiter((with_args(self.of_args, row) for row in parameters), object)
+        return replace(self, given={"initial": profiles}, members=len(parameters), _made={})
 
     def sampled(self, x: np.ndarray) -> np.ndarray:
         """On an interval, a row for each member: its first field at x, then its next."""

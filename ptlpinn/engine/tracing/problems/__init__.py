@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import functools
 
-import numpy as np
-
 from ....problems.base import Problem
 from ....problems.heat_and_wave import FisherKPP, Wave
 from ....problems.oscillators import LotkaVolterra, Oscillator
@@ -31,25 +29,6 @@ equation_of.register(ODESystem, system)
 equation_of.register(FisherKPP, heat_or_wave)
 equation_of.register(Wave, heat_or_wave)
 equation_of.register(PDE, pde)
-
-
-def differentiable(problem: Problem) -> dict[str, tuple[int, ...]]:
-    """The names that `Solver.jacobian` takes, and the shape of each."""
-    if isinstance(problem, ODESystem):
-        size, rhs = problem.y0.shape[-1], problem.from_scipy
-        reals = 2 * size if problem.y0.dtype == complex else size
-        shapes = dict(y0=(size,), epsilon=(), linear=(reals, reals))
-        return shapes | ({"args": (len(rhs.args),)} if rhs else {})
-    if isinstance(problem, PDE):
-        extras = problem.__dict__["extras"]
-        return {"args": (len((extras[0] if isinstance(extras, np.ndarray) else extras).values),)}
-    numbers = {
-        Oscillator: ["x0", "v0", "epsilon", "zeta", "omega0"],
-        LotkaVolterra: ["alpha", "x0", "y0", "epsilon"],
-        FisherKPP: ["epsilon", "diffusion"],
-        Wave: ["epsilon", "speed"],
-    }
-    return {name: () for kind in numbers if isinstance(problem, kind) for name in numbers[kind]}
 
 
 def field_shape(problem: Problem) -> tuple[int, ...]:

@@ -7,8 +7,16 @@ import reprlib
 import numpy as np
 
 from .... import checks
-from ....problems.ends import Neumann, Robin, takes_position
-from ....problems.pde import PDE, SAMPLES, Interval, contradicts, not_pointwise, on_arrays
+from ....problems.ends import Neumann, Robin, needs_more_than_one
+from ....problems.pde import (
+    PDE,
+    SAMPLES,
+    Interval,
+    contradicts,
+    not_pointwise,
+    on_arrays,
+    takes_args,
+)
 from ..calling import Fixed
 from ..equation import Request, side_by_side
 from ..field_equation import VALUE, Condition, Conditions, FieldBuilder, FieldEquation
@@ -23,7 +31,7 @@ MOST_CONSTANT_FIELDS = 4  # More constants, for an rhs that suits one field, are
 
 def sample_initial(problem: PDE) -> np.ndarray:
     """The first member's initial value at a few points, which shows its shape and type."""
-    initial = problem.initial[0] if isinstance(problem.initial, np.ndarray) else problem.initial
+    initial = problem.take(0).profiles()
     low, high = np.transpose(problem.domain)
     if not callable(initial):
         return np.array([initial])
@@ -77,9 +85,10 @@ def pde(problem: PDE, request: Request) -> FieldEquation:
         ends[:, axis] = [(a, b) for (_, a), (_, b) in zip(left, right, strict=True)]
     model = builder.model(slope, ends.ravel().tolist(), conditions, tuple(range(len(slope))))
     parameters = side_by_side(numbers)
+    of_args = problem.initial if takes_args(problem.initial) else None
     return FieldEquation(
         model,
-        Starts({"initial": problem.initial}, problem.members, domain, size, is_complex),
+        Starts({"initial": problem.profiles()}, problem.members, domain, size, is_complex, of_args),
         parameters,
         model.operator(parameters),
         is_complex=is_complex,
@@ -158,7 +167,7 @@ class _End:
             )
         arguments = [Unknown([builder.time.node])]
         first: list[float | np.ndarray] = [builder.request.t0]
-        if takes_position(value):
+        if needs_more_than_one(value):
             arguments.append(Unknown(self.position, (2,) if is_pair else ()))
             first.append(self.place.copy() if is_pair else self.place[0])
         with np.errstate(all="ignore"):

@@ -1,0 +1,71 @@
+"""One code for NumPy's arrays and PyTorch's tensors. Nothing here imports PyTorch."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import TypeVar, cast
+
+import numpy as np
+from array_api_compat import array_namespace, is_torch_array
+
+Given = TypeVar("Given")
+
+NUMPY_TYPES = (np.ndarray, float, np.generic)
+
+
+def namespace(array: object) -> ModuleType:
+    """The library whose functions take this array."""
+    return np if isinstance(array, NUMPY_TYPES) else array_namespace(array)
+
+
+def like(model: np.ndarray, values: float | np.ndarray) -> np.ndarray:
+    """Some numbers in the library of a model array, on its device and in its precision."""
+    if isinstance(model, np.ndarray):
+        return np.asarray(values, float)
+    if is_torch_array(values):
+        return values.to(model)  # type: ignore[union-attr]
+    return model.new_tensor(values)
+
+
+def empty_like(model: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A new array of floats, in the library of a model array and on its device."""
+    return np.empty(shape) if isinstance(model, NUMPY_TYPES) else model.new_empty(shape)
+
+
+def tensors_in(given: object) -> list[np.ndarray]:
+    """Those in a value, or in its tuples, lists and mappings."""
+    if isinstance(given, NUMPY_TYPES):
+        return []
+    if isinstance(given, tuple | list):
+        return [tensor for entry in given for tensor in tensors_in(entry)]
+    if isinstance(given, Mapping):
+        return tensors_in(list(given.values()))
+    return [cast(np.ndarray, given)] if is_torch_array(given) else []
+
+
+def detached(given: Given) -> Given:
+    """The same value, with a number or a NumPy array in the place of each tensor."""
+    plain: object
+    if not tensors_in(given):
+        plain = given
+    elif isinstance(given, tuple | list):
+        plain = type(given)(map(detached, given))
+    elif isinstance(given, Mapping):
+        plain = {key: detached(entry) for key, entry in given.items()}
+    else:
+        plain = given.numpy(force=True).astype(float)[()]  # type: ignore[attr-defined]
+    return cast(Given, plain)
+
+
+def stacked(model: np.ndarray, given: object) -> np.ndarray:
+    """Numbers and tensors, in any nesting of lists, as one array that is like a model."""
+    if isinstance(given, tuple | list):
+        return namespace(model).stack([stacked(model, entry) for entry in given])
+    return like(model, cast(np.ndarray, given))
+
+
+def widest(given: object) -> np.ndarray:
+    """A tensor of floats on the device of those in a value, in the highest precision of those."""
+    tensors = [tensor.detach().new_zeros(()) for tensor in tensors_in(given)]  # type: ignore[attr-defined]
+    return sum(tensors) * 1.0
