@@ -3,6 +3,7 @@ name: ptlpinn
 channels: [conda-forge]
 dependencies:
   - python>=3.11
+  - array-api-compat>=1.12
   - numba>=0.61
   - numpy>=2.0
   - scipy>=1.15

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import TypeVar, cast
 
@@ -31,6 +31,14 @@ def like(model: np.ndarray, values: float | np.ndarray) -> np.ndarray:
 def empty_like(model: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """A new array of floats, in the library of a model array and on its device."""
     return np.empty(shape) if isinstance(model, NUMPY_TYPES) else model.new_empty(shape)
+
+
+def side_by_side(each: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Some arrays along a new first axis, after each is broadcast to a shape."""
+    whole = empty_like(each[0], (len(each), *shape))
+    for k, array in enumerate(each):
+        whole[k] = array
+    return whole
 
 
 def tensors_in(given: object) -> list[np.ndarray]:

@@ -26,6 +26,7 @@ ORDER = 14  # of each step's series
 ROUGH = 1e-4  # the size of its last terms, relative to its first. The next step mends that error
 MOST_STEPS = 150
 SHORTEST_STEP = 1e-6  # of the way gone so far. The path then ends, as it does at a blow-up
+LOST = 0.5  # of a step. If its own series holds no further, the network has lost the path
 SETTLED = 1e-8  # a solution whose first correction is this small is not expanded about again
 MOST_POLISHES = 3
 ROUNDING = 1e-12  # operators that differ by no more than this share an M⁻¹
@@ -88,10 +89,10 @@ class Expander:
             step = min(share, 1) * (1 - s)
             if not step > SHORTEST_STEP * s:
                 break
-            total = about.series({"s": np.array(s + step)}, ORDER).total
-            if not np.isfinite(total).all():
+            series = about.series({"s": np.array(s + step)}, ORDER)
+            if not _longest_step(series.heads, last.states) > LOST:
                 break
-            W = total
+            W = series.total
             s += step
             if share >= 1:
                 break

@@ -4,41 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..method.equation import INTERIOR, Points
+from ..expressions.comparison import spread_evenly
+from ..method.equation import Points
 from ..method.oscillation import OscillationInTime
-from ..method.series import Series, Solved
-from .joined import JoinedSeries
+from ..method.series import Solved
 
-SMALL = 0.3  # a series whose last order is this far below its first is not looked at further
+WATCHED = 40  # points, at which the terms are compared
 
 
-def diverges(series: Solved, points: Points) -> bool:
+def watched(points: Points) -> Points:
+    """A few of some points, spread over them all."""
+    return points.take(spread_evenly(points.size, WATCHED))
+
+
+def diverges(series: Solved, order: int, points: Points) -> bool:
     """Whether, in any state of any member, the last term outgrows the first two that it has."""
-    if _ends_small(series):
+    ends = _peaks(series, points, slice(None, None, order or 1))
+    if (ends[-1] <= ends[0]).all():
         return False
-    peaks = abs(series.terms_at(points)).max(axis=-1)
+    peaks = _peaks(series, points, slice(None))
     earlier = peaks[:-1]
     is_among_first_two = np.cumsum(earlier > 0, axis=0) <= 2
     first = np.max(earlier, axis=0, where=is_among_first_two, initial=0)
     return bool(((peaks[-1] > first) & (first > 0)).any() or not np.isfinite(peaks).all())
 
 
-def _ends_small(series: Solved) -> bool:
-    """A quick test, on whatever stands for the terms: their forcings, heads or values."""
-    if isinstance(series, JoinedSeries):
-        if len(series.terms) < 3:
-            return len(series.terms) == 1
-        first = series.terms[1][INTERIOR]
-        last = series.terms[-1][INTERIOR]
-        return all(_is_small(values, first[row]) for row, values in last.items())
+def _peaks(series: Solved, points: Points, orders: slice) -> np.ndarray:
     if isinstance(series, OscillationInTime):
-        u = series.terms.u
-        return _is_small(u[-1].ravel(), u[0].ravel())
-    assert isinstance(series, Series)
-    return _is_small(series.heads[-1], series.heads[0])
-
-
-def _is_small(last: np.ndarray, first: np.ndarray) -> bool:
-    if last.ndim == 1:
-        return last.dot(last) < SMALL**2 * first.dot(first)
-    return bool((np.vecdot(last, last) < SMALL**2 * np.vecdot(first, first)).all())
+        return abs(series.terms.u[orders]).max(axis=-1)
+    return abs(series.terms_at(points, orders)).max(axis=-1)

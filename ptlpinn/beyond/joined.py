@@ -11,7 +11,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ..method.equation import Data, Jet, Points
+from ..method.equation import EVERY_ORDER, Data, Jet, Points
 from ..method.oneshot import OneShot
 from ..method.series import Series
 
@@ -64,16 +64,16 @@ class JoinedSeries:
         """These derivatives of the sum, each as (..., states, points)."""
         return self._one_shot.basis.values(self._total, points, derivatives)
 
-    def terms_at(self, points: Points) -> np.ndarray:
+    def terms_at(self, points: Points, orders: slice = EVERY_ORDER) -> np.ndarray:
         """The terms εⁿuₙ, as (orders, ..., states, points)."""
-        return self._with_heads().terms_at(points)
+        return self._with_heads(orders).terms_at(points)
 
     def portable(self) -> Series:
         """The same series, without M⁻¹ or any features."""
         return self._with_heads().portable()
 
-    def _with_heads(self) -> Series:
-        return self._one_shot.series([self._one_shot.solve(data) for data in self.terms])
+    def _with_heads(self, orders: slice = EVERY_ORDER) -> Series:
+        return self._one_shot.series([self._one_shot.solve(data) for data in self.terms[orders]])
 
 
 def _summed(terms: Sequence[Data]) -> Data:

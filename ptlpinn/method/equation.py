@@ -17,6 +17,7 @@ from ..expressions.graph import Coordinates, Graph, Rows
 
 INTERIOR = "interior"  # the name of the first constraint, which is the one that N enters
 START = "start"  # the name of the initial condition, in an equation that has one
+EVERY_ORDER = slice(None)
 
 Data = dict[str, Rows]  # the values of a linear problem, by the name of their constraint
 Jet = Mapping[str, np.ndarray]  # a function at some points, by the name of each derivative
@@ -29,11 +30,14 @@ class Points:
         self.coordinates = coordinates
         self.size = len(next(iter(coordinates.values())))
 
+    def take(self, chosen: slice | np.ndarray) -> Points:
+        """Some of them."""
+        return Points({axis: values[chosen] for axis, values in self.coordinates.items()})
+
     def pieces(self, size: int) -> Iterator[Points]:
         """The same points, so many at a time."""
         for first in range(0, max(self.size, 1), size):
-            piece = slice(first, first + size)
-            yield Points({axis: values[piece] for axis, values in self.coordinates.items()})
+            yield self.take(slice(first, first + size))
 
 
 class Operator:

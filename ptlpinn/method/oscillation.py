@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .. import process
-from .equation import Jet, Points
+from .equation import EVERY_ORDER, Jet, Points
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
@@ -57,9 +57,9 @@ class OscillationInTime:
         """These derivatives of the sum, each as (states, points)."""
         return {name: self._read(self.total, points, len(name)) for name in derivatives}
 
-    def terms_at(self, points: Points) -> np.ndarray:
+    def terms_at(self, points: Points, orders: slice = EVERY_ORDER) -> np.ndarray:
         """The terms εⁿuₙ, as (orders, states, points)."""
-        return self._read(self.terms.u, points, 0)
+        return self._read(self.terms.u[orders], points, 0)
 
     def portable(self) -> OscillationInTime:
         """The series itself, which keeps nothing for the sake of speed."""

@@ -16,7 +16,7 @@ from .. import arrays
 from ..expressions.expression import VALUE
 from ..expressions.graph import Expansion, Rows
 from .basis import Basis
-from .equation import INTERIOR, START, Data, Equation, Jet, Points
+from .equation import EVERY_ORDER, INTERIOR, START, Data, Equation, Jet, Points
 
 Term = TypeVar("Term")  # how a solver holds one solution. For `OneShot` that is a head W
 
@@ -79,7 +79,7 @@ class Solved(Protocol):
     def at(self, points: Points, derivatives: Collection[str]) -> Jet:
         """These derivatives of the sum, each as (..., states, points)."""
 
-    def terms_at(self, points: Points) -> np.ndarray:
+    def terms_at(self, points: Points, orders: slice = EVERY_ORDER) -> np.ndarray:
         """The terms εⁿuₙ, as (orders, ..., states, points)."""
 
     def portable(self) -> Solved:
@@ -100,10 +100,9 @@ class Series:
         """These derivatives of the sum, each as (..., states, points)."""
         return self.basis.values(self.total, points, derivatives)
 
-    def terms_at(self, points: Points) -> np.ndarray:
+    def terms_at(self, points: Points, orders: slice = EVERY_ORDER) -> np.ndarray:
         """The terms εⁿuₙ, as (orders, ..., states, points)."""
-        xp = arrays.namespace(self.total)
-        heads = xp.stack(xp.broadcast_arrays(*self.heads))
+        heads = arrays.side_by_side(self.heads[orders], self.total.shape)
         return self.basis.values(heads, points, [VALUE])[VALUE]
 
     def for_members(self, count: int) -> Series:

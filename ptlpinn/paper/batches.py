@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..beyond.divergence import diverges
+from ..beyond.divergence import diverges, watched
 from ..beyond.joined import JoinedOneShot
 from ..beyond.shift import ShiftSearch
 from ..method.equation import Equation, Points
@@ -71,6 +71,7 @@ class BatchSolver:
         self._options = options
         self._shift = shift
         self._check_points = check_points
+        self._watched = watched(driver.collocation.interior)
 
     def prepare(self, problem: Problem) -> None:
         """Refuse what cannot be solved, and invert M unless the shift is yet to be found."""
@@ -103,7 +104,7 @@ class BatchSolver:
         """What is plainly wrong with these parts, if anything is."""
         for part in parts:
             series = part.check.in_numpy if isinstance(part.check, TensorCheck) else part.series
-            if diverges(series, self._driver.collocation.interior):
+            if diverges(series, self._options.order, self._watched):
                 return DIVERGES
         return None
 

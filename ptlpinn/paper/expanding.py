@@ -71,6 +71,8 @@ class AboutSolver:
             W = head_of(about, equation.states, self._expander.basis, collocation)
             self._centre = self._expander.about(equation, W)
         self._expander.keep(self._centre)
+        make = functools.partial(self._sweep, self._problem, {}, self._centre.W)
+        self._unchanged = self._sweeps.get(frozenset(), make)
 
     def with_options(self, options: Options) -> AboutSolver:
         """The same for another order, which shares each M⁻¹."""
@@ -106,9 +108,8 @@ class AboutSolver:
 
     @process.cached_property
     def _centre_is_poor(self) -> bool:
-        sweep = self._sweep(self._problem, {}, self._centre.W)
         series = Series(self._expander.basis, [self._centre.W])
-        return not SweepCheck(sweep, {}, is_alone=True).error(series) <= POOR
+        return not SweepCheck(self._unchanged, {}, is_alone=True).error(series) <= POOR
 
     def _one_by_one(self, problem: Problem, tensors: Numbers) -> list[Part]:
         parts = []
@@ -131,7 +132,8 @@ class AboutSolver:
 
         if not problem.batch:
             part = self._part(place, sweep, values)
-            if self.is_auto and not self._have_settled(part, SETTLED):
+            may_move = self.is_auto and sweep is not self._unchanged
+            if may_move and not self._have_settled(part, SETTLED):
                 return [self._alone(problem, tensors, place)]
             return [part]
 
