@@ -61,6 +61,7 @@ class CombinedBasis(Basis):
     def __init__(self, basis: Basis, combinations: np.ndarray) -> None:
         self.basis = basis
         self.combinations = combinations
+        self.is_split = basis.is_split
 
     def at(self, points: Points, derivatives: Collection[str]) -> Jet:
         H = self.basis.at(points, derivatives)

@@ -40,6 +40,7 @@ class Expander:
         self._example = equation.as_equation({})
         self._role = Role(may_split=False, is_in_tau=False)
         self.basis = recipe.basis(self._example, self._role)
+        self._heads = 1 if self.basis.is_split else equation.states
         self._kept: list[About] = []
         self._latest: list[About] = []
 
@@ -66,7 +67,7 @@ class Expander:
             W = known.W
         else:
             first = _at_rest(equation)
-            zero = np.zeros(equation.states * width_of(self.basis, equation.points))
+            zero = np.zeros(self._heads * width_of(self.basis, equation.points))
             W = self.about(first, zero).series({}, 1).total
         W = self._continued(first, W, equation)
         try:
@@ -85,12 +86,12 @@ class Expander:
                 about = self.about(between(first, last, Parameter("s", s)), W)
             except UnsupportedError:  # the path has met a singularity
                 break
-            share = _longest_step(about.series({"s": np.ones(())}, ORDER).heads, last.states)
+            share = self._longest_step(about.series({"s": np.ones(())}, ORDER).heads)
             step = min(share, 1) * (1 - s)
             if not step > SHORTEST_STEP * s:
                 break
             series = about.series({"s": np.array(s + step)}, ORDER)
-            if not _longest_step(series.heads, last.states) > LOST:
+            if not self._longest_step(series.heads) > LOST:
                 break
             W = series.total
             s += step
@@ -103,28 +104,27 @@ class Expander:
         about = self.about(equation, W)
         for _ in range(MOST_POLISHES):
             heads = about.series({}, ORDER).heads
-            centre, first = sizes(np.array(heads[:2]), equation.states)
-            if (first <= SETTLED * centre).all() or not _longest_step(heads, equation.states) >= 1:
+            centre, first = self.sizes(np.array(heads[:2]))
+            if (first <= SETTLED * centre).all() or not self._longest_step(heads) >= 1:
                 break
             about = self.about(equation, np.sum(heads, axis=0))
         return about
 
+    def sizes(self, W: np.ndarray) -> np.ndarray:
+        """The norm of each state's head, which on orthonormal features is that of the state."""
+        of_states = W.reshape(*W.shape[:-1], self._heads, -1)
+        return np.sqrt(np.vecdot(of_states, of_states))
 
-def sizes(W: np.ndarray, states: int) -> np.ndarray:
-    """The norm of each state, which on orthonormal features is the norm of its head."""
-    of_states = W.reshape(*W.shape[:-1], states, -1)
-    return np.sqrt(np.vecdot(of_states, of_states))
-
-
-def _longest_step(heads: Sequence[np.ndarray], states: int) -> float:
-    """The δ at which, in every state, the last two terms are `ROUGH` times an early one."""
-    norms = sizes(np.array(heads), states)
-    early = np.arange(ORDER // 2)[:, None]
-    steps = []
-    for n in (ORDER - 1, ORDER):
-        ratios = ROUGH * norms[: len(early)] / norms[n]
-        steps.append(np.where(norms[n] == 0, np.inf, np.max(ratios ** (1 / (n - early)), axis=0)))
-    return float(np.min(steps))
+    def _longest_step(self, heads: Sequence[np.ndarray]) -> float:
+        """The δ at which, in every state, the last two terms are `ROUGH` times an early one."""
+        norms = self.sizes(np.array(heads))
+        early = np.arange(ORDER // 2)[:, None]
+        steps = []
+        for n in (ORDER - 1, ORDER):
+            ratios = ROUGH * norms[: len(early)] / norms[n]
+            longest = np.max(ratios ** (1 / (n - early)), axis=0)
+            steps.append(np.where(norms[n] == 0, np.inf, longest))
+        return float(np.min(steps))
 
 
 def _at_rest(equation: Parametric) -> Parametric:

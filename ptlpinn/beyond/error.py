@@ -19,12 +19,12 @@ import numpy as np
 
 from ..expressions.expression import VALUE
 from ..method.collocation import Collocation
-from ..method.equation import Equation, Operator
+from ..method.equation import Equation
 from ..method.oscillation import OscillationInTime
 from ..method.series import Solved
 from . import units
 from .conditioning import clustered
-from .linearise import linearised
+from .linearise import newton_step
 from .panels import Panels
 
 SETTLED = 0.1  # v has settled when a step moves it by less than this share of the error
@@ -162,20 +162,7 @@ def linearised_about(equation: Equation, u: np.ndarray, panels: Panels) -> Equat
     def state_of(state: int, derivative: str) -> np.ndarray:
         return (panels.in_space(derivative) @ u[state]).ravel()
 
-    interior = equation.interior
-    N, variation = linearised(equation.N, state_of, interior.points)
-    jet = {
-        name: np.array([state_of(state, name) for state in range(len(u))])
-        for name in variation.derivatives
-    }
-    F = equation.epsilon * (variation(jet) - N)
-    for row, values in interior.values.items():
-        F[row] += values
-    D = dict(interior.operator.coefficients)
-    for name, coefficient in variation.coefficients.items():
-        D[name] = D.get(name, 0) + equation.epsilon * coefficient
-    linear = interior._replace(operator=Operator(D), values=dict(enumerate(F)))
-    return equation.with_constraint(linear)
+    return newton_step(equation, state_of)
 
 
 def _linearised_at_start(equation: Equation, panels: Panels) -> Equation:

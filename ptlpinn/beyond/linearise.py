@@ -20,7 +20,7 @@ from ..expressions.expression import (
     times,
 )
 from ..expressions.graph import Expansion, Graph, Rows, StateValues
-from ..method.equation import Operator, Points
+from ..method.equation import Equation, Operator, Points
 
 
 class Linearised(NamedTuple):
@@ -63,6 +63,23 @@ def linearised(graph: Graph, centre: StateValues, points: Points) -> Linearised:
         for (state, name), coefficient in zip(graph.states, found, strict=True):
             coefficients[name][row, state] = coefficient
     return Linearised(values, Operator(coefficients))
+
+
+def newton_step(equation: Equation, u: StateValues) -> Equation:
+    """The linear equation D̂v + εN'(u) v = F - εN(u) + εN'(u) u, whose v is nearer the truth."""
+    interior = equation.interior
+    N, variation = linearised(equation.N, u, interior.points)
+    states = range(interior.operator.states)
+    jet = {name: np.array([u(state, name) for state in states]) for name in variation.derivatives}
+    F = equation.epsilon * (variation(jet) - N)
+    for row, values in interior.values.items():
+        F[row] += values
+    D = dict(interior.operator.coefficients)
+    for name, coefficient in variation.coefficients.items():
+        D[name] = D.get(name, 0) + equation.epsilon * coefficient
+    return equation.with_constraint(
+        interior._replace(operator=Operator(D), values=dict(enumerate(F)))
+    )
 
 
 def split_by_degree(slopes: Graph, start: np.ndarray, points: Points, in_time: str = "t") -> Parts:

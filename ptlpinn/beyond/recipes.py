@@ -17,9 +17,10 @@ from ..method.lindstedt import matrix_of
 from ..method.oneshot import OneShot
 from ..network.backbone import Backbone, jet_names
 from ..problems.pde import Interval
-from . import conditioning, units
+from . import conditioning, few_points, units
 from .joined import FEW_POINTS, JoinedOneShot
 from .kept import KeptBasis, Recent
+from .modes import OneHeadBasis
 from .stages import closed_form_in_stages
 
 # On the paper's networks the equations are fitted at as many points as the output has. Past these
@@ -85,6 +86,12 @@ class Recipe(ABC):
 
     def basis(self, equation: Equation, role: Role) -> Basis:
         """The features for an equation, with its domain laid onto the network's."""
+        states = equation.interior.operator.states
+        if self.backbone.one_head_for not in (None, states):
+            raise ValueError(
+                f"backbone has one head for {self.backbone.one_head_for} states, and this problem "
+                f"has {states}; use a network that was trained for it"
+            )
         points = equation.interior.points
         axes = self._axes(equation, role)
         return self._bases.get(
@@ -99,12 +106,20 @@ class Recipe(ABC):
         basis = self.basis(like or equation, role)
         states = equation.interior.operator.states
         conditioning.check_size(states, points, width_of(basis, points))
+        if self.backbone.one_head_for is not None:
+            return OneShot(basis, self._weighted(equation, units.state_sizes(equation), axes))
         if basis.is_split or states == 1:
             sizes = axes["t"].scale ** np.arange(states)  # of x, and of any x'
             return OneShot(basis, self._weighted(equation, sizes, axes))
         sizes = units.state_sizes(equation)
         in_stages = functools.partial(closed_form_in_stages, equation, sizes)
         return OneShot(basis, self._weighted(equation, sizes, axes), in_stages)
+
+    def thinned(self, collocation: Collocation, equation: Equation) -> Collocation:
+        """Few of the interior points of a collocation, on which this equation is posed."""
+        points = collocation.interior
+        basis = self.basis(equation, Role(may_split=False, is_in_tau=False))
+        return few_points.thinned(collocation, basis.at(points, _all_derivatives(points)))
 
     def quickest_solver(self, equation: Equation, role: Role) -> OneShot | JoinedOneShot:
         """The same, in whichever form solves a series sooner."""
@@ -225,9 +240,11 @@ class ConditionedRecipe(Recipe):
         return units.without_units(equation, sizes)
 
     def _new_basis(self, axes: dict[str, Scaling], points: Points, may_split: bool) -> Basis:
-        basis = LatentBasis(self.backbone, axes, is_split=False)
+        basis: Basis = LatentBasis(self.backbone, axes, is_split=False)
+        if self.backbone.one_head_for is not None:
+            basis = OneHeadBasis(basis, self.backbone.one_head_for)
         H = basis.at(points, _all_derivatives(points))
-        combinations = conditioning.orthonormalising(features[0] for features in H.values())
+        combinations = conditioning.orthonormalising(part for each in H.values() for part in each)
         return conditioning.CombinedBasis(basis, combinations)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias, cast
 
@@ -49,6 +49,24 @@ class Backbone:
     def width(self) -> int:
         """Length of the latent vector."""
         return len(self.weights[-1])
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether its last layer holds the leading modes of a family, from `paper.pretrain_for`."""
+        is_trained = self.recipe == "hierarchy" and len(self.history) > 0
+        return is_trained and len(self.activations) > 1 and self.activations[-1] == "linear"
+
+    @property
+    def one_head_for(self) -> int | None:
+        """How many states there are, if each has a part of the features and all share a head."""
+        return cast(int | None, self.settings.get("one_head_for"))
+
+    def without_last_layer(self) -> Backbone:
+        """The wide network, whose features a narrow one combines."""
+        settings = {**self.settings, "one_head_for": None}
+        return replace(
+            self, activations=self.activations[:-1], weights=self.weights[:-2], settings=settings
+        )
 
     @property
     def loss_weights(self) -> Sequence[float]:

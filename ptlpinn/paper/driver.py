@@ -105,9 +105,10 @@ class Driver(Generic[Term]):
 
     def output_points(self, t: np.ndarray, x: np.ndarray | None) -> Points:
         """The grid of t and x. If that is the collocation grid, the two share their features."""
-        if _are_same(t, self.collocation.t) and _are_same(x, self.collocation.x):
-            return self.collocation.interior
-        return grid(t, x)
+        points = grid(t, x)
+        own = self.collocation
+        is_whole = own.interior.size == points.size
+        return own.interior if is_whole and _are_same(t, own.t) and _are_same(x, own.x) else points
 
     def _points_in_tau(self, length: float) -> Collocation:
         tau = np.linspace(0, math.copysign(length, self._span), len(self.collocation.t))

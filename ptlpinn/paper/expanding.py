@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from .. import arrays, process
-from ..beyond.continuation import Expander, sizes
+from ..beyond.continuation import Expander
 from ..beyond.kept import Recent
 from ..beyond.parametric import Values
 from ..beyond.recipes import Recipe
@@ -20,7 +20,7 @@ from ..problems.base import Problem
 from ..problems.extras import is_numeric
 from ..problems.numbers import Path, entries
 from .batches import Part, members_at_once
-from .centre import head_of
+from .centre import head_by_wide_layer, head_of
 from .checking import POOR, CheckPoints
 from .formulation import Options
 from .parameters import Numbers, middle_member, of_members, tensors_of_members, values_of
@@ -65,7 +65,10 @@ class AboutSolver:
 
         equation = formulate_plainly(self._problem, collocation.interior).parametric(collocation)
         self._expander = Expander(recipe, equation)
-        if self.is_auto:
+        if self.is_auto and recipe.backbone.is_narrow:
+            W = head_by_wide_layer(self._problem, recipe, self._expander.basis, collocation)
+            self._centre = self._expander.polished(equation, W)
+        elif self.is_auto:
             self._centre = self._expander.solved(equation)
         else:
             W = head_of(about, equation.states, self._expander.basis, collocation)
@@ -220,11 +223,11 @@ class AboutSolver:
         heads = arrays.detached(part.series.heads)
         if len(heads) == 1:
             return np.zeros(heads[0].shape[:-1], bool)
-        states = self._centre.equation.states
-        last = sizes(heads[-1], states)
+        sizes = self._expander.sizes
+        last = sizes(heads[-1])
         if len(heads) > 3:
-            last = np.maximum(last, BEFORE_THE_LAST * sizes(heads[-2], states))
-        return (last <= share * sizes(heads[0] + heads[1], states)).all(axis=-1)
+            last = np.maximum(last, BEFORE_THE_LAST * sizes(heads[-2]))
+        return (last <= share * sizes(heads[0] + heads[1])).all(axis=-1)
 
 
 def _are_equal(value: object, other: object) -> bool:

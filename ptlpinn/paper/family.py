@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..beyond import units
+from ..beyond.about import About
 from ..beyond.conditioning import chebyshev_collocation
+from ..beyond.continuation import Expander
+from ..beyond.default import default_recipe
+from ..beyond.linearise import newton_step
+from ..beyond.residual import states_at
 from ..beyond.hierarchy import Group, TrainingPoints
 from ..beyond.stages import closure
 from ..method import series
@@ -22,7 +27,7 @@ from ..method.series import LinearSolver
 from ..problems.base import Problem, checked_problem
 from ..problems.pde import Interval
 from .formulation import Formulation, Options
-from .reading import formulate, interval_of
+from .reading import formulate, formulate_plainly, interval_of
 
 FORCED_MARGIN = 1.5  # a forced oscillation is trained this far past ω0 times the span, as ω rises
 
@@ -60,7 +65,9 @@ class Groups(NamedTuple):
 class TrainingFamily:
     """Problems that can share a network, on one span of time."""
 
-    def __init__(self, problems: Problem | Iterable[Problem], span: object) -> None:
+    def __init__(
+        self, problems: Problem | Iterable[Problem], span: object, is_about_solutions: bool = False
+    ) -> None:
         listed = problems if isinstance(problems, Iterable) else [problems]
         batches = map(checked_problem, listed)
         self.problems = [batch.take(k) for batch in batches for k in range(batch.members)]
@@ -68,6 +75,7 @@ class TrainingFamily:
             raise ValueError("problems must hold at least one problem; got none")
         self.interval = _shared_interval(self.problems)
         self.span = _checked_span(span)
+        self._is_about_solutions = is_about_solutions
 
     def groups(
         self, count: int, layer: float, loss_weights: Sequence[float], scales_tau: bool
@@ -77,6 +85,12 @@ class TrainingFamily:
         With `scales_tau`, τ is laid onto the family's own time. Otherwise a network takes τ itself.
         """
         in_time = chebyshev_collocation(self.span, self.interval, count, layer, loss_weights)
+        if self._is_about_solutions:
+            linear = list(self._about_solutions(in_time))
+            frequency = PERIOD / (self.span[1] - self.span[0])
+            rate = max(map(units.fastest_rate, linear))
+            return Groups(_standard_groups(linear, in_time), frequency, rate)
+
         standard: list[Equation] = []
         oscillating: list[tuple[Formulation, Equation]] = []
         for problem in self.problems:
@@ -103,6 +117,23 @@ class TrainingFamily:
         groups = _standard_groups(standard, in_time)
         groups += _oscillating_groups(oscillating, tau, frequency)
         return Groups(groups, frequency, max(map(units.fastest_rate, standard + in_tau)))
+
+    def _about_solutions(self, collocation: Collocation) -> Iterator[Equation]:
+        """Each problem linearised about its own solution, which then solves that linear problem."""
+        recipe = default_recipe(is_pde=self.interval is not None)
+        wide = recipe.collocation(collocation.t, collocation.x, self.interval, None)
+        expanders: dict[int, Expander] = {}
+        known: dict[int, About] = {}  # the last solution with so many states
+        for problem in self.problems:
+            equation = formulate_plainly(problem, wide.interior).parametric(wide)
+            states = equation.states
+            if states not in expanders:
+                expanders[states] = Expander(recipe, equation)
+            with np.errstate(all="ignore"):
+                known[states] = expanders[states].solved(equation, known.get(states))
+            posed = formulate_plainly(problem, collocation.interior).equation(collocation)
+            u = states_at(known[states].series({}, 0), posed)
+            yield newton_step(posed, lambda state, name, u=u: u[name][state])  # type: ignore[misc]
 
 
 def _standard_groups(equations: Sequence[Equation], collocation: Collocation) -> list[Group]:

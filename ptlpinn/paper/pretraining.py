@@ -24,7 +24,7 @@ from ..network import training
 from ..network.backbone import Backbone, forward
 from ..network.settings import NETWORK_SETTINGS, Settings, with_checked_network
 from ..problems.base import Problem
-from .family import TrainingFamily
+from .family import StandardMember, TrainingFamily
 from .formulation import MAX_ORDER
 from .reading import most_points
 
@@ -42,6 +42,8 @@ def pretrain_for(
     span: float | tuple[float, float],
     *,
     order: int = TRAINING_ORDER,
+    about: str | None = None,
+    one_head: bool = False,
     progress: bool = True,
     **network: object,
 ) -> Backbone:
@@ -49,19 +51,28 @@ def pretrain_for(
 
     problems, span, order: as for `hierarchy_loss`. A hundred problems that cover the range of
         interest are better than a few.
+    about: "auto" trains on the problems' own solutions, in place of the terms of their series
+        about zero. The network then serves a solve that has an `about`.
+    one_head: whether each mode holds every state, so that all the states share one head.
     network: layers, activations, steps, seed and so on, as for `ptlpinn.pretrain`.
 
     If the last layer is linear and narrower than the one before, it is set to the family's leading
     modes. `steps=0` gives the untrained network.
     """
     order = checks.integer("order", order, 0, MAX_ORDER)
-    family = TrainingFamily(problems, span)
+    if about is not None:
+        checks.choice("about", about, ("auto",))
+        order = 0  # since each solution is that of one linear problem
+    family = TrainingFamily(problems, span, is_about_solutions=about is not None)
     settings = _checked_settings(network, family)
     groups, frequency, fastest_rate = family.groups(
         settings.points, settings.layer, settings.loss_weights, scales_tau=True
     )
     for group in groups:
         check_size(len(group.sizes), group.linear.interior.points, _trained_width(settings))
+
+    if checks.flag("one_head", one_head):
+        _check_one_head(groups, settings)
 
     domain = max((group.points for group in groups), key=_duration)
     sizes = tuple(float(np.ptp(values)) for values in domain.inputs().values())
@@ -81,15 +92,29 @@ def pretrain_for(
     with torch.inference_mode(False), torch.enable_grad():
         if not _keeps_modes(settings):
             return _trained(backbone, groups, order, settings, rng, progress)
-        wide = dataclasses.replace(
-            backbone, activations=backbone.activations[:-1], weights=backbone.weights[:-2]
-        )
-        wide = _trained(wide, groups, order, settings, rng, progress)
+        wide = _trained(backbone.without_last_layer(), groups, order, settings, rng, progress)
     order_of_modes = min(ORDERS_OF_MODES * order, MAX_ORDER)
     with training.one_thread():
-        modes = leading_modes(wide, groups, domain, order_of_modes, backbone.width)
+        modes = leading_modes(wide, groups, domain, order_of_modes, backbone.width, one_head)
+    if one_head:
+        recorded = {**backbone.settings, "one_head_for": len(groups[0].sizes)}
+        backbone = dataclasses.replace(backbone, settings=recorded)
     weights = (*wide.weights, modes[:-1], modes[-1])
     return dataclasses.replace(backbone, weights=weights, history=wide.history)
+
+
+def _check_one_head(groups: Sequence[Group], settings: Settings) -> None:
+    if not (_keeps_modes(settings) and settings.steps):
+        raise ValueError(
+            "one_head needs modes: a last layer that is linear and narrower than the one before, "
+            "and at least one step"
+        )
+    is_standard = all(isinstance(group.members[0], StandardMember) for group in groups)
+    if len({len(group.sizes) for group in groups}) > 1 or not is_standard:
+        raise ValueError(
+            "one_head needs problems that have the same states, and the standard series; "
+            'for undamped ones pass about="auto"'
+        )
 
 
 def _checked_settings(given: Mapping[str, object], family: TrainingFamily) -> Settings:

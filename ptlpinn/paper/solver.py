@@ -28,7 +28,7 @@ from .driver import Driver
 from .expanding import NOT_FOLLOWED, TOO_FAR, AboutSolver
 from .formulation import MAX_ORDER, MAX_PASSES, Options
 from .parameters import tensors_by_path
-from .reading import check_backbone, interval_of, most_points
+from .reading import check_backbone, formulate, interval_of, most_points
 from .result import Output, Result
 from .sensitivity import jacobian_of
 
@@ -235,6 +235,7 @@ def _set_up(problem: Problem, t: ArrayLike, x: ArrayLike | None, request: _Reque
         recipe = recipe_for(backbone)
         if about is not None and isinstance(recipe, PublishedRecipe):
             recipe = for_any_problem(backbone)
+    is_thinned = count is None and recipe.backbone.is_narrow
     if count is not None:
         count = checks.integer("points", count, 2, most_points(interval))
     elif isinstance(recipe, PublishedRecipe):
@@ -242,6 +243,9 @@ def _set_up(problem: Problem, t: ArrayLike, x: ArrayLike | None, request: _Reque
 
     collocation = recipe.collocation(times, places, interval, count)
     judged = check_points(collocation, times, places)
+    if is_thinned:
+        equation = formulate(problem.take(0), collocation.interior).equation(collocation)
+        collocation = recipe.thinned(collocation, equation)
     kept = KEPT_FOR_AUTO if shift == "auto" else KEPT_OPERATORS
     driver: Driver = Driver(collocation, recipe.quickest_solver, recipe.reach, kept)
     points = driver.output_points(times, places)
@@ -302,14 +306,12 @@ def checked_options(
 ) -> Options:
     """The arguments of `solve` that choose its series."""
     start = checks.choice("initial_conditions", initial_conditions, ("leading", "uniform"))
-    if not isinstance(stop, bool | np.bool_):
-        raise TypeError(f"stop must be True or False; got {stop!r}")
     return Options(
         order=checks.integer("order", order, 0, MAX_ORDER),
         method=checks.choice("method", method, ("auto", "standard", "lindstedt")),
         is_uniform=start == "uniform",
         passes=checks.integer("passes", passes, 1, MAX_PASSES),
-        stop=bool(stop),
+        stop=checks.flag("stop", stop),
     )
 
 
