@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TypeVar, cast
 
@@ -42,38 +42,39 @@ def side_by_side(each: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarr
 
 
 def tensors_in(given: object) -> list[np.ndarray]:
-    """Those in a value, or in its tuples, lists and mappings."""
-    if isinstance(given, NUMPY_TYPES):
-        return []
-    if isinstance(given, tuple | list):
-        return [tensor for entry in given for tensor in tensors_in(entry)]
-    if isinstance(given, Mapping):
-        return tensors_in(list(given.values()))
-    return [cast(np.ndarray, given)] if is_torch_array(given) else []
+    """Those in a value, or in its tuples, lists and dicts."""
+    if type(given) is dict:
+        given = tuple(given.values())
+    elif type(given) is not tuple and type(given) is not list:
+        return [cast(np.ndarray, given)] if is_torch_array(given) else []
+    tensors = []
+    for entry in given:
+        if type(entry) is not float:
+            tensors += tensors_in(entry)
+    return tensors
 
 
 def detached(given: Given) -> Given:
     """The same value, with a number or a NumPy array in the place of each tensor."""
-    plain: object
-    if not tensors_in(given):
-        plain = given
-    elif isinstance(given, tuple | list):
-        plain = type(given)(map(detached, given))
-    elif isinstance(given, Mapping):
+    plain: object = given
+    if type(given) is dict:
         plain = {key: detached(entry) for key, entry in given.items()}
-    else:
+    elif type(given) is tuple or type(given) is list:
+        plain = type(given)(map(detached, given))
+    elif is_torch_array(given):
         plain = given.numpy(force=True).astype(float)[()]  # type: ignore[attr-defined]
     return cast(Given, plain)
 
 
 def stacked(model: np.ndarray, given: object) -> np.ndarray:
     """Numbers and tensors, in any nesting of lists, as one array that is like a model."""
-    if isinstance(given, tuple | list):
+    if type(given) is tuple or type(given) is list:
         return namespace(model).stack([stacked(model, entry) for entry in given])
     return like(model, cast(np.ndarray, given))
 
 
 def widest(given: object) -> np.ndarray:
-    """A tensor of floats on the device of those in a value, in the highest precision of those."""
-    tensors = [tensor.detach().new_zeros(()) for tensor in tensors_in(given)]  # type: ignore[attr-defined]
-    return sum(tensors) * 1.0
+    """The tensor in a value that has the highest precision. Whole numbers count as float64."""
+    tensors = tensors_in(given)
+    floats = [tensor for tensor in tensors if tensor.is_floating_point()]  # type: ignore[attr-defined]
+    return max(floats, key=lambda tensor: tensor.itemsize) if floats else tensors[0].double()  # type: ignore[attr-defined]

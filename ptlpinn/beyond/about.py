@@ -24,8 +24,10 @@ from ..method.basis import Basis
 from ..method.equation import INTERIOR, Constraint, Data, Equation, Operator
 from ..method.oneshot import OneShot
 from ..method.series import Series, standard
-from .parametric import Condition, Parametric, Values, with_parameters
+from .parametric import Condition, Parametric, Values
 from .tensors import moved
+
+EPSILON = -1.0  # δ is 1, and the remainder is that of the slopes, on the other side of the equation
 
 Invert = Callable[[Equation], OneShot]
 
@@ -56,9 +58,8 @@ class About:
         interior = Constraint(INTERIOR, points, D, {}, equation.weight)
         self._conditions = [Condition(interior, Graph(F).folded(points.coordinates))]
         self._conditions += [_left_to_meet(each, basis, W) for each in equation.conditions]
-        # The series gives the remainder a minus sign, through ε.
         N = Graph([slope.remainder for slope in slopes])
-        self.linear = Equation([each.constraint for each in self._conditions], N, -1.0)
+        self.linear = Equation([each.constraint for each in self._conditions], N, EPSILON)
         self.one_shot = invert(self.linear)
 
     def series(self, parameters: Values, order: int) -> Series:
@@ -66,13 +67,14 @@ class About:
         one_shot = moved(self.one_shot, parameters)
         heads = [arrays.like(one_shot.zero, self.W)]
         if order > 0:
-            constraints = [
-                each.constraint._replace(values=each.values_for(parameters))
-                for each in self._conditions
-            ]
-            points = with_parameters(self.equation.points, parameters)
-            constraints[0] = constraints[0]._replace(points=points)
-            heads += standard(one_shot, self.linear._replace(constraints=constraints), order - 1)
+            interior, *others = self._conditions
+            constraints = [interior.posed(parameters)]
+            for condition in others:
+                if condition.values.varying:
+                    constraints.append(condition.posed(parameters))
+                else:
+                    constraints.append(condition.fixed(one_shot.zero))
+            heads += standard(one_shot, Equation(constraints, self.linear.N, EPSILON), order - 1)
         return one_shot.series(heads)
 
     def head_of_derivative(self, name: str) -> np.ndarray:

@@ -136,7 +136,7 @@ def _at_rest(equation: Parametric) -> Parametric:
 
 
 def _have_same_conditions(equation: Parametric, other: Parametric) -> bool:
-    keys = [[c.constraint.operator.key() for c in each.conditions] for each in (equation, other)]
+    keys = [[c.constraint.operator.key for c in each.conditions] for each in (equation, other)]
     return keys[0] == keys[1]
 
 

@@ -144,7 +144,8 @@ class TrainingSolver:
 
     def values(self, W: np.ndarray, state: int, derivative: str) -> np.ndarray:
         """One state of u = H W at the interior points, or a derivative of that state."""
-        return self._basis.state(W, self._H[derivative], state)
+        own, matrix = self._basis.of_state(self._H[derivative], state)
+        return W[own] @ matrix
 
     def problems_of(self, member: Member, order: int) -> LinearProblems:
         """Run a member's series, and return the linear problems that it took."""

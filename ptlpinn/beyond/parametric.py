@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,13 +16,18 @@ from .linearise import split_by_degree
 
 Values = Coordinates  # of the parameters, by name. In a batch each is a column for the members
 
+_MOVED = weakref.WeakKeyDictionary[Points, dict[object, Coordinates]]()  # to each device
+
 
 def with_parameters(points: Points, parameters: Values) -> Points:
     """The same points, with each parameter as one more coordinate. Those may be tensors."""
     coordinates = points.coordinates
     model = next(iter(parameters.values()), None)
     if model is not None and arrays.namespace(model) is not np:
-        coordinates = {axis: arrays.like(model, values) for axis, values in coordinates.items()}
+        moved = _MOVED.setdefault(points, {})
+        if model.device not in moved:
+            moved[model.device] = {axis: arrays.like(model, at) for axis, at in coordinates.items()}
+        coordinates = moved[model.device]
     return Points({**coordinates, **parameters})
 
 
@@ -31,9 +37,30 @@ class Condition(NamedTuple):
     constraint: Constraint  # whose own values are not read
     values: Graph
 
+    @classmethod
+    def of(cls, constraint: Constraint) -> Condition:
+        """That for a constraint whose values are samples, or are arrays of expressions."""
+        rows = rows_as_expressions(constraint.values, constraint.operator.rows, constraint.points)
+        return cls(constraint, Graph(rows))
+
     def values_for(self, parameters: Values) -> Rows:
         """Those at its points."""
         return self.values.at(with_parameters(self.constraint.points, parameters).coordinates)
+
+    def posed(self, parameters: Values) -> Constraint:
+        """The constraint for these parameters, whose values its points hold."""
+        name, points, operator, _, weight, partner = self.constraint
+        points = with_parameters(points, parameters)
+        return Constraint(
+            name, points, operator, self.values.at(points.coordinates), weight, partner
+        )
+
+    def fixed(self, model: np.ndarray) -> Constraint:
+        """The same, sooner, if each row is only samples. They are arrays that are like a model."""
+        name, points, operator, _, weight, partner = self.constraint
+        samples = self.values.numbers_like(model)
+        rows = {k: samples[row][0] for k, row in self.values.nonzero_rows.items()}
+        return Constraint(name, points, operator, rows, weight, partner)
 
 
 class Parametric(NamedTuple):

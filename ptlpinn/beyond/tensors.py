@@ -54,7 +54,7 @@ def moved(one_shot: OneShot, parameters: Values) -> OneShot:
         like = functools.partial(arrays.like, model)
         other = copy.copy(one_shot)
         other.basis = KeptBasis(_MovedBasis(one_shot.basis, like(0.0)))
-        other.features = {}
+        other.to_values = {}
         other.zero = like(one_shot.zero)
         other.to_head = {name: list(map(like, rows)) for name, rows in one_shot.to_head.items()}
         copies[model.device] = other

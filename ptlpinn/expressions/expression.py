@@ -52,11 +52,19 @@ class Expression:
     holds_parameter = False
     earlier: Expression | None = None  # one more that term n needs, but only as far as term n - 1
 
-    def __init__(self, *operands: Expression) -> None:
+    def __init__(self, *operands: Expression, operation: Hashable = None) -> None:
         self.operands = operands
+        # This is equal for expressions that do the same thing to their operands.
+        self.operation = operation or type(self)
+        # And this is equal for those that are the same all the way down, numbers included.
+        digest = hash(self.operation)
         for operand in operands:
-            self.holds_state |= operand.holds_state
-            self.holds_parameter |= operand.holds_parameter
+            digest = hash((digest, operand.digest))
+            if operand.holds_state:
+                self.holds_state = True
+            if operand.holds_parameter:
+                self.holds_parameter = True
+        self.digest: int = digest
         self._functions: dict[tuple[str, float | None], Elementary] = {}
 
     def term(self, n: int, known: KnownTerms) -> np.ndarray:
@@ -74,24 +82,21 @@ class Expression:
         """The same operation on other operands, without any that is a needless 0 or 1."""
         return self
 
-    def operation(self) -> Hashable:
-        """A value that is equal for expressions that do the same thing to their operands."""
-        return type(self).__name__
-
     def apply(self, function: str, exponent: float | None = None) -> Elementary:
         """A function of this. It is made once, so that sin and cos can be each other's slope."""
-        new = Elementary(self, function, exponent)
-        return self._functions.setdefault((function, exponent), new)
+        if (function, exponent) not in self._functions:
+            self._functions[function, exponent] = Elementary(self, function, exponent)
+        return self._functions[function, exponent]
 
     # The rest of this class lets a user's function treat an expression as a number.
 
     def __add__(self, other: Operand) -> Expression:
-        if not isinstance(other, (Expression, *NUMBERS)):
+        if not isinstance(other, OPERANDS):
             return NotImplemented
         return Sum(self, as_expression(other))
 
     def __mul__(self, other: Operand) -> Expression:
-        if not isinstance(other, (Expression, *NUMBERS)):
+        if not isinstance(other, OPERANDS):
             return NotImplemented
         return Product(self, as_expression(other))
 
@@ -178,6 +183,8 @@ class Expression:
     sum = mean = max = min = std = _refuse_mixing
 
 
+OPERANDS = (Expression, *NUMBERS)
+
 for _name in DERIVATIVES:
     setattr(Expression, _name, functools.partialmethod(Expression.apply, _name))
 
@@ -188,29 +195,23 @@ class State(Expression):
     holds_state = True
 
     def __init__(self, number: int, derivative: str = VALUE) -> None:
-        super().__init__()
+        super().__init__(operation=(State, number, derivative))
         self.number = number
         self.derivative = derivative
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         return State(self.number, self.derivative + axis)
 
-    def operation(self) -> Hashable:
-        return "state", self.number, self.derivative
-
 
 class Coordinate(Expression):
     """The t or the x of a point."""
 
     def __init__(self, axis: str) -> None:
-        super().__init__()
+        super().__init__(operation=(Coordinate, axis))
         self.axis = axis
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         return Coefficient(float(axis == self.axis))
-
-    def operation(self) -> Hashable:
-        return "coordinate", self.axis
 
 
 class Parameter(Expression):
@@ -219,15 +220,12 @@ class Parameter(Expression):
     holds_parameter = True
 
     def __init__(self, name: str, value: float) -> None:
-        super().__init__()
+        super().__init__(operation=(Parameter, name))
         self.name = name
         self.value = value
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         return Coefficient(float(axis == self.name))
-
-    def operation(self) -> Hashable:
-        return "parameter", self.name
 
 
 class Coefficient(Expression):
@@ -237,6 +235,7 @@ class Coefficient(Expression):
         super().__init__()
         self.value = value
         self.axes = axes
+        self.digest = hash(value.hex() if isinstance(value, float) else id(value))
 
     def differentiated(self, axis: str, slopes: Sequence[Expression]) -> Expression:
         if axis in self.axes:
@@ -297,7 +296,7 @@ class Elementary(Expression):
     """f(u), where f is one of the `DERIVATIVES`, or is a "power" with an exponent."""
 
     def __init__(self, argument: Expression, function: str, exponent: float | None) -> None:
-        super().__init__(argument)
+        super().__init__(argument, operation=f"{function} {exponent}")
         self.function = function
         self.exponent = exponent
 
@@ -328,9 +327,6 @@ class Elementary(Expression):
     def rebuilt(self, operands: Sequence[Expression]) -> Expression:
         return operands[0].apply(self.function, self.exponent)
 
-    def operation(self) -> Hashable:
-        return self.function, self.exponent
-
 
 class Derivative(Expression):
     """The derivative of an expression along an axis, which is worked out when this is rebuilt.
@@ -340,15 +336,12 @@ class Derivative(Expression):
     """
 
     def __init__(self, operand: Expression, axis: str) -> None:
-        super().__init__(operand)
+        super().__init__(operand, operation=(Derivative, axis))
         self.axis = axis
 
     def rebuilt(self, operands: Sequence[Expression]) -> Expression:
         (slope,) = rewritten(operands, lambda node, slopes: node.differentiated(self.axis, slopes))
         return slope
-
-    def operation(self) -> Hashable:
-        return "derivative", self.axis
 
 
 def as_expression(operand: Operand) -> Expression:

@@ -43,6 +43,8 @@ class Graph:
 
         self.nonzero_rows = {k: row for k, row in enumerate(self.rows) if not is_number(row, 0)}
         self.fixed = [node for node in self.nodes + late if not node.holds_state]
+        self.varying = [node for node in self.fixed if not isinstance(node, Coefficient)]
+        self._numbers: dict[object, dict[Expression, list[np.ndarray]]] = {}  # on each device
         self.operations = list(filter(_is_operation, self.nodes))
         self.late_operations = list(filter(_is_operation, late))
         # The nodes that stand for each state and derivative that is read.
@@ -50,6 +52,16 @@ class Graph:
         for node in self.nodes + late:
             if isinstance(node, State):
                 self.states.setdefault((node.number, node.derivative), []).append(node)
+
+    def numbers_like(self, model: np.ndarray) -> dict[Expression, list[np.ndarray]]:
+        """The one term of each coefficient, as an array that is like a model."""
+        device = model.device
+        if device not in self._numbers:
+            coefficients = [node for node in self.fixed if isinstance(node, Coefficient)]
+            self._numbers[device] = {
+                each: [arrays.like(model, each.value)] for each in coefficients
+            }
+        return self._numbers[device]
 
     def reads(self, axis: str) -> bool:
         """Whether any row depends on this coordinate, other than through the states."""
@@ -135,8 +147,8 @@ class Expansion:
         self._graph = graph
         self._model = next(iter(coordinates.values()))
         self._order = 0
-        self._known: dict[Expression, list[np.ndarray]] = {}
-        for node in graph.fixed:
+        self._known = graph.numbers_like(self._model).copy()
+        for node in graph.varying:
             self._known[node] = [self._value_of(node, coordinates)]
         for node in graph.operations + graph.late_operations:
             self._known[node] = []
@@ -144,10 +156,9 @@ class Expansion:
             self._known.update(dict.fromkeys(nodes, []))
 
     def _value_of(self, node: Expression, coordinates: Coordinates) -> np.ndarray:
-        if isinstance(node, Coefficient):
-            return arrays.like(self._model, node.value)
         if isinstance(node, Parameter):
-            return arrays.like(self._model, coordinates.get(node.name, node.value))
+            value = coordinates.get(node.name)
+            return arrays.like(self._model, node.value) if value is None else value
         if isinstance(node, Coordinate):
             return coordinates[node.axis]
         return node.term(0, self._known)

@@ -55,8 +55,10 @@ class Recording:
         self._own_values = {each.name: each.value for each in parameters}
         self._call = call
         self._start = start
+        self._states = np.array([State(number) for number in range(len(start))])
         self._coordinates = coordinates
         self._rows, self._is_sampled, self._way = self._read(coordinates)
+        self._places = _places(coordinates, self._is_sampled)
         self.graph = self._worked_out(self._rows)
 
     def graph_at(self, coordinates: Coordinates) -> Graph:
@@ -67,14 +69,11 @@ class Recording:
 
     def reading(self) -> Hashable:
         """A value that stays equal for as long as the function computes what it did."""
-        if self._is_sampled:
-            places = _each_place(self._coordinates)
-        else:
-            places = [_symbols(self._coordinates)]
         try:
-            return tuple(map(outline_with_numbers, self._results(self._way, places)))
+            results = self._results(self._way, self._places)
         except Exception as error:  # which reading it afresh will explain
             return error
+        return tuple([getattr(value, "digest", value) for result in results for value in result])
 
     def check_along(self, u: np.ndarray, coordinates: Coordinates, parameters: Coordinates) -> None:
         """Refuse a function that differs from its graph on a solution u at these points.
@@ -99,7 +98,7 @@ class Recording:
         A function that needs t and x as numbers is called at each point, which takes far longer.
         """
         for is_pointwise in (False, True):
-            places = _each_place(coordinates) if is_pointwise else [_symbols(coordinates)]
+            places = _places(coordinates, is_pointwise)
             failures: list[Exception] = []
             for way in WAYS:
                 try:
@@ -134,8 +133,7 @@ class Recording:
 
     def _results(self, way: Way, places: Sequence[Place]) -> list[list[object]]:
         call = self._call if way is None else StandIns(way)(self._call)
-        states = np.array([State(number) for number in range(len(self._start))])
-        return [flattened(call(place, states.copy())) for place in places]
+        return [flattened(call(place, self._states.copy())) for place in places]
 
     def _as_rows(self, result: list[object]) -> list[Expression]:
         rows = []
@@ -167,27 +165,10 @@ class Recording:
         return graph
 
 
-def outline_with_numbers(result: Sequence[object]) -> Hashable:
-    """A value that is equal only for results that were computed in the same way."""
-    nodes = [value for value in result if isinstance(value, Expression)]
-    position = {id(node): k for k, node in enumerate(nodes)}
-    steps = []
-    for node in nodes:  # which grows as operands are met
-        for operand in node.operands:
-            if id(operand) not in position:
-                position[id(operand)] = len(nodes)
-                nodes.append(operand)
-            steps.append(position[id(operand)])
-        steps.append(node.value if type(node) is Coefficient else node.operation())
-    rows = [position[id(value)] if isinstance(value, Expression) else (value,) for value in result]
-    return tuple(rows), tuple(steps)
-
-
-def _symbols(coordinates: Coordinates) -> Place:
-    return {axis: Coordinate(axis) for axis in coordinates}
-
-
-def _each_place(coordinates: Coordinates) -> list[Place]:
+def _places(coordinates: Coordinates, is_pointwise: bool) -> list[Place]:
+    """Each point in numbers, or one place of symbols that stands for them all."""
+    if not is_pointwise:
+        return [{axis: Coordinate(axis) for axis in coordinates}]
     points = zip(*coordinates.values(), strict=True)
     return [dict(zip(coordinates, point, strict=True)) for point in points]
 
@@ -216,7 +197,7 @@ def _joined(versions: Sequence[list[Expression]], coordinates: Coordinates) -> l
 def _outline(rows: list[Expression], nodes: list[Expression]) -> Hashable:
     """A value that is equal for rows that differ only in their numbers."""
     position = {node: k for k, node in enumerate(nodes)}
-    steps = [(node.operation(), *map(position.get, node.operands)) for node in nodes]
+    steps = [(node.operation, *map(position.get, node.operands)) for node in nodes]
     return tuple(steps), tuple(map(position.get, rows))
 
 

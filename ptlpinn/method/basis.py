@@ -41,12 +41,12 @@ class Basis(ABC):
             return block.sum(axis=1).reshape(operator.rows * count, -1)
         return block.swapaxes(1, 2).reshape(operator.rows * count, -1)
 
-    def state(self, W: np.ndarray, H: np.ndarray, number: int) -> np.ndarray:
-        """One state of H W, as (..., points)."""
+    def of_state(self, H: np.ndarray, number: int) -> tuple[slice, np.ndarray]:
+        """One state of H W is its part of W times a matrix. These are the two."""
         if self.is_split:
-            return W @ H[number].T
+            return slice(None), H[number].T
         width = H.shape[-1]
-        return W[..., number * width : (number + 1) * width] @ H[0].T
+        return slice(number * width, (number + 1) * width), H[0].T
 
     def values(self, W: np.ndarray, points: Points, derivatives: Collection[str]) -> Jet:
         """These derivatives of u = H W at any points, each as (..., states, points)."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import process
 from ..expressions.expression import VALUE
 from ..expressions.graph import Coordinates, Graph, Rows
 
@@ -67,6 +68,7 @@ class Operator:
     def __abs__(self) -> Operator:
         return Operator({name: abs(matrix) for name, matrix in self.coefficients.items()})
 
+    @process.cached_property
     def key(self) -> Hashable:
         """A value that is equal for equal operators."""
         return tuple((name, c.shape, c.tobytes()) for name, c in self.coefficients.items())
@@ -125,4 +127,4 @@ class Equation(NamedTuple):
 
     def operator_key(self) -> tuple[Hashable, ...]:
         """A value that is equal for equations that, on the same points, have the same M."""
-        return tuple((each.name, each.operator.key()) for each in self.constraints)
+        return tuple((each.name, each.operator.key) for each in self.constraints)

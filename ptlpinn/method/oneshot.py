@@ -48,7 +48,8 @@ class OneShot:
     def __init__(self, basis: Basis, equation: Equation, invert: ClosedForm = closed_form) -> None:
         self.basis = basis
         self.points = equation.interior.points
-        self.features = dict(basis.at(self.points, equation.interior.operator.derivatives))
+        # For each state and derivative, its part of W and the matrix from that to its values.
+        self.to_values: dict[tuple[int, str], tuple[slice, np.ndarray]] = {}
 
         blocks = [basis.block(constraint) for constraint in equation.constraints]
         weights = [constraint.row_weights()[:, None] for constraint in equation.constraints]
@@ -71,9 +72,13 @@ class OneShot:
 
     def values(self, W: np.ndarray, state: int, derivative: str) -> np.ndarray:
         """One state of u = H W at the interior points, or a derivative of that state."""
-        if derivative not in self.features:
-            self.features |= self.basis.at(self.points, [derivative])
-        return self.basis.state(W, self.features[derivative], state)
+        if (state, derivative) not in self.to_values:
+            H = self.basis.at(self.points, [derivative])[derivative]
+            self.to_values[state, derivative] = self.basis.of_state(H, state)
+        own, matrix = self.to_values[state, derivative]
+        if len(matrix) < W.shape[-1]:
+            W = W[..., own]
+        return W @ matrix
 
     def series(self, heads: Sequence[np.ndarray]) -> Series:
         """The solved series whose terms have these heads."""

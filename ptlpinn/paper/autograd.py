@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import arrays
-from ..beyond.parametric import Values, applied, from_samples, rows_as_expressions, with_parameters
+from ..beyond.parametric import Condition, Values, applied, from_samples
 from ..beyond.tensors import VaryingOneShot, moved
 from ..expressions.expression import as_expression
 from ..expressions.graph import Graph
@@ -15,7 +15,7 @@ from ..method.equation import Equation, Operator
 from ..method.oneshot import OneShot
 from ..method.series import Series, Solved
 from ..problems.base import Problem
-from ..problems.numbers import entries
+from ..problems.numbers import entries, shape_of
 from .checking import Judge
 from .formulation import Options, UserStates
 from .parameters import Numbers, values_of, with_symbols
@@ -34,22 +34,14 @@ def series_of_tensors(
     model = next(iter(tensors.values()))
     numbers = dict(tensors)
     for path, value in entries(problem, problem.batch).items():
-        if isinstance(value, np.ndarray) and value.shape != np.shape(first[path]):  # type: ignore[arg-type]
+        if isinstance(value, np.ndarray) and value.shape != shape_of(first[path]):
             numbers.setdefault(path, arrays.like(model, value))
     centre = {path: first[path] for path in numbers}
     values = values_of(numbers, centre)
 
     formulation = formulate(with_symbols(problem, centre), collocation.interior)
     equation = formulation.equation(collocation)
-    F = Graph(
-        rows_as_expressions(equation.interior.values, formulation.states, collocation.interior)
-    )
-    data = [F.at(with_parameters(collocation.interior, values).coordinates)]
-    data += [each.values_for(values) for each in formulation.conditions(collocation)]
-    constraints = [
-        each._replace(values=rows) for each, rows in zip(equation.constraints, data, strict=True)
-    ]
-    constraints[0] = constraints[0]._replace(points=with_parameters(collocation.interior, values))
+    constraints = [Condition.of(each).posed(values) for each in equation.constraints]
     epsilon = _evaluated(np.array([formulation.epsilon]), values)[..., 0, :]
 
     one_shot = moved(one_shot, values)

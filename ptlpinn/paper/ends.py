@@ -34,6 +34,24 @@ def boundary_constraints(
 
     `given` is None if periodic. A field that is never differentiated takes no conditions.
     """
+    if given is not None and has_fixed_values(given):
+        return _with_fixed_values(tuple(given), frozenset(derivatives), count, collocation)
+    return _constraints(given, derivatives, count, collocation)
+
+
+def has_fixed_values(given: Sequence[object] | None) -> bool:
+    """Whether the ends are periodic or are two plain numbers, and so can never change."""
+    return given is None or (
+        isinstance(given[0], float | int) and isinstance(given[1], float | int)
+    )
+
+
+def _constraints(
+    given: Sequence[object] | None,
+    derivatives: Collection[tuple[int, str]],
+    count: int,
+    collocation: Collocation,
+) -> list[Constraint]:
     fields = sorted({field for field, name in derivatives if name != VALUE})
     if not fields:
         return []
@@ -56,6 +74,9 @@ def boundary_constraints(
         operator = _end_operator(tuple(terms), count)
         constraints.append(Constraint(name, points, operator, values, weight))
     return constraints
+
+
+_with_fixed_values = functools.lru_cache(16)(_constraints)  # since a sweep asks at every solve
 
 
 def _check_order(given: Sequence[object] | None, order: int) -> None:

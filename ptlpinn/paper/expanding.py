@@ -18,7 +18,7 @@ from ..method.collocation import Collocation
 from ..method.series import Series
 from ..problems.base import Problem
 from ..problems.extras import is_numeric
-from ..problems.numbers import Path, entries
+from ..problems.numbers import Path, entries, shape_of
 from .batches import Part, members_at_once
 from .centre import head_by_wide_layer, head_of
 from .checking import POOR, CheckPoints
@@ -61,6 +61,7 @@ class AboutSolver:
         self._check_points = check_points
         self._problem = middle_member(problem)
         self._entries = entries(self._problem, problem.CHECKS)
+        self._paths_in = functools.cache(lambda *names: entries(self._problem, names).keys())
         self._sweeps = Recent[Sweep](KEPT_SWEEPS)
 
         equation = formulate_plainly(self._problem, collocation.interior).parametric(collocation)
@@ -188,7 +189,7 @@ class AboutSolver:
         changed = [name for name in problem.CHECKS if vars(problem).get(name) is not own.get(name)]
         given = entries(problem, changed)
         first = entries(problem.take(0), changed) if problem.batch else given
-        is_alike = given.keys() == entries(self._problem, changed).keys()
+        is_alike = given.keys() == self._paths_in(*changed)
 
         numbers = dict(tensors)
         centre = {path: self._entries[path] for path in tensors.keys() - given.keys()}
@@ -199,7 +200,7 @@ class AboutSolver:
             if not is_numeric(value):
                 is_alike = False
                 continue
-            if not is_numeric(at_centre) or np.shape(at_centre) != np.shape(first[path]):  # type: ignore[arg-type]
+            if not is_numeric(at_centre) or shape_of(at_centre) != shape_of(first[path]):
                 is_alike = False
                 at_centre = first[path]
             if path in tensors or not _are_equal(value, at_centre):
@@ -220,14 +221,13 @@ class AboutSolver:
     def _have_settled(self, part: Part, share: float) -> np.ndarray:
         """Whether, in every state of each member, the last terms are below a share of the first."""
         assert isinstance(part.series, Series)
-        heads = arrays.detached(part.series.heads)
+        heads = part.series.heads
         if len(heads) == 1:
             return np.zeros(heads[0].shape[:-1], bool)
-        sizes = self._expander.sizes
-        last = sizes(heads[-1])
-        if len(heads) > 3:
-            last = np.maximum(last, BEFORE_THE_LAST * sizes(heads[-2]))
-        return (last <= share * sizes(heads[0] + heads[1])).all(axis=-1)
+        compared = [heads[0] + heads[1], heads[-1], heads[-2 if len(heads) > 3 else -1]]
+        terms = arrays.detached(arrays.side_by_side(compared, part.series.total.shape))
+        first, last, before = self._expander.sizes(terms)
+        return (np.maximum(last, BEFORE_THE_LAST * before) <= share * first).all(axis=-1)
 
 
 def _are_equal(value: object, other: object) -> bool:

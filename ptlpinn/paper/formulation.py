@@ -129,11 +129,7 @@ class Formulation(ABC):
         start = collocation.at_start(
             self.states, self.is_second_order, self.initial(collocation.start)
         )
-        conditions = []
-        for each in [start, *self.ends(collocation)]:
-            rows = rows_as_expressions(each.values, each.operator.rows, each.points)
-            conditions.append(Condition(each, Graph(rows)))
-        return conditions
+        return [Condition.of(each) for each in [start, *self.ends(collocation)]]
 
     def readings(self, collocation: Collocation) -> Hashable:
         """A value that stays equal for as long as the user's functions give what they did."""

@@ -13,11 +13,12 @@ from ..beyond.parametric import Values
 from ..expressions.expression import Parameter
 from ..problems.base import Problem
 from ..problems.extras import is_numeric
-from ..problems.numbers import AnyProblem, Path, entries, with_entries
+from ..problems.numbers import AnyProblem, Path, entries, with_entries, fields_holding, shape_of
 
 Numbers = dict[Path, np.ndarray]  # some entries of a problem. A batch has the members first
 
 
+@functools.lru_cache(256)
 def name_of(path: Path, index: tuple[int, ...] = ()) -> str:
     """That of the parameter for a number, or for one place in an array."""
     return str(path + index)
@@ -27,7 +28,7 @@ def with_symbols(problem: AnyProblem, centre: Mapping[Path, object]) -> AnyProbl
     """The first member, with parameters for these entries. Each has the value that is given."""
     symbols: dict[Path, object] = {}
     for path, value in centre.items():
-        array = np.empty(np.shape(value), object)  # type: ignore[arg-type]
+        array = np.empty(shape_of(value), object)
         for index, number in np.ndenumerate(value):  # type: ignore[call-overload]
             array[index] = Parameter(name_of(path, index), float(number))
         symbols[path] = array[()]
@@ -38,7 +39,7 @@ def values_of(numbers: Numbers, centre: Mapping[Path, object]) -> Values:
     """The value of each of those parameters."""
     values = {}
     for path, array in numbers.items():
-        shape = getattr(centre[path], "shape", ())
+        shape = shape_of(centre[path])
         is_batch = array.ndim > len(shape)
         for index in np.ndindex(shape) if shape else [()]:
             values[name_of(path, index)] = array[:, *index, None] if is_batch else array[index]
@@ -63,17 +64,13 @@ def tensors_by_path(problem: Problem, fields: Mapping[str, object]) -> Numbers:
 
     tensors = {}
     count = 0
-    for path, value in entries(problem, problem.CHECKS).items():
+    for path, value in entries(problem, fields_holding(problem, fields)).items():
         if path[0] in fields and is_numeric(value):
             entry = functools.reduce(operator.getitem, path, fields)  # type: ignore[arg-type]
             if inside := arrays.tensors_in(entry):
-                tensors[path] = arrays.stacked(model, entry).reshape(np.shape(value))  # type: ignore[arg-type]
+                tensors[path] = arrays.stacked(model, entry).reshape(shape_of(value))
                 count += len(inside)
-    if (
-        count < len(given)
-        or ("length",) in tensors
-        or tensors.keys() & {("domain", 0), ("domain", 1)}
-    ):
+    if count < len(given) or any(path[0] in ("length", "domain") for path in tensors):
         raise TypeError(
             "a tensor can stand for a number of the equation, its start or its ends. It cannot be "
             "the domain, or be in a list of mappings or of functions"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from ..beyond.conditioning import check_size
@@ -16,7 +18,7 @@ from ..problems.base import Signal
 from ..problems.heat_and_wave import FisherKPP, Wave
 from ..problems.pde import PDE, takes_args, with_args
 from .arguments import Arguments
-from .ends import boundary_constraints
+from .ends import boundary_constraints, has_fixed_values
 from .formulation import Formulation, UserStates
 
 
@@ -26,12 +28,11 @@ class HeatOrWaveFormulation(Formulation):
     def __init__(self, problem: FisherKPP | Wave, points: Points) -> None:
         super().__init__(problem, problem.epsilon, UserStates(()))
         self._problem = problem
-        one = np.ones((1, 1))
         self.is_second_order = isinstance(problem, Wave)
         if isinstance(problem, Wave):
-            self._D = Operator({"tt": one, "xx": -(problem.speed**2) * one})
+            self._D = _heat_or_wave_operator("tt", problem.speed**2)
         else:
-            self._D = Operator({"t": one, "xx": -problem.diffusion * one})
+            self._D = _heat_or_wave_operator("t", problem.diffusion)
         self._N = self._of_first_state(problem.nonlinearity, 0, points)
 
     def parts(self, points: Points) -> Parts:
@@ -55,6 +56,12 @@ class HeatOrWaveFormulation(Formulation):
     def sampled_rows(self, collocation: Collocation) -> list[Rows]:
         in_domain = [self.parts(collocation.interior).F, self.initial(collocation.start)]
         return in_domain + [end.values for end in self.ends(collocation)]
+
+
+@functools.lru_cache(32)
+def _heat_or_wave_operator(in_time: str, coefficient: float) -> Operator:
+    one = np.ones((1, 1))
+    return Operator({in_time: one, "xx": -coefficient * one})
 
 
 class PDEFormulation(Formulation):
@@ -112,9 +119,9 @@ class PDEFormulation(Formulation):
 
     def sampled_rows(self, collocation: Collocation) -> list[Rows]:
         found = [] if self._is_initial_recorded else [self.initial(collocation.start)]
-        if not all(isinstance(end, float | int) for end in self._ends or ()):
-            found += [end.values for end in self.ends(collocation)]
-        return found
+        if has_fixed_values(self._ends):
+            return found
+        return found + [end.values for end in self.ends(collocation)]
 
 
 def _profile(name: str, given: Signal, points: Points, fields: int | None) -> np.ndarray:

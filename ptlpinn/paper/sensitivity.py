@@ -9,7 +9,7 @@ import numpy as np
 from ..expressions.expression import VALUE
 from ..problems.base import Problem
 from ..problems.extras import is_number
-from ..problems.numbers import Path, differentiable, entries
+from ..problems.numbers import Path, differentiable, entries, shape_of
 from .batches import Part
 from .expanding import AboutSolver
 from .parameters import name_of
@@ -31,7 +31,7 @@ def jacobian_of(
     for name in names:
         slopes = []
         for path in paths[name]:
-            for index in np.ndindex(np.shape(sweep.centre[path])):  # type: ignore[arg-type]
+            for index in np.ndindex(shape_of(sweep.centre[path])):
                 W = sweep.about.head_of_derivative(name_of(path, index))
                 slopes.append(sweep.about.one_shot.basis.values(W, output.points, [VALUE])[VALUE])
         found[name] = np.moveaxis(np.array(slopes), 0, -1).reshape(shape + shapes[name])

@@ -69,7 +69,7 @@ class Problem:
         tensors = {name: given for name, given in fields.items() if arrays.tensors_in(given)}
         if tensors:
             self.__dict__["tensors"] = tensors
-        return arrays.detached(fields)
+        return {**fields, **arrays.detached(tensors)}
 
     def assign(self, fields: Mapping[str, object]) -> None:
         """Check and set fields, on a problem that nobody has seen yet."""
@@ -120,9 +120,8 @@ class Problem:
 
     def has_batch_of_functions(self) -> bool:
         """Whether its members differ in more than their numbers."""
-        return any(
-            getattr(self.__dict__[name], "dtype", None) == np.dtype(object) for name in self.batch
-        )
+        fields = (self.__dict__[name] for name in self.batch)
+        return any(isinstance(field, np.ndarray) and field.dtype == object for field in fields)
 
     @property
     def members(self) -> int:

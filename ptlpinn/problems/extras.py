@@ -14,7 +14,9 @@ from .base import Swept
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, float | numbers.Real) and not isinstance(value, bool)
+    if isinstance(value, float):
+        return True
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def is_numeric(value: object) -> bool:

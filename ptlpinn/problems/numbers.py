@@ -38,6 +38,17 @@ def differentiable(problem: Problem) -> dict[str, tuple[int, ...]]:
     return {name: () for kind in NUMBERS if isinstance(problem, kind) for name in NUMBERS[kind]}
 
 
+def shape_of(entry: object) -> tuple[int, ...]:
+    """That of an array. Any other entry has none."""
+    return getattr(entry, "shape", ())
+
+
+def fields_holding(problem: Problem, names: Iterable[str]) -> list[str]:
+    """The fields in which a problem keeps what a user gives under these names."""
+    of_args = "extras" if isinstance(problem, PDE) else "nonlinear"
+    return [of_args if name == "args" else name for name in names]
+
+
 def entries(problem: Problem, fields: Iterable[str]) -> dict[Path, object]:
     """All that these fields hold: numbers, arrays, functions and so on."""
     found: dict[Path, object] = {}
@@ -55,6 +66,8 @@ def with_entries(problem: AnyProblem, new: dict[Path, object]) -> AnyProblem:
 
 
 def _mapped(path: Path, value: object, change: Change) -> object:
+    if isinstance(value, float):
+        return change(path, value)
     if isinstance(value, RightHandSide):
         change(path, value.base)
         return dataclasses.replace(value, extras=_mapped_extras(value.extras, change))
