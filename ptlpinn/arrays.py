@@ -1,17 +1,29 @@
-"""One code for NumPy's arrays and PyTorch's tensors. Nothing here imports PyTorch."""
+"""One code for NumPy's arrays and PyTorch's tensors. Nothing here imports PyTorch.
+
+Elsewhere, a type that says `np.ndarray` also stands for a tensor wherever a series is summed.
+"""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING, TypeGuard, TypeVar, cast
 
 import numpy as np
-from array_api_compat import array_namespace, is_torch_array
+from array_api_compat import array_namespace
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 Given = TypeVar("Given")
 
 NUMPY_TYPES = (np.ndarray, float, np.generic)
+
+
+def is_tensor(value: object) -> TypeGuard[Tensor]:
+    """Whether it is one. None can be, until the user has imported PyTorch."""
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
 
 
 def namespace(array: object) -> ModuleType:
@@ -19,16 +31,16 @@ def namespace(array: object) -> ModuleType:
     return np if isinstance(array, NUMPY_TYPES) else array_namespace(array)
 
 
-def like(model: np.ndarray, values: float | np.ndarray) -> np.ndarray:
+def like(model: np.ndarray | Tensor, values: float | np.ndarray | Tensor) -> np.ndarray:
     """Some numbers in the library of a model array, on its device and in its precision."""
     if isinstance(model, np.ndarray):
         return np.asarray(values, float)
-    if is_torch_array(values):
-        return values.to(model)  # type: ignore[union-attr]
+    if is_tensor(values):
+        return values.to(model)
     return model.new_tensor(values)
 
 
-def empty_like(model: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def empty_like(model: np.ndarray | Tensor, shape: tuple[int, ...]) -> np.ndarray:
     """A new array of floats, in the library of a model array and on its device."""
     return np.empty(shape) if isinstance(model, NUMPY_TYPES) else model.new_empty(shape)
 
@@ -41,12 +53,19 @@ def side_by_side(each: Sequence[np.ndarray], shape: tuple[int, ...]) -> np.ndarr
     return whole
 
 
-def tensors_in(given: object) -> list[np.ndarray]:
+def stacked(model: Tensor, given: object) -> np.ndarray:
+    """Numbers and tensors, in any nesting of lists, as one tensor that is like a model."""
+    if type(given) is tuple or type(given) is list:
+        return namespace(model).stack([stacked(model, entry) for entry in given])
+    return like(model, given)
+
+
+def tensors_in(given: object) -> list[Tensor]:
     """Those in a value, or in its tuples, lists and dicts."""
     if type(given) is dict:
         given = tuple(given.values())
     elif type(given) is not tuple and type(given) is not list:
-        return [cast(np.ndarray, given)] if is_torch_array(given) else []
+        return [given] if is_tensor(given) else []
     tensors = []
     for entry in given:
         if type(entry) is not float:
@@ -54,27 +73,25 @@ def tensors_in(given: object) -> list[np.ndarray]:
     return tensors
 
 
-def detached(given: Given) -> Given:
-    """The same value, with a number or a NumPy array in the place of each tensor."""
-    plain: object = given
-    if type(given) is dict:
-        plain = {key: detached(entry) for key, entry in given.items()}
-    elif type(given) is tuple or type(given) is list:
-        plain = type(given)(map(detached, given))
-    elif is_torch_array(given):
-        plain = given.numpy(force=True).astype(float)[()]  # type: ignore[attr-defined]
-    return cast(Given, plain)
+def needs_gradient(given: object) -> bool:
+    """Whether any of those does."""
+    return any(tensor.requires_grad for tensor in tensors_in(given))
 
 
-def stacked(model: np.ndarray, given: object) -> np.ndarray:
-    """Numbers and tensors, in any nesting of lists, as one array that is like a model."""
-    if type(given) is tuple or type(given) is list:
-        return namespace(model).stack([stacked(model, entry) for entry in given])
-    return like(model, cast(np.ndarray, given))
-
-
-def widest(given: object) -> np.ndarray:
-    """The tensor in a value that has the highest precision. Whole numbers count as float64."""
+def widest(given: object) -> Tensor:
+    """The one of those that has the highest precision. Whole numbers count as float64."""
     tensors = tensors_in(given)
-    floats = [tensor for tensor in tensors if tensor.is_floating_point()]  # type: ignore[attr-defined]
-    return max(floats, key=lambda tensor: tensor.itemsize) if floats else tensors[0].double()  # type: ignore[attr-defined]
+    floats = [tensor for tensor in tensors if tensor.is_floating_point()]
+    return max(floats, key=lambda tensor: tensor.itemsize) if floats else tensors[0].double()
+
+
+def detached(given: Given) -> Given:
+    """The same value, with a number or a new NumPy array in the place of each tensor."""
+    value: object = given
+    if type(value) is dict:
+        value = {key: detached(entry) for key, entry in value.items()}
+    elif type(value) is tuple or type(value) is list:
+        value = type(value)(map(detached, value))
+    elif is_tensor(value):
+        value = value.numpy(force=True).astype(float)[()]
+    return cast(Given, value)

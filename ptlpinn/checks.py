@@ -34,7 +34,7 @@ def takes_no_gradient(name: str) -> TypeError:
     """The error for a tensor whose gradient would be lost."""
     return TypeError(
         f"{name} holds a tensor that needs a gradient, which cannot be followed here. Only the "
-        "standard series of ptlpinn.paper takes one, for a number of the problem; otherwise detach it"
+        "standard series of ptlpinn.paper takes one, for a number of the problem. Detach it"
     )
 
 

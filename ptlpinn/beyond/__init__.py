@@ -2,6 +2,9 @@
 
 | file | the idea |
 |---|---|
+| `about.py`, `parametric.py` | a series about any solution, whose parameters are series too |
+| `continuation.py` | expanding again about the sum, for a strong nonlinearity |
+| `tensors.py` | the standard series on tensors, for autograd |
 | `error.py` | the true error of an answer, from Newton's method on other functions |
 | `panels.py`, `resampling.py` | those functions, and the equation at their points |
 | `residual.py`, `divergence.py` | cheaper signs: the equation's residual, and growing terms |
@@ -10,7 +13,7 @@
 | `shift.py` | a shifted operator, for a strong nonlinearity |
 | `orbit.py` | a shifted oscillation, expanded about the middle of its orbit |
 | `hierarchy.py` | a training loss whose heads are the series' own linear problems |
-| `modes.py` | a narrow last layer, of a family's leading modes |
+| `modes.py`, `few_points.py` | a narrow last layer of leading modes, fitted at few points |
 | `conditioning.py` | the points, features and weights with which any network solves well |
 | `recipes.py` | which of those a backbone gets, and which it gets as published |
 | `default.py` | the networks for a problem whose user names none |

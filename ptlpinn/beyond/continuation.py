@@ -62,23 +62,24 @@ class Expander:
 
     def solved(self, equation: Parametric, known: About | None = None) -> About:
         """The expansion about an equation's own solution. Any `known` one is where it starts."""
+        has_arrived = False
         if known is not None and _have_same_conditions(known.equation, equation):
-            first = known.equation
-            W = known.W
-        else:
+            W, has_arrived = self._continued(known.equation, known.W, equation)
+        if not has_arrived:
             first = _at_rest(equation)
             zero = np.zeros(self._heads * width_of(self.basis, equation.points))
-            W = self.about(first, zero).series({}, 1).total
-        W = self._continued(first, W, equation)
+            W, _ = self._continued(first, self.about(first, zero).series({}, 1).total, equation)
         try:
             return self.polished(equation, W)
         except UnsupportedError:
             raise cannot_take("a solution on which the right-hand side is singular") from None
 
-    def _continued(self, first: Parametric, W: np.ndarray, last: Parametric) -> np.ndarray:
-        """The head of the last equation's solution, from the head W of the first's.
+    def _continued(
+        self, first: Parametric, W: np.ndarray, last: Parametric
+    ) -> tuple[np.ndarray, bool]:
+        """The head of the last equation's solution from that of the first's, and True.
 
-        If the path cannot be followed to its end, this is the last solution that was found on it.
+        If the path cannot be followed to its end, it is the last solution on the path, and False.
         """
         s = 0.0
         for _ in range(MOST_STEPS):
@@ -96,8 +97,8 @@ class Expander:
             W = series.total
             s += step
             if share >= 1:
-                break
-        return W
+                return W, True
+        return W, False
 
     def polished(self, equation: Parametric, W: np.ndarray) -> About:
         """The expansion about an equation's own solution, from the head of one that is near."""

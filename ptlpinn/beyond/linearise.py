@@ -124,7 +124,7 @@ def _split_with_parameters(slopes: Graph, start: np.ndarray, points: Points) -> 
     count = len(start)
     F = at_centre(slopes)
     N = [plus(value, times(-1.0, slope)) for value, slope in zip(F, slopes.rows, strict=True)]
-    D = {"t": np.eye(count)}
+    D: dict[str, np.ndarray] = {"t": np.eye(count)}
     for state, name in slopes.states:
         offset = times(-1.0, 0.0 if name else centre[state])
         for row, factor in enumerate(at_centre(slopes.by_state(state, name))):

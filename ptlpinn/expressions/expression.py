@@ -55,7 +55,7 @@ class Expression:
     def __init__(self, *operands: Expression, operation: Hashable = None) -> None:
         self.operands = operands
         # This is equal for expressions that do the same thing to their operands.
-        self.operation = operation or type(self)
+        self.operation: Hashable = operation or type(self).__name__
         # And this is equal for those that are the same all the way down, numbers included.
         digest = hash(self.operation)
         for operand in operands:

@@ -93,7 +93,7 @@ class Recording:
         return self._read(coordinates)[0] if self._is_sampled else self._rows
 
     def _read(self, coordinates: Coordinates) -> tuple[list[Expression], bool, Way]:
-        """The rows by the first way that agrees with numbers, whether they hold samples, and that way.
+        """The rows by the first way that agrees with numbers, whether they are sampled, and how.
 
         A function that needs t and x as numbers is called at each point, which takes far longer.
         """

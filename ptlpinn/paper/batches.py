@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .. import arrays
 from ..beyond.divergence import diverges, watched
 from ..beyond.joined import JoinedOneShot
 from ..beyond.shift import ShiftSearch
@@ -93,7 +94,7 @@ class BatchSolver:
         if not any(part.series.omega is not None or part.shift for part in parts):
             return [self._with_tensors(part, problem, tensors) for part in parts]
         for path, tensor in tensors.items():
-            if tensor.requires_grad:  # type: ignore[attr-defined]
+            if arrays.needs_gradient(tensor):
                 raise TypeError(
                     f"{path[0]} needs a gradient, which neither Lindstedt–Poincaré nor a shift "
                     'can give. Use about="auto", or method="standard" with no shift'

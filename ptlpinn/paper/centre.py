@@ -46,7 +46,7 @@ def _fitted(u: np.ndarray, basis: Basis, points: Points) -> np.ndarray:
         (to_head,) = closed_form([H[0]], [1.0])
         return (u @ to_head.T).ravel()
     weights = np.repeat(1 / np.sum(H**2, axis=(1, 2)), u.shape[1])  # so that every state counts
-    (to_head,) = closed_form([np.vstack(H)], [weights[:, None]])
+    (to_head,) = closed_form([H.reshape(u.size, -1)], [weights[:, None]])
     return to_head @ u.ravel()
 
 

@@ -8,9 +8,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import UnsupportedError
+from ..problems.base import Problem
+from .batches import DIVERGES
 from .checking import POOR
+from .expanding import NOT_FOLLOWED, TOO_FAR, AboutSolver
 from .formulation import MAX_ORDER, Options
 from .result import Result
+from .setup import Request, Setup, set_up
 
 FURTHER_ORDERS = 4  # beyond twice the order, that are tried
 
@@ -19,6 +23,32 @@ NO_STEADY_ORBIT = (
     "Lindstedt–Poincaré cannot follow this solution. It needs an oscillation that keeps its "
     "amplitude, that the network resolves, and enough `passes` for a forcing. Use ptlpinn.solve"
 )
+
+
+def why_poor(problem: Problem, errors: np.ndarray, setup: Setup, request: Request) -> str:
+    """The warning for an answer with these errors. In a batch, it explains the worst member."""
+    worst = int(errors.argmax())
+    member = problem.take(worst)
+    _, solver, output = setup
+
+    def solved_with(other: Options) -> Result:
+        parts = solver.with_options(other).solve(member, {})
+        return Result(member, output._replace(order=other.order), parts)
+
+    def on_default_network() -> Result:
+        other = set_up(member, output.t, output.x, request._replace(network=None, points=None))
+        return other.result(member, other.parts(member, {}), {})
+
+    other_network = None if setup.backbone is None else on_default_network
+    if_diverging = DIVERGES
+    if isinstance(solver, AboutSolver):
+        if_diverging = NOT_FOLLOWED if solver.is_auto else TOO_FAR
+    why = cause(errors[worst], request.options, solved_with, other_network, if_diverging)
+    size = f"about {errors[worst]:.2g}" if np.isfinite(errors[worst]) else "too large to estimate"
+    if not problem.batch:
+        return f"the error is {size}: {why}"
+    poor = np.count_nonzero(errors > POOR)
+    return f"{poor} of {len(errors)} members are poor. The error of member {worst} is {size}: {why}"
 
 
 def cause(

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import copy
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
 from .. import arrays, process
+from ..beyond.about import About
 from ..beyond.continuation import Expander
 from ..beyond.kept import Recent
-from ..beyond.parametric import Values
+from ..beyond.parametric import Parametric, Values
 from ..beyond.recipes import Recipe
-from ..checks import UnsupportedError
 from ..method.collocation import Collocation
 from ..method.series import Series
 from ..problems.base import Problem
@@ -25,7 +25,7 @@ from .checking import POOR, CheckPoints
 from .formulation import Options
 from .parameters import Numbers, middle_member, of_members, tensors_of_members, values_of
 from .reading import formulate_plainly
-from .sweep import Sweep, SweepCheck
+from .sweep import Reading, Sweep, SweepCheck
 
 # How large the last terms of a series are, as a share of the solution.
 SETTLED = 1e-3  # above this, "auto" solves a member alone
@@ -75,7 +75,7 @@ class AboutSolver:
             W = head_of(about, equation.states, self._expander.basis, collocation)
             self._centre = self._expander.about(equation, W)
         self._expander.keep(self._centre)
-        make = functools.partial(self._sweep, self._problem, {}, self._centre.W)
+        make = functools.partial(self._sweep, self._problem, {}, self._about_centre)
         self._unchanged = self._sweeps.get(frozenset(), make)
 
     def with_options(self, options: Options) -> AboutSolver:
@@ -108,12 +108,12 @@ class AboutSolver:
         given = entries(member, member.CHECKS)
         expand = functools.partial(self._expander.polished, W=part.series.total)
         centre = {path: given[path] for path in paths}
-        return Sweep(member, centre, self._collocation, self._check_points, expand)
+        return self._sweep(member, centre, expand)
 
     @process.cached_property
     def _centre_is_poor(self) -> bool:
         series = Series(self._expander.basis, [self._centre.W])
-        return not SweepCheck(self._unchanged, {}, is_alone=True).error(series) <= POOR
+        return not SweepCheck(self._unchanged.reading, {}, is_alone=True).error(series) <= POOR
 
     def _one_by_one(self, problem: Problem, tensors: Numbers) -> list[Part]:
         parts = []
@@ -125,13 +125,14 @@ class AboutSolver:
         """Those of a batch, or of the one problem that has this place in its own batch."""
         try:
             sweep, values = self._read(problem, tensors)
-        except UnsupportedError:
-            # Some function cannot be expanded in these numbers, so they are put in as they are.
+        except Exception:
+            # A function that needs these numbers as numbers may raise anything on symbols. So they
+            # are put in as they are, and any fault that is left is the function's own.
             if tensors:
                 raise
             if problem.batch:
                 return self._one_by_one(problem, tensors)
-            sweep = self._sweep(problem, {}, self._centre.W)
+            sweep = self._sweep(problem, {}, self._about_centre)
             values = {}
 
         if not problem.batch:
@@ -171,7 +172,7 @@ class AboutSolver:
         known = None if self._centre_is_poor else self._centre
         expand = functools.partial(self._expander.solved, known=known)
         centre = arrays.detached(tensors)
-        sweep = Sweep(member, centre, self._collocation, self._check_points, expand)
+        sweep = self._sweep(member, centre, expand)
         return self._part(place, sweep, values_of(tensors, centre), is_alone=True)
 
     def _part(
@@ -180,8 +181,8 @@ class AboutSolver:
         series = sweep.about.series(values, self._order)
         if isinstance(members, np.ndarray):
             series = series.for_members(len(members))
-        check = SweepCheck(sweep, values, is_alone)
-        return Part(members, series, sweep.formulation.user_states, 0.0, check)
+        check = SweepCheck(sweep.reading, values, is_alone)
+        return Part(members, series, sweep.reading.formulation.user_states, 0.0, check)
 
     def _read(self, problem: Problem, tensors: Numbers) -> tuple[Sweep, Values]:
         """The sweep that a problem belongs to, and its own values of the parameters."""
@@ -204,19 +205,24 @@ class AboutSolver:
                 is_alike = False
                 at_centre = first[path]
             if path in tensors or not _are_equal(value, at_centre):
-                numbers.setdefault(path, np.asarray(value, float))
+                numbers.setdefault(path, np.array(value, float))
                 centre[path] = at_centre
 
-        make = functools.partial(self._sweep, problem, centre, self._centre.W)
+        make = functools.partial(self._sweep, problem, centre, self._about_centre)
         sweep = self._sweeps.get(frozenset(centre), make, Sweep.is_current) if is_alike else make()
         if tensors:
             model = next(iter(tensors.values()))
             numbers = {path: arrays.like(model, array) for path, array in numbers.items()}
         return sweep, values_of(numbers, centre)
 
-    def _sweep(self, problem: Problem, centre: Mapping[Path, object], W: np.ndarray) -> Sweep:
-        expand = functools.partial(self._expander.about, W=W)
-        return Sweep(problem, centre, self._collocation, self._check_points, expand)
+    def _sweep(
+        self, problem: Problem, centre: Mapping[Path, object], expand: Callable[[Parametric], About]
+    ) -> Sweep:
+        reading = Reading(problem, centre, self._collocation, self._check_points)
+        return Sweep(reading, expand(reading.formulation.parametric(self._collocation)))
+
+    def _about_centre(self, equation: Parametric) -> About:
+        return self._expander.about(equation, self._centre.W)
 
     def _have_settled(self, part: Part, share: float) -> np.ndarray:
         """Whether, in every state of each member, the last terms are below a share of the first."""
@@ -232,5 +238,5 @@ class AboutSolver:
 
 def _are_equal(value: object, other: object) -> bool:
     if isinstance(value, np.ndarray):
-        return np.array_equal(value, other)  # type: ignore[arg-type]
+        return np.array_equal(value, np.asarray(other))
     return bool(value == other)

@@ -14,9 +14,9 @@ from ..beyond.about import About
 from ..beyond.conditioning import chebyshev_collocation
 from ..beyond.continuation import Expander
 from ..beyond.default import default_recipe
+from ..beyond.hierarchy import Group, TrainingPoints
 from ..beyond.linearise import newton_step
 from ..beyond.residual import states_at
-from ..beyond.hierarchy import Group, TrainingPoints
 from ..beyond.stages import closure
 from ..method import series
 from ..method.collocation import Collocation

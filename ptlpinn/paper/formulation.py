@@ -23,10 +23,16 @@ from ..method.collocation import Collocation
 from ..method.equation import Constraint, Equation, Points
 from ..method.oscillation import Oscillation
 from ..method.series import LinearSolver, Term
-from ..problems.base import Nonlinearity, Problem
+from ..problems.base import Nonlinearity, Number, Problem
 
 MAX_ORDER = 200
 MAX_PASSES = 100
+
+
+def shared(number: Number) -> float:
+    """A number that every member of a formulation has, or the parameter that stands for it."""
+    assert not isinstance(number, np.ndarray), "members that differ in it are formulated apart"
+    return number
 
 
 class Options(NamedTuple):

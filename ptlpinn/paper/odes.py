@@ -24,7 +24,7 @@ from ..method.series import LinearSolver, Term
 from ..problems.oscillators import LotkaVolterra, Oscillator
 from ..problems.system import ODESystem, RightHandSide
 from .arguments import Arguments
-from .formulation import Formulation, Options, UserStates
+from .formulation import Formulation, Options, UserStates, shared
 
 
 def _at_one_point(*values: float | np.ndarray) -> Rows:
@@ -41,7 +41,7 @@ class OscillatorFormulation(Formulation):
     def __init__(self, problem: Oscillator, points: Points) -> None:
         super().__init__(problem, problem.epsilon, UserStates((2,)))
         self._problem = problem
-        self._D = _oscillator_operator(problem.zeta, problem.omega0)
+        self._D = _oscillator_operator(shared(problem.zeta), shared(problem.omega0))
         self._N = self._of_first_state(problem.nonlinearity, 1, points)
 
     def parts(self, points: Points) -> Parts:
@@ -82,7 +82,7 @@ class LotkaVolterraFormulation(Formulation):
     is_papers_ode = True
 
     def __init__(self, problem: LotkaVolterra, points: Points) -> None:
-        alpha = problem.alpha
+        alpha = shared(problem.alpha)
         factors = np.array([1, -(alpha**0.5)])
         scale = np.multiply.outer(problem.epsilon, factors)
         super().__init__(problem, problem.epsilon, UserStates((2,), 1.0, scale[..., None]))
@@ -119,10 +119,10 @@ class PopulationsFormulation(Formulation):
         self._problem = problem
 
     def parts(self, points: Points) -> Parts:
-        alpha = self._problem.alpha
+        alpha = shared(self._problem.alpha)
         meetings = State(0) * State(1)
         D = Operator.first_order(np.array([[-1, 0], [0, alpha]]))
-        return Parts(D, Graph([meetings, -alpha * meetings]), {})  # type: ignore[operator]
+        return Parts(D, Graph([meetings, -alpha * meetings]), {})
 
     def initial(self, points: Points) -> Rows:
         return _at_one_point(self._problem.x0, self._problem.y0)

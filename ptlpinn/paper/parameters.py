@@ -13,7 +13,7 @@ from ..beyond.parametric import Values
 from ..expressions.expression import Parameter
 from ..problems.base import Problem
 from ..problems.extras import is_numeric
-from ..problems.numbers import AnyProblem, Path, entries, with_entries, fields_holding, shape_of
+from ..problems.numbers import AnyProblem, Path, entries, fields_holding, shape_of, with_entries
 
 Numbers = dict[Path, np.ndarray]  # some entries of a problem. A batch has the members first
 
@@ -57,9 +57,10 @@ def tensors_by_path(problem: Problem, fields: Mapping[str, object]) -> Numbers:
     given = arrays.tensors_in(fields)
     if not given:
         return {}
-    model = given[0].double()  # type: ignore[attr-defined]
+    model = given[0].double()
     fields = dict(fields)
-    if isinstance(args := fields.get("args"), list):  # of the members' tuples
+    args = fields.get("args")
+    if isinstance(args, list):  # of the members' tuples
         fields["args"] = list(zip(*args, strict=False))
 
     tensors = {}
@@ -67,7 +68,8 @@ def tensors_by_path(problem: Problem, fields: Mapping[str, object]) -> Numbers:
     for path, value in entries(problem, fields_holding(problem, fields)).items():
         if path[0] in fields and is_numeric(value):
             entry = functools.reduce(operator.getitem, path, fields)  # type: ignore[arg-type]
-            if inside := arrays.tensors_in(entry):
+            inside = arrays.tensors_in(entry)
+            if inside:
                 tensors[path] = arrays.stacked(model, entry).reshape(shape_of(value))
                 count += len(inside)
     if count < len(given) or any(path[0] in ("length", "domain") for path in tensors):

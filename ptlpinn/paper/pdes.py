@@ -16,10 +16,10 @@ from ..method.collocation import Collocation, grid
 from ..method.equation import Constraint, Operator, Points
 from ..problems.base import Signal
 from ..problems.heat_and_wave import FisherKPP, Wave
-from ..problems.pde import PDE, takes_args, with_args
+from ..problems.pde import PDE, takes_args
 from .arguments import Arguments
 from .ends import boundary_constraints, has_fixed_values
-from .formulation import Formulation, UserStates
+from .formulation import Formulation, UserStates, shared
 
 
 class HeatOrWaveFormulation(Formulation):
@@ -30,9 +30,9 @@ class HeatOrWaveFormulation(Formulation):
         self._problem = problem
         self.is_second_order = isinstance(problem, Wave)
         if isinstance(problem, Wave):
-            self._D = _heat_or_wave_operator("tt", problem.speed**2)
+            self._D = _heat_or_wave_operator("tt", shared(problem.speed) ** 2)
         else:
-            self._D = _heat_or_wave_operator("t", problem.diffusion)
+            self._D = _heat_or_wave_operator("t", shared(problem.diffusion))
         self._N = self._of_first_state(problem.nonlinearity, 0, points)
 
     def parts(self, points: Points) -> Parts:
@@ -68,37 +68,36 @@ class PDEFormulation(Formulation):
     """u_t = rhs(t, x, u, *args), for one field or several."""
 
     def __init__(self, problem: PDE, points: Points) -> None:
-        self._problem = problem
         arguments = Arguments(problem.extra_values)
-        first = problem.take(0).initial
-        self._is_initial_recorded = bool(arguments.parameters) and takes_args(first)
-        if self._is_initial_recorded:
-            first = with_args(first, arguments.own_values())  # type: ignore[arg-type]
-        else:
-            self._profiles = problem.profiles()
-            first = self._profiles[0] if isinstance(self._profiles, np.ndarray) else self._profiles
+        # A sweep's `initial` is recorded if it takes the args. Any other is sampled.
+        self._is_initial_recorded = bool(arguments.parameters) and takes_args(problem.initial)
+        self._profiles = problem.profiles(arguments.own_values())
+        first = self._profiles[0] if isinstance(self._profiles, np.ndarray) else self._profiles
         x = np.unique(points.coordinates["x"])
         self._start = own_values(sample_in_space("initial", first, x, rows=None)).mean(axis=1)
         check_size(len(self._start), points)
-        shape = np.shape(first(x[0])) if callable(first) else ()  # type: ignore[call-overload]
+        shape = np.shape(first(x[0])) if callable(first) else ()  # type: ignore[arg-type]
         super().__init__(problem, 1.0, UserStates(shape))
+        (self._ends,) = problem.ends()
         rhs = problem.rhs
-        initial = problem.initial
 
-        def call_rhs(place: Place, fields: np.ndarray) -> object:
+        def call(place: Place, fields: np.ndarray) -> object:
             u = fields if shape else fields[0]
             return rhs(place["t"], place["x"], u, *arguments.at(place))
 
-        def call_initial(place: Place, fields: np.ndarray) -> object:
-            return initial(place["x"], *arguments.at(place))  # type: ignore[misc, operator]
-
-        parameters = arguments.parameters
-        self.recordings = [Recording("rhs", call_rhs, self._start, points.coordinates, parameters)]
+        of_rhs = Recording("rhs", call, self._start, points.coordinates, arguments.parameters)
+        self.recordings = [of_rhs]
         if self._is_initial_recorded:
-            at_start = grid(points.coordinates["t"][:1], x).coordinates
-            recording = Recording("initial", call_initial, self._start, at_start, parameters)
-            self.recordings = [*self.recordings, recording]
-        (self._ends,) = problem.ends()
+            at_start = grid(points.coordinates["t"][:1], x)
+            self.recordings = [of_rhs, self._record_initial(problem.initial, arguments, at_start)]
+
+    def _record_initial(self, initial: Signal, arguments: Arguments, points: Points) -> Recording:
+        assert callable(initial)
+
+        def call(place: Place, fields: np.ndarray) -> object:
+            return initial(place["x"], *arguments.at(place))
+
+        return Recording("initial", call, self._start, points.coordinates, arguments.parameters)
 
     def slopes(self, points: Points) -> tuple[str, Graph]:
         return "t", self.recordings[0].graph_at(points.coordinates)

@@ -25,13 +25,13 @@ def jacobian_of(
         member = member.replaced({"linear": member.linear})  # type: ignore[attr-defined]
     paths = {name: _paths(member, name, shapes[name]) for name in names}
     sweep = solver.about_itself(part, member, [path for name in names for path in paths[name]])
-    shape = sweep.formulation.user_states.shape + output.shape
+    shape = sweep.reading.formulation.user_states.shape + output.shape
 
     found = {}
     for name in names:
         slopes = []
         for path in paths[name]:
-            for index in np.ndindex(shape_of(sweep.centre[path])):
+            for index in np.ndindex(shape_of(sweep.reading.centre[path])):
                 W = sweep.about.head_of_derivative(name_of(path, index))
                 slopes.append(sweep.about.one_shot.basis.values(W, output.points, [VALUE])[VALUE])
         found[name] = np.moveaxis(np.array(slopes), 0, -1).reshape(shape + shapes[name])

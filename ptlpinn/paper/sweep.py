@@ -1,9 +1,10 @@
-"""A problem read once, with symbols for the numbers that change, and then solved for any of them."""
+"""A problem that is read once, with symbols for the numbers that change, and its checks."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from .parameters import of_members, with_symbols
 from .reading import formulate_plainly
 
 
-class Sweep:
-    """`centre` has the value of each changing number, and `expand` expands about those."""
+class Reading:
+    """A problem with a parameter for each entry in `centre`, which has that parameter's value."""
 
     def __init__(
         self,
@@ -30,13 +31,11 @@ class Sweep:
         centre: Mapping[Path, object],
         collocation: Collocation,
         check_points: CheckPoints,
-        expand: Callable[[Parametric], About],
     ) -> None:
         self.centre = centre
+        self.collocation = collocation
         self.check_points = check_points
         self.formulation = formulate_plainly(with_symbols(problem, centre), collocation.interior)
-        self.about = expand(self.formulation.parametric(collocation))
-        self._collocation = collocation
         self._readings = self.formulation.readings(collocation)
         if problem.holds_functions():
             _ = self.for_residual  # now, since by the time that it is needed they may have changed
@@ -48,17 +47,30 @@ class Sweep:
 
     def is_current(self) -> bool:
         """Whether the user's functions still give what they gave when they were read."""
-        return self.formulation.readings(self._collocation) == self._readings
+        return self.formulation.readings(self.collocation) == self._readings
+
+
+class Sweep(NamedTuple):
+    """A reading, and its expansion about some solution."""
+
+    reading: Reading
+    about: About
+
+    def is_current(self) -> bool:
+        """Whether the reading is."""
+        return self.reading.is_current()
 
 
 class _Member:
     """One member of a sweep, as a `Check` needs it."""
 
-    def __init__(self, sweep: Sweep, values: Values, parametric: Callable[..., Parametric]) -> None:
-        self._formulation = sweep.formulation
+    def __init__(
+        self, reading: Reading, values: Values, parametric: Callable[..., Parametric]
+    ) -> None:
+        self._formulation = reading.formulation
         self._values = values
         self._parametric = parametric
-        self.user_states: UserStates = sweep.formulation.user_states
+        self.user_states: UserStates = reading.formulation.user_states
 
     def equation(self, collocation: Collocation) -> Equation:
         return self._parametric(collocation).as_equation(self._values)
@@ -70,9 +82,9 @@ class _Member:
 class SweepCheck:
     """Judges the members of a sweep that have these values, one at a time."""
 
-    def __init__(self, sweep: Sweep, values: Values, is_alone: bool) -> None:
-        self._sweep = sweep
-        self._values = values
+    def __init__(self, reading: Reading, values: Values, is_alone: bool) -> None:
+        self._reading = reading
+        self._values = arrays.detached(values)  # since an optimiser changes its tensors in place
         self.is_alone = is_alone  # whether this member was expanded about its own solution
         self._errors: np.ndarray | None = None
 
@@ -88,14 +100,14 @@ class SweepCheck:
 
     def _of_each(self, judge: Callable[[Check, Solved], np.ndarray], series: Solved) -> np.ndarray:
         assert isinstance(series, Series)
-        sweep = self._sweep
-        parametric = functools.cache(sweep.formulation.parametric)
+        reading = self._reading
+        parametric = functools.cache(reading.formulation.parametric)
         total = arrays.detached(series.total)
         basis = series.basis.in_numpy()
         found = np.zeros(total.shape[:-1])
         for member in np.ndindex(found.shape):
-            values = arrays.detached(of_members(self._values, *member) if member else self._values)
-            check = Check(_Member(sweep, values, parametric), sweep.check_points)
-            check.equation = sweep.for_residual.as_equation(values)
+            values = of_members(self._values, *member) if member else self._values
+            check = Check(_Member(reading, values, parametric), reading.check_points)
+            check.equation = reading.for_residual.as_equation(values)
             found[member] = judge(check, Series(basis, [total[member]]))
         return found

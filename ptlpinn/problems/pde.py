@@ -147,10 +147,11 @@ def _boundary(name: str, value: object) -> object:
 class PDE(FieldProblem):
     """u_t = rhs(t, x, u, *args), on an interval or a rectangle.
 
-    `initial` is a function of x, or of (x, *args). A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
+    A field has its derivatives as attributes, such as `u.x`, `u.xx` and `u.xy`, and so has any
     expression of fields. If `initial` returns a list, `u` is a sequence of fields and `rhs` returns
     a list. `boundary` is "periodic" or a pair of ends. An end is a value, a function of t, a
     `Neumann`, a `Robin`, None for no condition, or a list with one of those for each field.
+    `initial` is a function of x, and also gets the `args` if it needs more than x.
 
     In two dimensions `domain` is a list of two intervals, `boundary` serves both axes or is a list
     of two, and the functions get x as a pair. An end's value may then be a function of (t, x).
@@ -195,15 +196,19 @@ class PDE(FieldProblem):
             names = [f"args[{k}]" for k in range(len(self.args)) if takes_args(self.initial)]
             base.check_call("initial", self.initial, "x", *names)
 
-    def profiles(self) -> Signal:
-        """`initial` as a function of x alone, or as one for each member of a batch."""
-        is_listed = isinstance(self.initial, np.ndarray)
-        if not any(map(takes_args, self.initial if is_listed else [self.initial])):  # type: ignore[arg-type]
+    def profiles(self, args: Sequence[object] | None = None) -> Signal:
+        """`initial` as a function of x alone, or as one for each member of a batch.
+
+        One that takes the args gets the problem's, unless other `args` are given.
+        """
+        functions = self.initial if isinstance(self.initial, np.ndarray) else [self.initial]
+        if not any(map(takes_args, functions)):
             return self.initial
-        if is_listed or "extras" in self.batch:
+        if "initial" in self.batch or "extras" in self.batch:
             members = map(self.take, range(self.members))
             return np.fromiter((member.profiles() for member in members), object)
-        return with_args(self.initial, self.extra_values)  # type: ignore[arg-type]
+        assert callable(self.initial)
+        return with_args(self.initial, self.extra_values if args is None else args)
 
     def ends(self) -> list[tuple[object, object] | None]:
         """The two ends of each axis, or None where it is periodic."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class Work(NamedTuple):
 
     def pretrained(self, **changes: object) -> ptl.Backbone:
         """Its own network."""
-        network = {**self.settings, **changes}
+        network: dict[str, Any] = {**self.settings, **changes}
         span = self.grid[0][-1]
         return ptl.paper.pretrain_for(
             self.training, span, order=TRAINING_ORDER, progress=False, **network

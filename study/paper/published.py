@@ -43,7 +43,7 @@ def series_by_rk45(
     driver = _driver(t[0], t[-1], len(t))
     options = checked_options(order, method, initial_conditions, passes, stop=False)
     checked_at = check_points(driver.collocation, t, None)
-    parts = BatchSolver(driver, options, shift, checked_at).solve(problem)
+    parts = BatchSolver(driver, options, shift, checked_at).solve(problem, {})
     return Result(problem, Output(t, None, driver.output_points(t, None), None, order), parts)
 
 

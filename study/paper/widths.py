@@ -11,6 +11,7 @@ import itertools
 import time
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -88,7 +89,7 @@ def narrowed(backbone: ptl.Backbone, width: int) -> ptl.Backbone:
     return dataclasses.replace(backbone, weights=(*hidden, matrix[:, :width], bias[:width]))
 
 
-def pretrained(family: Family, **settings: object) -> ptl.Backbone:
+def pretrained(family: Family, **settings: Any) -> ptl.Backbone:
     """A network for the family."""
     members = family.training()
     return ptl.paper.pretrain_for(

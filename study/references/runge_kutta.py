@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
 
-from ptlpinn.method.equation import INTERIOR, START, Data, Equation, Jet, Points
+from ptlpinn.method.equation import EVERY_ORDER, INTERIOR, START, Data, Equation, Jet, Points
 from ptlpinn.method.lindstedt import matrix_of
 
 DEGREE = 9  # of the splines that carry F and u between the points
@@ -64,9 +64,9 @@ class SplineSeries:
         t = points.coordinates["t"]
         return {name: self._spline(t, len(name)).sum(axis=0) for name in derivatives}
 
-    def terms_at(self, points: Points) -> np.ndarray:
+    def terms_at(self, points: Points, orders: slice = EVERY_ORDER) -> np.ndarray:
         """The terms."""
-        return self._spline(points.coordinates["t"])
+        return self._spline(points.coordinates["t"])[orders]
 
     def portable(self) -> SplineSeries:
         """The series itself."""

@@ -274,3 +274,45 @@ def test_dropout_is_off_in_a_solve():
     with_dropout = nn.Sequential(plain, nn.Dropout(0.5))
     first, second = (ptl.paper.solve(UNSEEN, T, backbone=m).y for m in (plain, with_dropout))
     assert np.allclose(first, second, atol=1e-9)
+
+
+def test_a_narrow_network_is_fitted_at_few_points_and_loses_little():
+    backbone = trained(HEAT, layers=[24, 96, 16], steps=20)
+    problem = ptl.FisherKPP(0.13, 0.3, Sine(1, 1, 0.8))
+    few, every = (ptl.paper.Solver(problem, T, X, backbone=backbone, points=n) for n in (None, 24))
+    assert few._setup.batch_solver._driver.collocation.interior.size <= 3 * 17 + 2
+    errors = [abs(solver.solve().y - exact_series(problem, T, X)).mean() for solver in (few, every)]
+    assert errors[0] < 3 * errors[1] < 1e-3
+
+
+def predation(t, y, rate):
+    return [(rate - y[1]) * y[0], (y[0] / 100 - 1) * y[1]]
+
+
+@pytest.mark.parametrize("one_head", [False, True])
+def test_a_network_of_a_familys_own_solutions(one_head, tmp_path):
+    family = [ptl.ODESystem.from_rhs(predation, [300, 1], (r,)) for r in np.linspace(0.9, 1.1, 10)]
+    settings = dict(about="auto", one_head=one_head, layers=[24, 64, 12], steps=100, gain=4)
+    trained(family, **settings).save(tmp_path / "own.npz")
+    solver = ptl.paper.Solver(family[4], T, backbone=tmp_path / "own.npz", about="auto", order=8)
+    rates = np.array([0.93, 1.06])
+    found = solver.solve(args=(rates,))
+    for y, rate in zip(found.y, rates, strict=True):
+        truth = reference(ptl.ODESystem.from_rhs(predation, [300, 1], (rate,)), T)
+        assert (abs(y - truth).max(axis=1) < 1e-4 * truth.max(axis=1)).all()
+    assert found.error.max() < 1e-4
+    assert solver._setup.batch_solver._centre.W.size <= (12 if one_head else 26)
+    if one_head:
+        with pytest.raises(ValueError, match="one head for 2 states"):
+            ptl.paper.solve(ptl.ODESystem(1, None, [1]), T, backbone=tmp_path / "own.npz")
+
+
+def test_one_head_for_the_papers_series_and_its_refusals():
+    backbone = trained(DAMPED, one_head=True, layers=[24, 64, 32])
+    assert series_error(UNSEEN, backbone) < 1e-3
+    with pytest.raises(ValueError, match="one_head needs modes"):
+        trained(DAMPED, one_head=True, layers=[16, 16])
+    with pytest.raises(ValueError, match="one_head needs problems"):
+        trained([ptl.Oscillator(0, 0.1)], one_head=True)
+    with pytest.raises(ValueError, match="about must be"):
+        trained(DAMPED, about="zero")

@@ -8,6 +8,7 @@ import pytest
 import ptlpinn as ptl
 from study.experiments.challenges import pendulum, van_der_pol
 from study.paper.cases import ROWS, T_ODE
+from study.references.burgers import burgers, cole_hopf
 from study.references.classical import reference
 
 OSCILLATOR = ["x0", "v0", "epsilon", "zeta", "omega0"]
@@ -69,3 +70,40 @@ def test_a_changed_operator(case, name):
     found = ptl.Solver(problem, T_ODE).jacobian(names, **{name: 0.23})
     wanted = ptl.Solver(dataclasses.replace(problem, **{name: 0.23}), T_ODE).jacobian(names)
     np.testing.assert_allclose(list(found.values()), list(wanted.values()), atol=1e-5)
+
+
+def test_a_start_that_takes_the_args():
+    t, x = np.linspace(0, 2, 5), np.linspace(0, 2, 6)
+    solver = ptl.Solver(burgers(0.075, 0.3, 0.01), t, x)
+    members = [(0.05, 0.4, 0.05), (0.1, 0.2, -0.05)]
+    exact = [cole_hopf(t, x, *member) for member in members]
+    np.testing.assert_allclose(solver.solve(args=members).y, exact, atol=1e-6)
+    np.testing.assert_allclose(solver.solve(args=members[0]).y, exact[0], atol=1e-6)
+    many = np.random.default_rng(0).uniform([0.05, 0.2, -0.05], [0.1, 0.4, 0.05], (300, 3))
+    found = solver.solve(args=tuple(many.T)).y
+    np.testing.assert_allclose(found, [cole_hopf(t, x, *member) for member in many], atol=1e-6)
+
+    slopes = solver.jacobian("args", args=members[0])["args"]
+    for k, step in enumerate(1e-6 * np.eye(3)):
+        up, down = (cole_hopf(t, x, *(members[0] + sign * step)) for sign in (1, -1))
+        np.testing.assert_allclose(slopes[..., k], (up - down) / 2e-6, atol=2e-5)
+    with pytest.raises(TypeError, match=r"initial must be a function of \(x, args\[0\]\)"):
+        ptl.PDE(lambda t, x, u, k: u.xx, lambda x, k, a: a, (0, 1), args=(1,))
+
+
+def test_a_tensor_that_needs_a_gradient_is_refused():
+    import torch
+
+    zeta = torch.tensor(0.4, requires_grad=True)
+    with pytest.raises(TypeError, match="zeta holds a tensor.*ptlpinn.paper"):
+        ptl.solve(ptl.Oscillator(zeta), [0, 1])
+    with pytest.raises(TypeError, match="zeta holds a tensor"):
+        ptl.Solver(ptl.Oscillator(), [0, 1]).solve(zeta=zeta)
+
+
+def test_the_method_expands_about_a_solution_and_has_the_same_jacobian():
+    problem, t = ptl.Oscillator(0.1, 5), np.linspace(0, 5, 21)
+    rough = ptl.solve(problem, t, tol=1e-2)
+    solver, exact = ptl.paper.Solver(problem, t, about=rough), ptl.Solver(problem, t, tol=1e-10)
+    np.testing.assert_allclose(solver.solve().y, exact.solve().y, atol=1e-8)
+    np.testing.assert_allclose(*(s.jacobian("zeta")["zeta"] for s in (solver, exact)), atol=1e-7)

@@ -76,7 +76,7 @@ class Solver:
     ) -> None:
         problem = checked_problem(problem)
         for name, given in problem.tensors.items():
-            if any(tensor.requires_grad for tensor in arrays.tensors_in(given)):  # type: ignore[attr-defined]
+            if arrays.needs_gradient(given):
                 raise checks.takes_no_gradient(name)
         times, places = checked_times(t), checked_places(problem, x)
         self.problem, self.t = problem, times.given
