@@ -104,7 +104,8 @@ stages:
     deps: [notebooks/source/01_tour.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/01_tour.ipynb: *kept
@@ -118,7 +119,8 @@ stages:
     deps: [notebooks/source/02_training.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
            data/backbones/paper_wave.npz,
@@ -135,7 +137,8 @@ stages:
     deps: [notebooks/source/03_odes.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz,
            data/paper]
@@ -154,7 +157,8 @@ stages:
     deps: [notebooks/source/04_pdes.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_kpp.npz, data/backbones/paper_wave.npz,
            data/paper]
     outs:
@@ -171,7 +175,8 @@ stages:
     deps: [notebooks/source/05_resonance.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz]
     outs:
       - notebooks/05_resonance.ipynb: *kept
@@ -188,7 +193,8 @@ stages:
     deps: [notebooks/source/06_pretraining.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_overdamped.npz,
            data/backbones/paper_undamped_set_a.npz, data/backbones/paper_one_head.npz,
            data/backbones/paper_underdamped_set_c.npz,
@@ -219,7 +225,8 @@ stages:
     deps: [notebooks/source/07_tables.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz, data/backbones/paper_kpp.npz,
            data/backbones/paper_wave.npz,
@@ -248,7 +255,8 @@ stages:
     deps: [notebooks/source/08_verdicts.ipynb,
            study, ptlpinn/paper, ptlpinn/beyond, ptlpinn/method, ptlpinn/expressions,
            ptlpinn/network, ptlpinn/problems,
-           ptlpinn/__init__.py, ptlpinn/checks.py, ptlpinn/plotting.py, ptlpinn/process.py,
+           ptlpinn/__init__.py, ptlpinn/arrays.py, ptlpinn/checks.py, ptlpinn/plotting.py,
+           ptlpinn/process.py,
            data/backbones/paper_undamped.npz, data/backbones/paper_underdamped.npz,
            data/backbones/paper_overdamped.npz,
            data/paper, data/rebuilds, data/results/seeds, data/results/timing,
@@ -365,6 +373,25 @@ stages:
       - figures/tuned: *kept
     metrics:
       - data/results/headline.json: *kept
+
+  race_inference:
+    cmd: python -m study.pipeline.stage race_inference
+    deps: [notebooks/source/race_inference.ipynb,
+           data/backbones/smooth.npz, data/backbones/stiff.npz, data/backbones/paper_undamped.npz]
+    outs:
+      - notebooks/runs/race_inference.ipynb: *kept
+      - data/records/race_inference.json: *kept
+      - data/results/race_inference: *kept
+
+  infer_parameters:
+    cmd: python -m study.pipeline.stage 17_inference
+    deps: [notebooks/source/17_inference.ipynb,
+           study, ptlpinn, data/backbones/paper_undamped.npz,
+           data/results/race_inference, data/records/race_inference.json]
+    outs:
+      - notebooks/17_inference.ipynb: *kept
+      - data/results/inference: *kept
+      - figures/inference: *kept
 
   # Part three: the general solver.
 

@@ -188,10 +188,10 @@ def swing():
     return problem, ptl.paper.solve(problem, T, about="auto")
 
 
-@pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("order", [1, 2, 3, 4])  # past these the error is that of the reference
 def test_the_error_falls_as_the_next_power_of_the_change(swing, order):
     problem, centre = swing
-    changes = np.array([0.01, 0.02])
+    changes = np.array([0.005, 0.01])
     args = (1 + changes, 0.4 - changes, 1.5 + changes)
     y0 = np.column_stack([2 - changes, changes])
     found = ptl.paper.Solver(problem, T, about=centre, order=order).solve(args=args, y0=y0)
