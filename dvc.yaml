@@ -392,6 +392,8 @@ stages:
       - notebooks/17_inference.ipynb: *kept
       - data/results/inference: *kept
       - figures/inference: *kept
+    metrics:
+      - data/results/metrics/inference.json: *kept
 
   # Part three: the general solver.
 

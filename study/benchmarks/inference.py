@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import torch
@@ -26,7 +26,6 @@ LOWEST = (0.05, 0.2, -0.05)  # of ν, a and b
 HIGHEST = (0.1, 0.4, 0.05)
 MIDDLE = (0.075, 0.3, 0.0)
 
-COUNTS = range(7, 14)  # of Chebyshev points
 TOLERANCES = (3e-3, 1e-3, 3e-4, 1e-4, 3e-5)
 STEPS = (1, 2, 3, 4, 6, 8)  # between two output times
 FIXED_STEP_METHODS = ("euler", "midpoint", "heun3", "rk4")
@@ -42,10 +41,11 @@ def draws(count: int, seed: int) -> np.ndarray:
     return np.random.default_rng(seed).uniform(LOWEST, HIGHEST, (count, 3))
 
 
-def largest_error(solve: Solve, members: np.ndarray) -> float:
+def largest_error(solve: Solve, members: np.ndarray, at_once: bool = False) -> float:
     """That of any of these members, at any point of the output."""
     with warnings.catch_warnings(action="ignore"):
-        gaps = [np.asarray(solve(*each)) - cole_hopf(T, X, *each) for each in members.tolist()]
+        found = solve(*members.T) if at_once else [solve(*each) for each in members.tolist()]
+    gaps = np.array(found) - [cole_hopf(T, X, *each) for each in members]
     return float(np.nan_to_num(np.abs(gaps), nan=np.inf).max())
 
 
@@ -97,7 +97,7 @@ class Lines:
             def slopes(u: np.ndarray) -> np.ndarray:
                 return nu * (self.second @ u) - u * (self.first @ u)
 
-            u = start(self.x[:, None], nu, a, b)  # type: ignore[arg-type]
+            u = np.asarray(start(self.x[:, None], nu, a, b))  # type: ignore[arg-type]
             found = [u]
             for _ in range(steps * (len(T) - 1)):
                 k1 = slopes(u)
@@ -130,22 +130,22 @@ class Lines:
         return solve
 
 
-def odeint_settings() -> dict[str, Solve]:
+def odeint_settings(counts: Sequence[int]) -> dict[str, Solve]:
     """Each number of points, at each tolerance."""
-    pairs = itertools.product(COUNTS, TOLERANCES)
+    pairs = itertools.product(counts, TOLERANCES)
     return {f"{n} points, tolerance {tol:g}": Lines(n).by_odeint(tol) for n, tol in pairs}
 
 
-def numpy_settings() -> dict[str, Solve]:
+def numpy_settings(counts: Sequence[int]) -> dict[str, Solve]:
     """Each number of points, with each step."""
-    pairs = itertools.product(COUNTS, STEPS)
+    pairs = itertools.product(counts, STEPS)
     return {f"{n} points, {k * (len(T) - 1)} steps": Lines(n).by_numpy(k) for n, k in pairs}
 
 
-def torchdiffeq_settings() -> dict[str, Solve]:
+def torchdiffeq_settings(counts: Sequence[int]) -> dict[str, Solve]:
     """Each number of points, with each fixed step and with its adaptive default."""
     settings = {}
-    for count in COUNTS:
+    for count in counts:
         lines = Lines(count)
         for method, steps in itertools.product(FIXED_STEP_METHODS, STEPS):
             name = f"{count} points, {steps * (len(T) - 1)} steps of {method}"
@@ -170,10 +170,11 @@ def series_settings(backbone: ptl.Backbone, centre: object) -> dict[str, Solve]:
     return settings
 
 
-def general_settings() -> dict[str, Solve]:
-    """The general solver at each tolerance, on one thread."""
-    solvers = {tol: ptl.Solver(burgers(*MIDDLE), T, X, tol=tol, workers=1) for tol in TOLERANCES}
-    return {f"tolerance {tol:g}": _by_solver(solver) for tol, solver in solvers.items()}
+def general_settings(tol: float, warm_up: int) -> dict[str, Solve]:
+    """The general solver on one thread, once it has fitted its polynomial to so many members."""
+    solve = _by_solver(ptl.Solver(burgers(*MIDDLE), T, X, tol=tol, workers=1))
+    solve(*draws(warm_up, seed=2).T)
+    return {f"tolerance {tol:g}, after {warm_up:,} members": solve}
 
 
 def gradient(solve: Solve, member: np.ndarray) -> torch.Tensor:

@@ -32,6 +32,7 @@ from study.references.hierarchy import exact_series
 GAINS = (0.5, 1, 2, 4, 8)  # of an untrained network's first layer, which sets how fast it varies
 CLASSICAL_POINTS = {"ODE": 600, "PDE": 48}  # on each axis, enough for the layer and for any degree
 CONVERGED_ORDER = 12  # at which the series of Burgers' family is within 1e-9 of its solution
+WIDTH_STEP = 8  # between the widths that `narrowest` tries
 STILL = dict(steps=1, learning_rate=1e-12)  # no training, but the last layer is still set to modes
 # What SciPy tries: schemes in x and their numbers of points, then methods in t and tolerances.
 SCHEMES = ("sine", "chebyshev")
@@ -87,6 +88,17 @@ def narrowed(backbone: ptl.Backbone, width: int) -> ptl.Backbone:
     """A network from `pretrain_for` with only its first modes."""
     *hidden, matrix, bias = backbone.weights
     return dataclasses.replace(backbone, weights=(*hidden, matrix[:, :width], bias[:width]))
+
+
+def narrowest(case: Case, backbone: ptl.Backbone, accuracy: float) -> tuple[int, ptl.paper.Solver]:
+    """The fewest of its modes with which a PDE row has this MAE, or else all, and that solver."""
+    truth = reference(case.problem, *case.grid)
+    for width in [*range(WIDTH_STEP, backbone.width, WIDTH_STEP), backbone.width]:
+        solver = ptl.paper.Solver(case.problem, *case.grid, backbone=narrowed(backbone, width))
+        with warnings.catch_warnings(action="ignore", category=ptl.ConvergenceWarning):
+            if mae(solver.solve().y, truth, is_pde=True) <= accuracy:
+                break
+    return width, solver
 
 
 def pretrained(family: Family, **settings: Any) -> ptl.Backbone:

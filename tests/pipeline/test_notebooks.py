@@ -37,6 +37,9 @@ SMALL = {
     "stress": dict(problems=10, pdes=2, sweeps=2, oscillations=4, exact=3),
     "race_spans": dict(resolution=2, rounds=2),
     "widths": dict(names=["stiff", "kpp"], widths=[4], seeds=[0], operators=2, steps=5, rounds=2),
+    "race_inference": dict(
+        bar=1e-2, members=4, points=[10], problems=4, steps=20, warm_up=2, rounds=2, draws=4
+    ),
     "estimates": dict(problems=10),
     "neighbours": dict(names=["Seiler"], steps=5),
 }
@@ -146,9 +149,9 @@ def test_a_run_asserts_something(name):
     assert any(re.search(r"^ *assert ", cell.source, re.M) for cell in cells)
 
 
-def test_there_are_at_most_sixteen_notebooks_to_read_and_each_has_its_number():
+def test_there_are_at_most_seventeen_notebooks_to_read_and_each_has_its_number():
     names = [name for name in SOURCES if name[0].isdigit()]
-    assert [int(name[:2]) for name in names] == list(range(1, len(names) + 1)) and len(names) <= 16
+    assert [int(name[:2]) for name in names] == list(range(1, len(names) + 1)) and len(names) <= 17
     for name in names:
         title = nbformat.read(stage.SOURCE / f"{name}.ipynb", 4).cells[0].source
         assert title.startswith(f"# {int(name[:2])}. ")
