@@ -502,7 +502,8 @@ stages:
            study/pipeline,
            data/results/metrics/verdicts.json, data/results/metrics/table_1.json,
            data/results/metrics/performance.json, data/results/metrics/widths.json,
-           data/results/metrics/shift.json, data/results/tables, data/results/timing,
+           data/results/metrics/shift.json, data/results/metrics/inference.json,
+           data/results/tables, data/results/timing,
            data/records/timing.json]
     outs:
       - README.md: *kept

@@ -6,6 +6,7 @@ import functools
 
 import numpy as np
 
+from .. import arrays
 from ..beyond import orbit
 from ..beyond.conditioning import check_size
 from ..beyond.linearise import Parts, linearised, nonzero_rows, own_values, split_by_degree, uniform
@@ -239,7 +240,7 @@ class ChangedSciPyFormulation(_WithMatrices):
         super().__init__(problem, points)
         self.recordings = [self._record(rhs, rhs.args, points)]
         origin = Points({"t": np.zeros(1)})
-        as_made = self._record(rhs, rhs.base.args.values, origin).graph
+        as_made = self._record(rhs, arrays.detached(rhs.base.args.values), origin).graph
         variation = linearised(as_made, uniform(np.zeros(self._size)), origin).variation
         self._J = np.nan_to_num(variation.coefficients[VALUE][..., 0], posinf=0, neginf=0)
 

@@ -14,6 +14,7 @@ from ..beyond import continuation
 from ..network.module import Network
 from ..problems.base import Problem, checked_problem
 from ..problems.numbers import differentiable
+from ..problems.pde import PDE
 from ..problems.system import ODESystem
 from .batches import BatchSolver, Shift
 from .checking import POOR
@@ -182,8 +183,11 @@ class Solver:
 
 def _given_tensors(problem: Problem) -> dict[str, object]:
     """The fields that a problem was made with tensors for."""
-    rhs = problem.from_scipy if isinstance(problem, ODESystem) else None
-    args = rhs.args if rhs else getattr(problem, "args", ())
+    args: tuple[object, ...] = ()
+    if isinstance(problem, PDE):
+        args = problem.take(0).extra_values
+    elif isinstance(problem, ODESystem) and problem.from_scipy:
+        args = problem.from_scipy.args
     return dict(problem.tensors) | ({"args": args} if arrays.tensors_in(args) else {})
 
 

@@ -98,6 +98,9 @@ class Problem:
         """As dataclasses.replace, but checking only what changed."""
         new = object.__new__(type(self))
         new.__dict__.update(self.__dict__)
+        if self.tensors:
+            kept = self.tensors.keys() - fields.keys()
+            new.__dict__["tensors"] = {name: self.tensors[name] for name in kept}
         new.assign(fields)
         return new
 

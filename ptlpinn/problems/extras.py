@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from .. import checks
+from .. import arrays, checks
 from .base import Swept
 
 
@@ -69,7 +69,7 @@ class Extras(Swept):
     def _with_arrays(self, args: tuple[object, ...]) -> Extras:
         swept = {}
         for k, (own, value) in enumerate(zip(self.values, args, strict=False)):
-            if is_number(own) and isinstance(value, np.ndarray) and value.ndim:
+            if isinstance(value, np.ndarray) and value.ndim and is_number(arrays.detached(own)):
                 checks.number(f"args[{k}]", value)
                 swept[k] = np.array(value)
         lengths = {len(array) for array in swept.values()}

@@ -23,6 +23,7 @@ def text() -> str:
     metrics = load_json("metrics/table_1")
     metrics |= load_json("metrics/performance")
     metrics |= load_json("metrics/widths")
+    metrics |= load_json("metrics/inference")
     metrics["order"] = load_json("timing/settings")["order"]
     metrics["claims"] = verdicts.sum()
     for verdict in ("reproduced", "partly", "depends on the seed", "not reproduced"):

@@ -190,6 +190,8 @@ def test_a_problem_that_is_made_with_tensors_follows_an_optimiser():
 
     optimiser.step(loss)
     assert rate.item() == pytest.approx(1, abs=1e-3) and first.error < 1e-8
+    batch = solver.solve(args=(np.array([0.9, 1]), 1), epsilon=[1, 1]).y
+    np.testing.assert_allclose(batch[1, 0], data, atol=1e-5)
 
 
 def test_all_that_a_result_offers_works_on_tensors():
