@@ -24,7 +24,7 @@ from ..method.basis import Basis
 from ..method.equation import INTERIOR, Constraint, Data, Equation, Operator
 from ..method.oneshot import OneShot
 from ..method.series import Series, standard
-from .parametric import Condition, Parametric, Values
+from .parametric import Condition, ParameterValues, Parametric
 from .tensors import moved
 
 EPSILON = -1.0  # δ is 1, and the remainder is that of the slopes, on the other side of the equation
@@ -62,7 +62,7 @@ class About:
         self.linear = Equation([each.constraint for each in self._conditions], N, EPSILON)
         self.one_shot = invert(self.linear)
 
-    def series(self, parameters: Values, order: int) -> Series:
+    def series(self, parameters: ParameterValues, order: int) -> Series:
         """ū and the terms δⁿuₙ, for parameters with these values."""
         one_shot = moved(self.one_shot, parameters)
         heads = [arrays.like(one_shot.zero, self.W)]

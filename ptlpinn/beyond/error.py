@@ -49,7 +49,7 @@ class Resolution(NamedTuple):
 FOR_AN_ODE = Resolution(degree=12, fewest_panels=80, most_panels=2500, radians=4, nodes=1)
 FOR_A_PDE = Resolution(degree=6, fewest_panels=12, most_panels=100, radians=2, nodes=32)
 
-Member = tuple[int, ...]  # the index of one member in the arrays of a batch, or () for the only one
+MemberIndex = tuple[int, ...]  # into the arrays of a batch, or () for the only member
 
 
 class ErrorEstimate:
@@ -82,7 +82,7 @@ class ErrorEstimate:
         self._start = Collocation(t[:2], compared.x, compared.weights)
 
     @np.errstate(all="ignore")
-    def of(self, member: Member, origin: np.ndarray) -> float:
+    def of(self, member: MemberIndex, origin: np.ndarray) -> float:
         """A member's largest error, relative to the peak of each state's distance from `origin`.
 
         It is infinite if no solution is found near the answer.
@@ -96,7 +96,7 @@ class ErrorEstimate:
         except np.linalg.LinAlgError:
             return math.inf
 
-    def _settled_error(self, member: Member, origin: np.ndarray) -> float:
+    def _settled_error(self, member: MemberIndex, origin: np.ndarray) -> float:
         answer = self._answer_on(self._compared)[member]
         start = _of_member(self._equation_on(self._start), member).start.values
         last = answer
@@ -175,7 +175,7 @@ def _linearised_at_start(equation: Equation, panels: Panels) -> Equation:
     return linear if all(np.isfinite(each).all() for each in coefficients) else equation
 
 
-def _of_member(equation: Equation, member: Member) -> Equation:
+def _of_member(equation: Equation, member: MemberIndex) -> Equation:
     """In a batch, ε and the start have an axis for the members."""
     if not member:
         return equation

@@ -116,17 +116,20 @@ def _split_with_parameters(slopes: Graph, start: np.ndarray, points: Points) -> 
     in_numbers = split_by_degree(slopes.with_numbers({}), own_values(start), points)
     centre = start if in_numbers.is_about_start else np.zeros(len(start))
 
+    def value_of(number: int, derivative: str) -> Expression:
+        if derivative:
+            return Coefficient(0.0)
+        return as_expression(centre[number])
+
     def at_centre(graph: Graph) -> list[Expression]:
-        return graph.substituted(
-            lambda state: as_expression(0.0 if state.derivative else centre[state.number])
-        ).rows
+        return graph.substituted(lambda state: value_of(state.number, state.derivative)).rows
 
     count = len(start)
     F = at_centre(slopes)
     N = [plus(value, times(-1.0, slope)) for value, slope in zip(F, slopes.rows, strict=True)]
     D: dict[str, np.ndarray] = {"t": np.eye(count)}
     for state, name in slopes.states:
-        offset = times(-1.0, 0.0 if name else centre[state])
+        offset = times(-1.0, value_of(state, name))
         for row, factor in enumerate(at_centre(slopes.by_state(state, name))):
             D.setdefault(name, np.zeros((count, count), object))[row, state] = times(-1.0, factor)
             F[row] = plus(F[row], times(factor, offset))

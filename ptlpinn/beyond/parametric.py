@@ -14,12 +14,12 @@ from ..expressions.graph import Coordinates, Graph, Rows
 from ..method.equation import INTERIOR, Constraint, Equation, Operator, Points
 from .linearise import split_by_degree
 
-Values = Coordinates  # of the parameters, by name. In a batch each is a column for the members
+ParameterValues = Coordinates  # by name. In a batch, each is a column for the members
 
 _MOVED = weakref.WeakKeyDictionary[Points, dict[object, Coordinates]]()  # to each device
 
 
-def with_parameters(points: Points, parameters: Values) -> Points:
+def with_parameters(points: Points, parameters: ParameterValues) -> Points:
     """The same points, with each parameter as one more coordinate. Those may be tensors."""
     coordinates = points.coordinates
     model = next(iter(parameters.values()), None)
@@ -43,11 +43,11 @@ class Condition(NamedTuple):
         rows = rows_as_expressions(constraint.values, constraint.operator.rows, constraint.points)
         return cls(constraint, Graph(rows))
 
-    def values_for(self, parameters: Values) -> Rows:
+    def values_for(self, parameters: ParameterValues) -> Rows:
         """Those at its points."""
         return self.values.at(with_parameters(self.constraint.points, parameters).coordinates)
 
-    def posed(self, parameters: Values) -> Constraint:
+    def posed(self, parameters: ParameterValues) -> Constraint:
         """The constraint for these parameters, whose values its points hold."""
         name, points, operator, _, weight, partner = self.constraint
         points = with_parameters(points, parameters)
@@ -77,7 +77,7 @@ class Parametric(NamedTuple):
         """How many there are."""
         return len(self.slopes.rows)
 
-    def as_equation(self, parameters: Values) -> Equation:
+    def as_equation(self, parameters: ParameterValues) -> Equation:
         """The member with these numbers, in the paper's symbols."""
         conditions = []
         for each in self.conditions:
@@ -90,7 +90,7 @@ class Parametric(NamedTuple):
         D, N, F, _ = split_by_degree(slopes, start, self.points, self.in_time)
         return Equation([Constraint(INTERIOR, self.points, D, F, self.weight), *conditions], N, 1.0)
 
-    def mean_start(self, parameters: Values) -> np.ndarray:
+    def mean_start(self, parameters: ParameterValues) -> np.ndarray:
         """The mean of each state at the start."""
         rows = self.conditions[0].values_for(parameters)
         return np.array([np.mean(rows.get(state, 0.0)) for state in range(self.states)])

@@ -18,7 +18,7 @@ from ..method.basis import Basis
 from ..method.equation import INTERIOR, Data, Jet, Points
 from ..method.oneshot import OneShot
 from .kept import KeptBasis
-from .parametric import Values, with_parameters
+from .parametric import ParameterValues, with_parameters
 
 EXACT_DERIVATIVES = 2  # by the numbers in D̂. Each costs one more product with M⁻¹ at each order
 
@@ -44,7 +44,7 @@ class _MovedBasis(Basis):
         return _MovedBasis(self._basis.portable(), self._model)
 
 
-def moved(one_shot: OneShot, parameters: Values) -> OneShot:
+def moved(one_shot: OneShot, parameters: ParameterValues) -> OneShot:
     """M⁻¹ in the library of these parameters, and on their device. It is moved only once."""
     model = next(iter(parameters.values()), None)
     if model is None or arrays.namespace(model) is np:
@@ -68,7 +68,7 @@ class VaryingOneShot:
     to the right-hand side changes nothing but the derivatives.
     """
 
-    def __init__(self, one_shot: OneShot, change: Graph, parameters: Values) -> None:
+    def __init__(self, one_shot: OneShot, change: Graph, parameters: ParameterValues) -> None:
         self._one_shot = one_shot
         self._change = change
         self._coordinates = with_parameters(one_shot.points, parameters).coordinates
@@ -77,7 +77,9 @@ class VaryingOneShot:
     def solve(self, data: Data) -> np.ndarray:
         """The head W of the linear problem with these values."""
         fixed = W = self._one_shot.solve(data)
-        for _ in range(EXACT_DERIVATIVES if self._change.nonzero_rows else 0):
+        if not self._change.nonzero_rows:
+            return W
+        for _ in range(EXACT_DERIVATIVES):
             rows = self._change.at(self._coordinates, functools.partial(self.values, W))
             W = fixed + self._one_shot.solve({INTERIOR: rows})
         return W

@@ -26,19 +26,19 @@ Place = Mapping[str, Operand]  # the coordinates of one point, as numbers or as 
 Call = Callable[[Place, np.ndarray], object]  # a user's function at a place, on the states
 
 
-class Field(float):
+class FieldNumber(float):
     """A number that has `.x` and `.xx`, as has every number that is computed from it."""
 
     x = property(lambda self: self * SLOPE)
     xx = property(lambda self: self.x.x)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object) -> object:
-        plain = [float(value) if isinstance(value, Field) else value for value in inputs]
+        plain = [float(value) if isinstance(value, FieldNumber) else value for value in inputs]
         return _as_field(getattr(ufunc, method)(*plain))
 
 
 def _as_field(value: object) -> object:
-    return Field(value) if isinstance(value, float) else value
+    return FieldNumber(value) if isinstance(value, float) else value
 
 
 def _on_fields(operation: Callable[..., object]) -> Callable[..., object]:
@@ -46,9 +46,9 @@ def _on_fields(operation: Callable[..., object]) -> Callable[..., object]:
 
 
 for _name in "add radd sub rsub mul rmul truediv rtruediv pow rpow neg pos".split():  # noqa: SIM905
-    setattr(Field, f"__{_name}__", _on_fields(getattr(float, f"__{_name}__")))
+    setattr(FieldNumber, f"__{_name}__", _on_fields(getattr(float, f"__{_name}__")))
 for _name in (*DERIVATIVES, "sqrt", "log2", "log10"):  # NumPy calls these on an array of fields
-    setattr(Field, _name, _on_fields(getattr(np, _name)))
+    setattr(FieldNumber, _name, _on_fields(getattr(np, _name)))
 
 
 def spread_evenly(size: int, most: int) -> np.ndarray:
@@ -116,5 +116,5 @@ def on_numbers(call: Call, place: Mapping[str, float], u: np.ndarray, as_fields:
     """What the function returns for one state."""
     if not as_fields:
         return call(place, u.copy())
-    fields = np.fromiter(map(Field, u), object)
-    return call({axis: Field(value) for axis, value in place.items()}, fields)
+    fields = np.fromiter(map(FieldNumber, u), object)
+    return call({axis: FieldNumber(value) for axis, value in place.items()}, fields)

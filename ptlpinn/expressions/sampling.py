@@ -43,7 +43,7 @@ def sample_in_space(
     if not callable(given):
         return sample(name, given, *points, rows=rows)
     at_once = on_arrays(given, *points)
-    if len(at_once) == (rows or len(at_once)) and _serves(at_once, given, points):
+    if at_once and rows in (None, len(at_once)) and _serves(at_once, given, points):
         return np.array(at_once).real
     values = sample(name, given, *points, rows=rows)
     if contradicts(at_once, values.T):

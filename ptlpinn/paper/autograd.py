@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .. import arrays
-from ..beyond.parametric import Condition, Values, applied, from_samples
+from ..beyond.parametric import Condition, ParameterValues, applied, from_samples
 from ..beyond.tensors import VaryingOneShot, moved
 from ..expressions.expression import as_expression
 from ..expressions.graph import Graph
@@ -16,7 +16,7 @@ from ..method.oneshot import OneShot
 from ..method.series import Series, Solved
 from ..problems.base import Problem
 from ..problems.numbers import entries, shape_of
-from .checking import Judge
+from .checking import SeriesCheck
 from .formulation import Options, UserStates
 from .parameters import Numbers, values_of, with_symbols
 from .reading import formulate
@@ -68,7 +68,7 @@ def _change_in(equation: Equation) -> Graph:
     return Graph(applied(Operator(changes), points))
 
 
-def _evaluated(expressions: np.ndarray, values: Values) -> np.ndarray:
+def _evaluated(expressions: np.ndarray, values: ParameterValues) -> np.ndarray:
     """Expressions that hold only parameters, as (..., expressions, 1)."""
     model = next(iter(values.values()))
     one_point = {"t": arrays.like(model, np.zeros(1)), **values}
@@ -81,7 +81,7 @@ def _evaluated(expressions: np.ndarray, values: Values) -> np.ndarray:
 class TensorCheck:
     """Judges a series of tensors by the one in NumPy, which has the same values."""
 
-    def __init__(self, check: Judge, in_numpy: Solved) -> None:
+    def __init__(self, check: SeriesCheck, in_numpy: Solved) -> None:
         self._check = check
         self.in_numpy = in_numpy
 

@@ -17,7 +17,7 @@ from ..method.series import Solved
 from ..problems.base import Problem, equal_rows
 from ..problems.system import ODESystem
 from .autograd import TensorCheck, series_of_tensors
-from .checking import Check, CheckPoints, Judge
+from .checking import Check, CheckPoints, SeriesCheck
 from .driver import Driver
 from .formulation import Formulation, Options, UserStates
 from .parameters import Numbers, tensors_of_members
@@ -49,7 +49,7 @@ class Part(NamedTuple):
     series: Solved
     user_states: UserStates
     shift: float
-    check: Judge | None  # a result that was pickled has its residual and its error, and no check
+    check: SeriesCheck | None  # a pickled result has its residual and its error, and no check
 
     def residual(self) -> np.ndarray:
         """That of each member."""

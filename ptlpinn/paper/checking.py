@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import process
 from ..beyond.error import ErrorEstimate
-from ..beyond.parametric import Values
+from ..beyond.parametric import ParameterValues
 from ..beyond.resampling import have_same_samples, resampled
 from ..beyond.residual import between, residual
 from ..beyond.units import state_sizes
@@ -45,17 +45,19 @@ def _joined(axis: np.ndarray, output: np.ndarray, most: int) -> np.ndarray:
     return np.union1d(axis, np.clip(thinned, axis[0], axis[-1]))
 
 
-class Posed(Protocol):
+class Checkable(Protocol):
     """What a `Check` needs of a `Formulation`, whose methods these are."""
 
     user_states: UserStates
 
     def equation(self, collocation: Collocation) -> Equation: ...
 
-    def check_along(self, u: np.ndarray, collocation: Collocation, parameters: Values) -> None: ...
+    def check_along(
+        self, u: np.ndarray, collocation: Collocation, parameters: ParameterValues
+    ) -> None: ...
 
 
-class Judge(Protocol):
+class SeriesCheck(Protocol):
     """Finds the residual and the error of each member of a series."""
 
     def residual(self, series: Solved) -> np.ndarray: ...
@@ -66,7 +68,7 @@ class Judge(Protocol):
 class Check:
     """A problem, kept so that its series can be judged."""
 
-    def __init__(self, formulation: Posed, points: CheckPoints) -> None:
+    def __init__(self, formulation: Checkable, points: CheckPoints) -> None:
         self._formulation = formulation
         self._points = points
 
@@ -85,10 +87,9 @@ class Check:
         sampled = self._points.of_residual
         compared = self._points.of_error
         is_unchanged = have_same_samples(self.equation, formulation.equation(sampled))
-        equation_on = functools.partial(resampled, self.equation, sampled)
-        estimate = ErrorEstimate(
-            series, formulation.equation if is_unchanged else equation_on, self.equation, compared
-        )
+        from_samples = functools.partial(resampled, self.equation, sampled)
+        equation_on = formulation.equation if is_unchanged else from_samples
+        estimate = ErrorEstimate(series, equation_on, self.equation, compared)
 
         u = series.at(sampled.interior, [VALUE])[VALUE]
         origins = np.broadcast_to(formulation.user_states.zero(), (*u.shape[:-1], 1))

@@ -16,7 +16,7 @@ from ..method.equation import Constraint, Operator, Points
 from ..problems.ends import Neumann, Robin, needs_more_than_one
 
 
-class Condition(NamedTuple):
+class EndCondition(NamedTuple):
     """a·u + b·u_x = values, for one field at one end."""
 
     a: float
@@ -108,7 +108,7 @@ def _end_operator(terms: tuple[tuple[int, float, float], ...], count: int) -> Op
     return Operator({VALUE: on_values, "x": on_slopes})
 
 
-def _condition(end: object, field: int, count: int, points: Points) -> Condition:
+def _condition(end: object, field: int, count: int, points: Points) -> EndCondition:
     """What an end, as a user gave it, asks of one field."""
     if isinstance(end, Neumann | Robin):
         return _with_slope(end, field, count, points)
@@ -119,9 +119,9 @@ def _condition(end: object, field: int, count: int, points: Points) -> Condition
     if isinstance(end, complex):
         raise checks.cannot_take("complex numbers, which boundary holds", checks.IN_REAL_NUMBERS)
     if isinstance(end, Parameter):
-        return Condition(1, 0, np.array([end]))
+        return EndCondition(1, 0, np.array([end]))
     if not callable(end):
-        return Condition(1, 0, checks.scalar("boundary", end))
+        return EndCondition(1, 0, checks.scalar("boundary", end))
 
     arguments = [points.coordinates["t"]]
     if needs_more_than_one(end):
@@ -129,15 +129,15 @@ def _condition(end: object, field: int, count: int, points: Points) -> Condition
     values = sample("boundary", end, *arguments, rows=None)
     if len(values) not in (1, count):
         raise ValueError(f"boundary must return one value, or one for each of {count} fields")
-    return Condition(1, 0, values[field % len(values)])
+    return EndCondition(1, 0, values[field % len(values)])
 
 
-def _with_slope(end: Neumann | Robin, field: int, count: int, points: Points) -> Condition:
+def _with_slope(end: Neumann | Robin, field: int, count: int, points: Points) -> EndCondition:
     """The condition is scaled so that its larger coefficient is 1."""
     inner = _condition(end.value, field, count, points)
     if inner.b:
         raise TypeError(f"boundary must hold numbers or functions as values; got {end}")
     if isinstance(end, Neumann):
-        return Condition(0, 1, inner.values)
+        return EndCondition(0, 1, inner.values)
     size = max(abs(end.a), abs(end.b))
-    return Condition(end.a / size, end.b / size, inner.values / size)
+    return EndCondition(end.a / size, end.b / size, inner.values / size)

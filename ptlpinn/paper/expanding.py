@@ -12,7 +12,7 @@ from .. import arrays, process
 from ..beyond.about import About
 from ..beyond.continuation import Expander
 from ..beyond.kept import Recent
-from ..beyond.parametric import Parametric, Values
+from ..beyond.parametric import ParameterValues, Parametric
 from ..beyond.recipes import Recipe
 from ..method.collocation import Collocation
 from ..method.series import Series
@@ -25,7 +25,7 @@ from .checking import POOR, CheckPoints
 from .formulation import Options
 from .parameters import Numbers, middle_member, of_members, tensors_of_members, values_of
 from .reading import formulate_plainly
-from .sweep import Reading, Sweep, SweepCheck
+from .sweep import Expanded, Reading, SweepCheck
 
 # How large the last terms of a series are, as a share of the solution.
 SETTLED = 1e-3  # above this, "auto" solves a member alone
@@ -62,7 +62,7 @@ class AboutSolver:
         self._problem = middle_member(problem)
         self._entries = entries(self._problem, problem.CHECKS)
         self._paths_in = functools.cache(lambda *names: entries(self._problem, names).keys())
-        self._sweeps = Recent[Sweep](KEPT_SWEEPS)
+        self._sweeps = Recent[Expanded](KEPT_SWEEPS)
 
         equation = formulate_plainly(self._problem, collocation.interior).parametric(collocation)
         self._expander = Expander(recipe, equation)
@@ -102,7 +102,7 @@ class AboutSolver:
                 return NOT_FOLLOWED
         return None
 
-    def about_itself(self, part: Part, member: Problem, paths: Iterable[Path]) -> Sweep:
+    def about_itself(self, part: Part, member: Problem, paths: Iterable[Path]) -> Expanded:
         """A member about its own solution, which a part holds, with symbols for these entries."""
         assert isinstance(part.series, Series)
         given = entries(member, member.CHECKS)
@@ -150,7 +150,12 @@ class AboutSolver:
         return parts
 
     def _together(
-        self, problem: Problem, tensors: Numbers, members: np.ndarray, sweep: Sweep, values: Values
+        self,
+        problem: Problem,
+        tensors: Numbers,
+        members: np.ndarray,
+        sweep: Expanded,
+        values: ParameterValues,
     ) -> list[Part]:
         part = self._part(members, sweep, of_members(values, members))
         if not self.is_auto:
@@ -176,7 +181,11 @@ class AboutSolver:
         return self._part(place, sweep, values_of(tensors, centre), is_alone=True)
 
     def _part(
-        self, members: int | np.ndarray, sweep: Sweep, values: Values, is_alone: bool = False
+        self,
+        members: int | np.ndarray,
+        sweep: Expanded,
+        values: ParameterValues,
+        is_alone: bool = False,
     ) -> Part:
         series = sweep.about.series(values, self._order)
         if isinstance(members, np.ndarray):
@@ -184,7 +193,7 @@ class AboutSolver:
         check = SweepCheck(sweep.reading, values, is_alone)
         return Part(members, series, sweep.reading.formulation.user_states, 0.0, check)
 
-    def _read(self, problem: Problem, tensors: Numbers) -> tuple[Sweep, Values]:
+    def _read(self, problem: Problem, tensors: Numbers) -> tuple[Expanded, ParameterValues]:
         """The sweep that a problem belongs to, and its own values of the parameters."""
         own = vars(self._problem)
         changed = [name for name in problem.CHECKS if vars(problem).get(name) is not own.get(name)]
@@ -209,7 +218,8 @@ class AboutSolver:
                 centre[path] = at_centre
 
         make = functools.partial(self._sweep, problem, centre, self._about_centre)
-        sweep = self._sweeps.get(frozenset(centre), make, Sweep.is_current) if is_alike else make()
+        key = frozenset(centre)
+        sweep = self._sweeps.get(key, make, Expanded.is_current) if is_alike else make()
         if tensors:
             model = next(iter(tensors.values()))
             numbers = {path: arrays.like(model, array) for path, array in numbers.items()}
@@ -217,9 +227,9 @@ class AboutSolver:
 
     def _sweep(
         self, problem: Problem, centre: Mapping[Path, object], expand: Callable[[Parametric], About]
-    ) -> Sweep:
+    ) -> Expanded:
         reading = Reading(problem, centre, self._collocation, self._check_points)
-        return Sweep(reading, expand(reading.formulation.parametric(self._collocation)))
+        return Expanded(reading, expand(reading.formulation.parametric(self._collocation)))
 
     def _about_centre(self, equation: Parametric) -> About:
         return self._expander.about(equation, self._centre.W)

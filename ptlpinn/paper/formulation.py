@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..beyond.linearise import Parts
-from ..beyond.parametric import Condition, Parametric, Values, applied, rows_as_expressions
+from ..beyond.parametric import Condition, ParameterValues, Parametric, applied, rows_as_expressions
 from ..beyond.shift import pattern_of_signs
 from ..beyond.units import order_in_time
 from ..expressions.comparison import Place
@@ -150,7 +150,9 @@ class Formulation(ABC):
         """All that is sampled from the user's functions of t and x."""
         return []
 
-    def check_along(self, u: np.ndarray, collocation: Collocation, parameters: Values) -> None:
+    def check_along(
+        self, u: np.ndarray, collocation: Collocation, parameters: ParameterValues
+    ) -> None:
         """Refuse a function of the state that differs from its recording on a solution u."""
         if self.recordings:
             self.recordings[0].check_along(u, collocation.interior.coordinates, parameters)

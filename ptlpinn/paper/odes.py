@@ -182,8 +182,8 @@ class _WithMatrices(_AnySystem):
         forcing = self._problem.forcing
         if callable(forcing):
             return sample("forcing", forcing, points.coordinates["t"], rows=self._size)
-        column = np.reshape(0.0 if forcing is None else forcing, (-1, 1))
-        return np.broadcast_to(column, (self._size, points.size))
+        constant = 0.0 if forcing is None else forcing
+        return np.broadcast_to(np.reshape(constant, (-1, 1)), (self._size, points.size))
 
     def _parts_with(self, B: np.ndarray, N: Graph, points: Points) -> Parts:
         F = self._forcing(points)

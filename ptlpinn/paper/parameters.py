@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import arrays
-from ..beyond.parametric import Values
+from ..beyond.parametric import ParameterValues
 from ..expressions.expression import Parameter
 from ..problems.base import Problem
 from ..problems.extras import is_numeric
@@ -35,7 +35,7 @@ def with_symbols(problem: AnyProblem, centre: Mapping[Path, object]) -> AnyProbl
     return with_entries(problem, symbols)
 
 
-def values_of(numbers: Numbers, centre: Mapping[Path, object]) -> Values:
+def values_of(numbers: Numbers, centre: Mapping[Path, object]) -> ParameterValues:
     """The value of each of those parameters."""
     values = {}
     for path, array in numbers.items():
@@ -46,7 +46,7 @@ def values_of(numbers: Numbers, centre: Mapping[Path, object]) -> Values:
     return values
 
 
-def of_members(values: Values, members: int | np.ndarray) -> Values:
+def of_members(values: ParameterValues, members: int | np.ndarray) -> ParameterValues:
     """Those of one member, or of some."""
     index = (members, 0) if np.ndim(members) == 0 else members
     return {name: value[index] if value.ndim else value for name, value in values.items()}

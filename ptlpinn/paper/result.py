@@ -200,7 +200,9 @@ class Result:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the states against t, or a PDE's first field, and return the Matplotlib axes."""
-        y = arrays.detached(self.y[None] if self._members is None else self.y)
+        y = arrays.detached(self.y)
+        if self._members is None:
+            y = y[None]
         places = () if self.x is None else (self.x,)
         return plotting.draw(y, self.t, places, self._names, ax)
 

@@ -50,11 +50,13 @@ class Setup(NamedTuple):
 
     def parts(self, problem: Problem, given: Mapping[str, object]) -> list[Part]:
         """`given` has the fields as the user gave them, if any of those holds a tensor."""
-        return self.batch_solver.solve(problem, tensors_by_path(problem, given) if given else {})
+        tensors = tensors_by_path(problem, given) if given else {}
+        return self.batch_solver.solve(problem, tensors)
 
     def result(self, problem: Problem, parts: list[Part], given: Mapping[str, object]) -> Result:
         """What the user gets of those parts."""
-        return Result(problem, self.output, parts, arrays.widest(given) if given else None)
+        model = arrays.widest(given) if given else None
+        return Result(problem, self.output, parts, model)
 
 
 def set_up(problem: Problem, t: ArrayLike, x: ArrayLike | None, request: Request) -> Setup:

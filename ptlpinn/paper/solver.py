@@ -133,9 +133,12 @@ class Solver:
             domain = {name: given.pop(name) for name in ("length", "domain") if name in given}
             moved = self._plain.replaced(arrays.detached(given) | domain)
             return self._another(moved, self.t, self.x).solve(**given)
-        has_tensors = bool(arrays.tensors_in(given))
-        problem = self._plain.replaced(arrays.detached(given) if has_tensors else given)
-        tensors = given if has_tensors else {}
+        if arrays.tensors_in(given):
+            tensors = given
+            problem = self._plain.replaced(arrays.detached(given))
+        else:
+            tensors = {}
+            problem = self._plain.replaced(given)
         with np.errstate(all="ignore"):
             parts = self._setup.parts(problem, tensors)
             _warn_of_fault(problem, self._setup.batch_solver.fault(parts))
@@ -147,7 +150,7 @@ class Solver:
         Each has the shape of `y`, then that of the field. They are the sensitivities of the
         equation's solution, whatever the series: each is term 1 of the one about that solution.
         """
-        listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
+        listed = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         problem = self._plain.replaced(arrays.detached(self._tensors | fields))
         if "length" in fields or "domain" in fields:
             return self._another(problem, self.t, self.x).jacobian(listed)

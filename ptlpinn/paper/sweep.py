@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import arrays, process
 from ..beyond.about import About
-from ..beyond.parametric import Parametric, Values
+from ..beyond.parametric import ParameterValues, Parametric
 from ..method.collocation import Collocation
 from ..method.equation import Equation
 from ..method.series import Series, Solved
@@ -50,7 +50,7 @@ class Reading:
         return self.formulation.readings(self.collocation) == self._readings
 
 
-class Sweep(NamedTuple):
+class Expanded(NamedTuple):
     """A reading, and its expansion about some solution."""
 
     reading: Reading
@@ -65,7 +65,7 @@ class _Member:
     """One member of a sweep, as a `Check` needs it."""
 
     def __init__(
-        self, reading: Reading, values: Values, parametric: Callable[..., Parametric]
+        self, reading: Reading, values: ParameterValues, parametric: Callable[..., Parametric]
     ) -> None:
         self._formulation = reading.formulation
         self._values = values
@@ -75,14 +75,16 @@ class _Member:
     def equation(self, collocation: Collocation) -> Equation:
         return self._parametric(collocation).as_equation(self._values)
 
-    def check_along(self, u: np.ndarray, collocation: Collocation, parameters: Values) -> None:
+    def check_along(
+        self, u: np.ndarray, collocation: Collocation, parameters: ParameterValues
+    ) -> None:
         self._formulation.check_along(u, collocation, self._values)
 
 
 class SweepCheck:
     """Judges the members of a sweep that have these values, one at a time."""
 
-    def __init__(self, reading: Reading, values: Values, is_alone: bool) -> None:
+    def __init__(self, reading: Reading, values: ParameterValues, is_alone: bool) -> None:
         self._reading = reading
         self._values = arrays.detached(values)  # since an optimiser changes its tensors in place
         self.is_alone = is_alone  # whether this member was expanded about its own solution

@@ -26,7 +26,7 @@ Number = float | np.ndarray
 Signal = Number | Function | None
 Nonlinearity = Mapping[int, Number] | Function | np.ndarray  # from powers to coefficients
 
-Check = Callable[[str, object], object]  # from a field's name and what was given, to what it holds
+FieldCheck = Callable[[str, object], object]  # from a name and what was given, to what is held
 MAX_POWER = 100
 
 
@@ -45,7 +45,7 @@ class Swept:
 class Problem:
     """Base of the problem classes."""
 
-    CHECKS: ClassVar[dict[str, Check]]
+    CHECKS: ClassVar[dict[str, FieldCheck]]
     RANKS: ClassVar[dict[str, int]] = {}  # axes that a field has without a batch
     ARGUMENTS: ClassVar[dict[str, tuple[str, ...]]] = {}  # of each field that may be a function
     STATES: ClassVar[tuple[str, ...]] = ()  # names, for plots
@@ -219,7 +219,7 @@ def equal_rows(matrix: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def objects(name: str, value: object, check: Check) -> np.ndarray | None:
+def objects(name: str, value: object, check: FieldCheck) -> np.ndarray | None:
     """A list of functions or mappings as a batch; None if `value` is no such list."""
     entries = value if isinstance(value, list | tuple) else ()
     if getattr(value, "dtype", None) == np.dtype(object):  # an array, or the like

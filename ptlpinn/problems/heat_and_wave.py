@@ -24,7 +24,7 @@ def _dirichlet(name: str, value: object) -> tuple[Signal, Signal]:
     return ends
 
 
-_SHARED: dict[str, base.Check] = dict(
+_SHARED: dict[str, base.FieldCheck] = dict(
     epsilon=checks.number,
     initial=profile,
     length=checks.positive,

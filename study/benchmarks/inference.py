@@ -31,9 +31,8 @@ STEPS = (1, 2, 3, 4, 6, 8)  # between two output times
 FIXED_STEP_METHODS = ("euler", "midpoint", "heun3", "rk4")
 ORDERS = range(2, 9)
 
-Solve = Callable[
-    ..., np.ndarray
-]  # from ν, a and b to u at X and T. Each may be an array of members
+# From ν, a and b to u at X and T. Each of the three may be an array of members.
+SolveBurgers = Callable[..., np.ndarray]
 
 
 def draws(count: int, seed: int) -> np.ndarray:
@@ -41,7 +40,7 @@ def draws(count: int, seed: int) -> np.ndarray:
     return np.random.default_rng(seed).uniform(LOWEST, HIGHEST, (count, 3))
 
 
-def largest_error(solve: Solve, members: np.ndarray, at_once: bool = False) -> float:
+def largest_error(solve: SolveBurgers, members: np.ndarray, at_once: bool = False) -> float:
     """That of any of these members, at any point of the output."""
     with warnings.catch_warnings(action="ignore"):
         found = solve(*members.T) if at_once else [solve(*each) for each in members.tolist()]
@@ -50,8 +49,11 @@ def largest_error(solve: Solve, members: np.ndarray, at_once: bool = False) -> f
 
 
 def fastest(
-    settings: Mapping[str, Solve], members: np.ndarray, bar: float, timed: Callable[[Solve], object]
-) -> tuple[str, Solve]:
+    settings: Mapping[str, SolveBurgers],
+    members: np.ndarray,
+    bar: float,
+    timed: Callable[[SolveBurgers], object],
+) -> tuple[str, SolveBurgers]:
     """Of the settings that are within the bar, the one on which `timed` is quickest."""
     corners = np.array(list(itertools.product(*zip(LOWEST, HIGHEST, strict=True))))
     likely = [name for name in settings if largest_error(settings[name], corners) <= 2 * bar]
@@ -63,7 +65,7 @@ def fastest(
     raise ValueError(f"no setting reaches {bar:g}")
 
 
-class Lines:
+class BurgersLines:
     """The method of lines on so many Chebyshev points, whose two ends are left out."""
 
     def __init__(self, count: int) -> None:
@@ -75,7 +77,7 @@ class Lines:
             :, 1:-1
         ].copy()
 
-    def by_odeint(self, tol: float) -> Solve:
+    def by_odeint(self, tol: float) -> SolveBurgers:
         """One member at a time."""
 
         def solve(nu: float, a: float, b: float) -> np.ndarray:
@@ -89,7 +91,7 @@ class Lines:
 
         return solve
 
-    def by_numpy(self, steps: int) -> Solve:
+    def by_numpy(self, steps: int) -> SolveBurgers:
         """Classical Runge–Kutta on every member at once."""
         h = T[1] / steps
 
@@ -110,7 +112,7 @@ class Lines:
 
         return solve
 
-    def by_torchdiffeq(self, method: str, **options: object) -> Solve:
+    def by_torchdiffeq(self, method: str, **options: object) -> SolveBurgers:
         """One member, on tensors."""
         first, second, to_output, times = map(
             torch.tensor, (self.first, self.second, self.to_output, T)
@@ -130,23 +132,23 @@ class Lines:
         return solve
 
 
-def odeint_settings(counts: Sequence[int]) -> dict[str, Solve]:
+def odeint_settings(counts: Sequence[int]) -> dict[str, SolveBurgers]:
     """Each number of points, at each tolerance."""
     pairs = itertools.product(counts, TOLERANCES)
-    return {f"{n} points, tolerance {tol:g}": Lines(n).by_odeint(tol) for n, tol in pairs}
+    return {f"{n} points, tolerance {tol:g}": BurgersLines(n).by_odeint(tol) for n, tol in pairs}
 
 
-def numpy_settings(counts: Sequence[int]) -> dict[str, Solve]:
+def numpy_settings(counts: Sequence[int]) -> dict[str, SolveBurgers]:
     """Each number of points, with each step."""
     pairs = itertools.product(counts, STEPS)
-    return {f"{n} points, {k * (len(T) - 1)} steps": Lines(n).by_numpy(k) for n, k in pairs}
+    return {f"{n} points, {k * (len(T) - 1)} steps": BurgersLines(n).by_numpy(k) for n, k in pairs}
 
 
-def torchdiffeq_settings(counts: Sequence[int]) -> dict[str, Solve]:
+def torchdiffeq_settings(counts: Sequence[int]) -> dict[str, SolveBurgers]:
     """Each number of points, with each fixed step and with its adaptive default."""
     settings = {}
     for count in counts:
-        lines = Lines(count)
+        lines = BurgersLines(count)
         for method, steps in itertools.product(FIXED_STEP_METHODS, STEPS):
             name = f"{count} points, {steps * (len(T) - 1)} steps of {method}"
             settings[name] = lines.by_torchdiffeq(method, options={"step_size": T[1] / steps})
@@ -156,11 +158,11 @@ def torchdiffeq_settings(counts: Sequence[int]) -> dict[str, Solve]:
     return settings
 
 
-def _by_solver(solver: ptl.Solver | ptl.paper.Solver) -> Solve:
+def _by_solver(solver: ptl.Solver | ptl.paper.Solver) -> SolveBurgers:
     return lambda *args: solver.solve(args=args).y
 
 
-def series_settings(backbone: ptl.Backbone, centre: object) -> dict[str, Solve]:
+def series_settings(backbone: ptl.Backbone, centre: object) -> dict[str, SolveBurgers]:
     """The public call of the method, at each order about a centre."""
     problem = burgers(*MIDDLE)
     settings = {}
@@ -170,14 +172,14 @@ def series_settings(backbone: ptl.Backbone, centre: object) -> dict[str, Solve]:
     return settings
 
 
-def general_settings(tol: float, warm_up: int) -> dict[str, Solve]:
+def general_settings(tol: float, warm_up: int) -> dict[str, SolveBurgers]:
     """The general solver on one thread, once it has fitted its polynomial to so many members."""
     solve = _by_solver(ptl.Solver(burgers(*MIDDLE), T, X, tol=tol, workers=1))
     solve(*draws(warm_up, seed=2).T)
     return {f"tolerance {tol:g}, after {warm_up:,} members": solve}
 
 
-def gradient(solve: Solve, member: np.ndarray) -> torch.Tensor:
+def gradient(solve: SolveBurgers, member: np.ndarray) -> torch.Tensor:
     """That of the sum of the squares of u, by ν, a and b."""
     numbers = torch.tensor(member, requires_grad=True)
     torch.square(solve(*numbers)).sum().backward()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ptlpinn import checks
 from ptlpinn.network.settings import Settings
-from ptlpinn.problems.base import Check
+from ptlpinn.problems.base import FieldCheck
 from study.experiments.fields import FIELDS
 from study.paper.cases import ROWS
 from study.paper.transfer import MODELS
@@ -26,7 +26,7 @@ SHARED = ("order", "highest_order", "tol")
 RENAMED = {"resonance": {"epsilon": "epsilon_of_figure_14"}}
 
 
-def _whole(low: int, high: int = 10**9) -> Check:
+def _whole(low: int, high: int = 10**9) -> FieldCheck:
     def check(name: str, value: object) -> int:
         return checks.integer(name, _as_whole(value), low, high)
 
@@ -38,11 +38,11 @@ def _as_whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _real(low: float, high: float = 1e6) -> Check:
+def _real(low: float, high: float = 1e6) -> FieldCheck:
     return functools.partial(checks.scalar, low=low, high=high)
 
 
-def _each(check: Check) -> Check:
+def _each(check: FieldCheck) -> FieldCheck:
     def check_all(name: str, value: object) -> list[object]:
         if not isinstance(value, list) or not value:
             raise ValueError(f"{name} must be a list of one or more entries; got {value!r}")
@@ -70,7 +70,7 @@ def _nonlinear_heads(name: str, given: object) -> object:
 
 
 # A key means the same in each of those sections that has it.
-CHECKS: dict[str, Check] = {
+CHECKS: dict[str, FieldCheck] = {
     **dict.fromkeys(["order", "order_of_figure_2", "order_of_figure_3"], _whole(0, 200)),
     **dict.fromkeys(["highest_order", "rounds", "chains", "resolution"], _whole(2)),
     **dict.fromkeys(["steps", "max_steps", "pretraining_steps"], _whole(1)),

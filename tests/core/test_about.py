@@ -377,3 +377,23 @@ def test_the_remainder_has_the_terms_of_the_whole_expression(seed):
     for n in range(1, 7):
         found[n] = found[n] + sum(c * terms[n, k] for (k, _), c in split.of_states.items())
     np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
+
+
+STARTS = {
+    "math": lambda x, a: a * math.sin(math.pi * x / 2),
+    "a branch": lambda x, a: a * np.sin(np.pi * x / 2) if x > 0 else 0,
+    "a list": lambda x, a: [a * np.sin(np.pi * x / 2), 0],
+}
+
+
+@pytest.mark.parametrize("about", [None, 0])
+@pytest.mark.parametrize("kind", STARTS)
+def test_a_start_that_takes_one_point_at_a_time(kind, about):
+    def rhs(t, x, u, a):
+        return [u[0].xx / 10, u[0]] if kind == "a list" else u.xx / 10
+
+    problem = ptl.PDE(rhs, STARTS[kind], (0, 2), (0, 0), (1,))
+    solver = ptl.paper.Solver(problem, T_PDE, X, about=about, **ON_A_SMALL_NETWORK)
+    found = solver.solve(args=(np.array([1, 2]),)).y[1].reshape(-1, len(X), len(T_PDE))[0]
+    exact = 2 * np.outer(np.sin(np.pi * X / 2), np.exp(-(np.pi**2) / 40 * T_PDE))
+    assert abs(found - exact).max() < 2e-3

@@ -94,8 +94,8 @@ def test_solve_takes_a_network_in_the_authors_layout(tmp_path):
     write("fourier", tmp_path / "model.pth")
     t, options = np.linspace(0, 3, 100), dict(method="standard", backbone=tmp_path / "model.pth")
     assert np.abs(ptl.solve(ptl.Oscillator(), t, order=0, **options).y[0] - np.cos(t)).max() < 1e-3
-    with pytest.raises(ValueError, match="20"):
-        ptl.solve(ptl.Oscillator(), 10 * t, order=0, **options)
+    with pytest.warns(ptl.ConvergenceWarning, match="default backbone"):
+        assert not ptl.solve(ptl.Oscillator(), 10 * t, order=0, **options).success
 
 
 @pytest.mark.parametrize("name", ["two Duffings", "Mathieu", "filled in, with math"])
@@ -187,6 +187,8 @@ def test_a_network_of_ones_own(kind):
         )
     sol = ptl.solve(problem, t, x, backbone=backbone, order=5, tol=1e-3)
     assert sol.success and abs(sol.y - reference(problem, t, x)).max() < 1e-3
-    assert np.allclose(sol.y, ptl.paper.solve(problem, t, x, backbone=backbone).y, atol=1e-8)
+    every = getattr(backbone, "training_points", None)  # at all of which the general solver fits
+    plain = ptl.paper.solve(problem, t, x, backbone=backbone, points=every)
+    assert np.allclose(sol.y, plain.y, atol=1e-8)
     with pytest.warns(ptl.ConvergenceWarning):
         assert not ptl.solve(problem, t, x, backbone=backbone, order=0, tol=1e-3).success

@@ -22,7 +22,7 @@ from study.pipeline.sources import ROOT
 STAGES = params.read(ROOT / "dvc.yaml")["stages"]
 KINDS = stages.stages()
 MEASUREMENTS = [name for name in STAGES if KINDS[name].is_measurement]
-ENGINE_NAMES = {"solve", "Solver", "Solution", "ConvergenceWarning"}  # which load it on first use
+ENGINE_NAMES = {"solve", "Solver", "Solution"}  # which load it on first use
 
 
 def imported(code, package=""):
