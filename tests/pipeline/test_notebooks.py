@@ -38,13 +38,13 @@ SMALL = {
     "race_spans": dict(resolution=2, rounds=2),
     "widths": dict(names=["stiff", "kpp"], widths=[4], seeds=[0], operators=2, steps=5, rounds=2),
     "race_inference": dict(
-        bar=1e-2, members=4, points=[10], problems=4, steps=20, warm_up=2, rounds=2, draws=4
+        bar=1e-2, members=4, points=[10], problems=16, steps=50, warm_up=2, rounds=2, draws=4
     ),
     "estimates": dict(problems=10),
     "neighbours": dict(names=["Seiler"], steps=5),
 }
 PAPER = ("tour", "odes", "pretraining", "pdes", "resonance", "tables", "verdicts")
-PAPER += ("tuned", "shift")
+PAPER += ("tuned", "shift", "inference")
 SOURCES = sorted(path.stem for path in stage.SOURCE.glob("*.ipynb"))
 SOURCES.remove("authors")  # which needs a download
 BLOWN_UP = 1e6  # a series with this error has magnified rounding, and moves by 11% between CPUs
