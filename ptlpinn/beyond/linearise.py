@@ -103,10 +103,10 @@ def split_by_degree(slopes: Graph, start: np.ndarray, points: Points, in_time: s
     # N = F + J u - slopes, so that the terms of degree 0 and 1 cancel.
     N = [times(-1.0, slope) for slope in slopes.rows]
     for row, samples in F.items():
-        N[row] = plus(N[row], _coefficient(samples, points))
+        N[row] = plus(N[row], from_samples(samples, points))
     for name, coefficient in J.items():
         for row, state in np.argwhere(coefficient.any(axis=-1)).tolist():
-            factor = _coefficient(coefficient[row, state], points)
+            factor = from_samples(coefficient[row, state], points)
             N[row] = plus(N[row], times(factor, State(state, name)))
     return Parts(Operator(D), Graph(N), F, is_about_start=centre is start)
 
@@ -150,7 +150,13 @@ def nonzero_rows(values: np.ndarray) -> Rows:
     return {k: row for k, row in enumerate(values) if row.dtype == object or row.any()}
 
 
-def _coefficient(samples: np.ndarray, points: Points) -> Coefficient:
-    if (samples == samples[0]).all():
-        return Coefficient(float(samples[0]))
+def from_samples(samples: np.ndarray, points: Points) -> Expression:
+    """Values at some points. An array of objects holds one expression for every point."""
+    if samples.dtype == object:
+        first = samples.flat[0]
+        if isinstance(first, Expression):
+            return first
+        samples = samples.astype(float)
+    if (samples == samples.flat[0]).all():
+        return Coefficient(float(samples.flat[0]))
     return Coefficient(samples, frozenset(points.coordinates))

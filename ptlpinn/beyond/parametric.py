@@ -12,7 +12,7 @@ from .. import arrays
 from ..expressions.expression import Coefficient, Expression, Parameter, State, plus, times
 from ..expressions.graph import Coordinates, Graph, Rows
 from ..method.equation import INTERIOR, Constraint, Equation, Operator, Points
-from .linearise import split_by_degree
+from .linearise import from_samples, split_by_degree
 
 ParameterValues = Coordinates  # by name. In a batch, each is a column for the members
 
@@ -108,18 +108,6 @@ def between(first: Parametric, last: Parametric, s: Parameter) -> Parametric:
         for here, there in zip(first.conditions, last.conditions, strict=True)
     ]
     return last._replace(slopes=blend(first.slopes, last.slopes), conditions=conditions)
-
-
-def from_samples(samples: np.ndarray, points: Points) -> Expression:
-    """Values at some points. An array of objects holds one expression for every point."""
-    if samples.dtype == object:
-        first = samples.flat[0]
-        if isinstance(first, Expression):
-            return first
-        samples = samples.astype(float)
-    if (samples == samples.flat[0]).all():
-        return Coefficient(float(samples.flat[0]))
-    return Coefficient(samples, frozenset(points.coordinates))
 
 
 def rows_as_expressions(rows: Rows, count: int, points: Points) -> list[Expression]:

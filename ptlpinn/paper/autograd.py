@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .. import arrays
-from ..beyond.parametric import Condition, ParameterValues, applied, from_samples
+from ..beyond.linearise import from_samples
+from ..beyond.parametric import Condition, ParameterValues, applied
 from ..beyond.tensors import VaryingOneShot, moved
 from ..expressions.expression import as_expression
 from ..expressions.graph import Graph

@@ -9,8 +9,15 @@ import numpy as np
 from .. import arrays
 from ..beyond import orbit
 from ..beyond.conditioning import check_size
-from ..beyond.linearise import Parts, linearised, nonzero_rows, own_values, split_by_degree, uniform
-from ..beyond.parametric import from_samples
+from ..beyond.linearise import (
+    Parts,
+    from_samples,
+    linearised,
+    nonzero_rows,
+    own_values,
+    split_by_degree,
+    uniform,
+)
 from ..checks import cannot_take
 from ..expressions.comparison import Place
 from ..expressions.expression import VALUE, Parameter, State, combination, plus, times
