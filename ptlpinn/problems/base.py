@@ -168,13 +168,16 @@ def _is_python(value: object) -> bool:
     return is_listed or (callable(value) and type(value) is not np.ufunc)
 
 
+def fewest_arguments(function: FunctionType) -> int:
+    """How many of its positional arguments have no default."""
+    return function.__code__.co_argcount - len(function.__defaults__ or ())
+
+
 def check_call(name: str, function: object, *arguments: str) -> None:
     """Refuse a function in Python that cannot be called with these arguments."""
     if not isinstance(function, FunctionType) or function.__code__.co_flags & inspect.CO_VARARGS:
         return
-    most = function.__code__.co_argcount
-    fewest = most - len(function.__defaults__ or ())
-    if not fewest <= len(arguments) <= most:
+    if not fewest_arguments(function) <= len(arguments) <= function.__code__.co_argcount:
         hint = ". ODESystem.from_rhs takes a function of (t, y)" if name == "nonlinear" else ""
         raise TypeError(
             f"{name} must be a function of ({', '.join(arguments)}); got one of "

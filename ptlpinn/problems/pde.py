@@ -5,6 +5,7 @@ from __future__ import annotations
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import FunctionType
 from typing import NamedTuple, TypeGuard
 
 import numpy as np
@@ -100,6 +101,10 @@ def not_pointwise(name: str) -> ValueError:
 
 def takes_args(initial: object) -> bool:
     """Whether a PDE's `initial` is a function that needs more than x."""
+    # A batch may hold thousands of undecorated functions, whose code answers sooner than `inspect`.
+    is_plain = isinstance(initial, FunctionType) and not vars(initial)
+    if is_plain and base.fewest_arguments(initial) == 1:  # type: ignore[arg-type]
+        return False
     return callable(initial) and needs_more_than_one(initial)
 
 
