@@ -6,7 +6,7 @@ Elsewhere, a type that says `np.ndarray` also stands for a tensor wherever a ser
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeGuard, TypeVar, cast
 
@@ -29,6 +29,13 @@ def is_tensor(value: object) -> TypeGuard[Tensor]:
 def namespace(array: object) -> ModuleType:
     """The library whose functions take this array."""
     return np if isinstance(array, NUMPY_TYPES) else array_namespace(array)
+
+
+def home(model: np.ndarray | Tensor) -> Hashable:
+    """A key for arrays that are kept like a model. Autograd refuses those made for inference."""
+    if isinstance(model, np.ndarray):
+        return None
+    return model.device, sys.modules["torch"].is_inference_mode_enabled()
 
 
 def like(model: np.ndarray | Tensor, values: float | np.ndarray | Tensor) -> np.ndarray:

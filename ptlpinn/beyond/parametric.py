@@ -25,9 +25,10 @@ def with_parameters(points: Points, parameters: ParameterValues) -> Points:
     model = next(iter(parameters.values()), None)
     if model is not None and arrays.namespace(model) is not np:
         moved = _MOVED.setdefault(points, {})
-        if model.device not in moved:
-            moved[model.device] = {axis: arrays.like(model, at) for axis, at in coordinates.items()}
-        coordinates = moved[model.device]
+        home = arrays.home(model)
+        if home not in moved:
+            moved[home] = {axis: arrays.like(model, at) for axis, at in coordinates.items()}
+        coordinates = moved[home]
     return Points({**coordinates, **parameters})
 
 

@@ -50,15 +50,16 @@ def moved(one_shot: OneShot, parameters: ParameterValues) -> OneShot:
     if model is None or arrays.namespace(model) is np:
         return one_shot
     copies = _MOVED.setdefault(one_shot, {})
-    if model.device not in copies:
+    home = arrays.home(model)
+    if home not in copies:
         like = functools.partial(arrays.like, model)
         other = copy.copy(one_shot)
         other.basis = KeptBasis(_MovedBasis(one_shot.basis, like(0.0)))
         other.to_values = {}
         other.zero = like(one_shot.zero)
         other.to_head = {name: list(map(like, rows)) for name, rows in one_shot.to_head.items()}
-        copies[model.device] = other
-    return copies[model.device]
+        copies[home] = other
+    return copies[home]
 
 
 class VaryingOneShot:

@@ -44,7 +44,7 @@ class Graph:
         self.nonzero_rows = {k: row for k, row in enumerate(self.rows) if not is_number(row, 0)}
         self.fixed = [node for node in self.nodes + late if not node.holds_state]
         self.varying = [node for node in self.fixed if not isinstance(node, Coefficient)]
-        self._numbers: dict[object, dict[Expression, list[np.ndarray]]] = {}  # on each device
+        self._numbers: dict[object, dict[Expression, list[np.ndarray]]] = {}  # in each home
         self.operations = list(filter(_is_operation, self.nodes))
         self.late_operations = list(filter(_is_operation, late))
         # The nodes that stand for each state and derivative that is read.
@@ -55,13 +55,11 @@ class Graph:
 
     def numbers_like(self, model: np.ndarray) -> dict[Expression, list[np.ndarray]]:
         """The one term of each coefficient, as an array that is like a model."""
-        device = model.device
-        if device not in self._numbers:
+        home = arrays.home(model)
+        if home not in self._numbers:
             coefficients = [node for node in self.fixed if isinstance(node, Coefficient)]
-            self._numbers[device] = {
-                each: [arrays.like(model, each.value)] for each in coefficients
-            }
-        return self._numbers[device]
+            self._numbers[home] = {each: [arrays.like(model, each.value)] for each in coefficients}
+        return self._numbers[home]
 
     def reads(self, axis: str) -> bool:
         """Whether any row depends on this coordinate, other than through the states."""

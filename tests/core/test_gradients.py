@@ -228,3 +228,11 @@ def test_whatever_cannot_follow_a_gradient_says_so():
         ptl.paper.Solver(switching, T, about=0).solve(args=(leaf(1.0),))
     # A tensor that needs none was always taken for its numbers.
     np.testing.assert_array_equal(undamped.solve(x0=torch.tensor(1.0)).y, undamped.solve().y)
+
+
+@pytest.mark.parametrize("about", [None, "auto"])
+def test_a_solve_for_inference_leaves_later_gradients_whole(about):
+    solver = ptl.paper.Solver(DUFFING, T, about=about)
+    with torch.inference_mode():
+        solver.solve(x0=torch.tensor(1.01, dtype=torch.float64), epsilon=torch.tensor(0.3))
+    assert gradcheck(lambda x0, e: solver.solve(x0=x0, epsilon=e).y, [leaf(1.01), leaf(0.3)])
